@@ -1,0 +1,37 @@
+"""A boundary-preserving solver for dX = f(X)dt + g(X)dB, and a verifier for SDE schemes.
+
+Names load on first use, so that importing the package, as pytest does for its plugin, costs nothing.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if _TYPE_CHECKING:
+    from litverify import models as models
+    from litverify._equation.sde import SDE as SDE
+
+_PLACES = {
+    "_equation.sde": ["SDE"],
+    "_errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
+    "_noise.brownian": ["Brownian"],
+    "_schemes.solve": ["Solution", "solve"],
+    "_verify.convergence": ["Study", "convergence"],
+}
+_MODULES = ["models"]
+__all__ = [name for names in _PLACES.values() for name in names] + _MODULES
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f"litverify.{name}")
+    for place, names in _PLACES.items():
+        if name in names:
+            globals()[name] = getattr(_import_module(f"litverify.{place}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'litverify' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

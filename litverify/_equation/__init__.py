@@ -1,0 +1,1 @@
+"""f and g: parsing, the assumptions and the Lamperti transform."""

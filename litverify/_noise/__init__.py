@@ -1,0 +1,1 @@
+"""Multi-indices, exact moments, normals, iterated integrals and Chen's lemma."""

@@ -1,0 +1,1 @@
+"""Results to the terminal, HTML and JSON. No mathematics lives here."""

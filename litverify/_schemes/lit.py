@@ -1,0 +1,113 @@
+"""The Lamperti–Itô–Taylor step of any order: Y ← Y + Σ id_α(Y)·I_α, with the id_α read from a table."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from litverify._compiled import LANES, fma, horner, kernel
+from litverify._equation.table import GROUP, Lookup, Table, locate
+from litverify._equation.transform import HUGE, Transform
+from litverify._errors import LimitError
+from litverify._inputs import Array
+from litverify._noise.words import Word, random_words, time_integral
+from litverify._schemes.stepper import Stepper, Values
+from litverify._schemes.terms import evaluate, highest_derivative, terms
+
+_TOLERANCE = 2e-14
+
+
+def lit_words(order: float) -> tuple[Word, ...]:
+    """The random integrals in the scheme of this order."""
+    return ((1,), *random_words(terms(order)))
+
+
+def central_sizes(transform: Transform, derivative: int) -> Array:
+    """The largest |H|, |H'|, ... over the middle of the domain."""
+
+    def build() -> Array:
+        drift = transform.drift(0, derivative)
+        u = np.linspace(-3, 3, 49).clip(*drift.window[:2])
+        sizes: Array = np.abs(drift(u)).max(axis=0)
+        return sizes
+
+    return transform.cached(("sizes", derivative), build)
+
+
+@dataclass(frozen=True)
+class LIT(Stepper):
+    """The state is Y."""
+
+    order: float
+
+    @cached_property
+    def words(self) -> tuple[Word, ...]:
+        return lit_words(self.order)
+
+    def start(self, x0: Array) -> Array:
+        transform = self.sde._analysis.transform
+        return transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE)
+
+    def advance(self, state: Array, tile: Array) -> Array:
+        transform, history = self.sde._analysis.transform, np.empty(tile.shape[1:])
+
+        def attempt(level: int) -> Array:
+            _advance(_step_table(transform, self.order, level, self.h), state, tile, len(self.words), history)
+            return history[-1] * 0  # NaN spreads, so the last step tells
+
+        transform.reaching(attempt)
+        return history
+
+    def values(self, states: Array) -> Values:
+        transform = self.sde._analysis.transform
+        return Values(transform.chart.x(transform.u(states.ravel())).reshape(states.shape), states)
+
+
+def _coefficient_table(transform: Transform, order: float, level: int) -> Table:
+    derivative = highest_derivative(order)
+    drift = transform.drift(level, derivative)
+
+    def coefficients(u: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = evaluate(order, drift(u, slice(derivative + 1)))
+        if not np.abs(values).max() < 1e300:
+            raise LimitError(f"The coefficients of lit{order:g} overflow float64. Rescale time so that f and g are smaller.")
+        return values
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        floor = 0.1 * evaluate(order, central_sizes(transform, derivative)[None]) + 1e-290
+    return transform.in_y(level, coefficients, drift.window, tolerance=_TOLERANCE, floor=floor)
+
+
+@lru_cache(maxsize=64)
+def _step_table(transform: Transform, order: float, level: int, h: float) -> Lookup:
+    """Column 0 gathers the terms without noise, for this h; column k goes with row k of a tile."""
+    table = transform.cached(("lit", order, level), lambda: _coefficient_table(transform, order, level))
+    words = lit_words(order)
+    weights = np.zeros((len(terms(order)), len(words)))
+    for k, word in enumerate(terms(order)):
+        weights[k, words.index(word) if 1 in word else 0] = 1 if 1 in word else time_integral(word, h)
+    return table.mixed(weights).lookup
+
+
+@kernel
+def _advance(table: Lookup, state: Array, tile: Array, words: int, history: Array) -> None:
+    last = words - 1
+    for step in range(history.shape[0]):
+        old, new = history[step - 1] if step else state, history[step]
+        for k in range(0, words, LANES):
+            # Lanes past the last word have zero coefficients, so any row serves them.
+            a, b = tile[k, step], tile[min(k + 1, last), step]
+            c, d = tile[min(k + 2, last), step], tile[min(k + 3, last), step]
+            if k == 0:
+                for i in range(new.size):
+                    start, t = locate(table, old[i])
+                    p, q, r, s = horner(table.rows, start, t)
+                    change = fma(s, d[i], fma(r, c[i], fma(q, b[i], p + a[i])))
+                    new[i] = change if words > LANES else old[i] + change
+                continue
+            for i in range(new.size):
+                start, t = locate(table, old[i])
+                p, q, r, s = horner(table.rows, start + GROUP * np.uint64(k // LANES), t)
+                change = new[i] + fma(s, d[i], fma(r, c[i], fma(q, b[i], p * a[i])))
+                new[i] = change if words > k + LANES else old[i] + change

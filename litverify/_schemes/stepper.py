@@ -1,0 +1,46 @@
+"""What every method offers to the drivers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from litverify._equation.sde import SDE
+from litverify._inputs import Array
+from litverify._noise.words import Word
+
+
+class Values(NamedTuple):
+    """States as users see them. y is None for a method that uses no transform."""
+
+    x: Array
+    y: Array | None = None
+    u: Array | None = None
+    """The chart's coordinate, where y does not determine it to full precision."""
+
+
+@dataclass(frozen=True)
+class Stepper(ABC):
+    """A method on one equation and one grid. Its state is an array whose last axis is the paths."""
+
+    sde: SDE
+    h: float
+    steps: int
+
+    compiled: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def words(self) -> tuple[Word, ...]:
+        """The random integrals that it reads, in the order of a tile's first rows."""
+
+    @abstractmethod
+    def start(self, x0: Array) -> Array:
+        """The state at x0."""
+
+    @abstractmethod
+    def advance(self, state: Array, tile: Array) -> Array:
+        """The state after each of the tile's steps, along a new first axis."""
+
+    @abstractmethod
+    def values(self, states: Array) -> Values:
+        """Rows of `advance`, as arrays shaped (steps, paths)."""

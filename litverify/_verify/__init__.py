@@ -1,0 +1,1 @@
+"""The checks, the fit and the mpmath oracle."""
