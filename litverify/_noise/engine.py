@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from litverify._compiled import fma, inline, kernel
 from litverify._inputs import Array
 from litverify._noise.moments import Monomial, norm, projection
-from litverify._noise.normals import draw
+from litverify._noise.normals import PADDING, draw
 from litverify._noise.words import Word, weight
 
 Rows = NDArray[np.int64]
@@ -121,8 +121,8 @@ def fill(
     Only parts begin..end−1 are added, so that a long step can be drawn in several calls.
     """
     words, lanes = out.shape
-    width = min(lanes, 256 if words < 20 else 96)
-    steps_of, paths_of = np.empty(width, np.uint64), np.empty(width, np.uint64)
+    width = min(-(-lanes // PADDING) * PADDING, 256 if words < 20 else 96)
+    steps_of, paths_of = np.zeros(width, np.uint64), np.zeros(width, np.uint64)
     bits = np.empty((2, width), np.uint64)
     products = np.empty((1 + 2 * plan.pairs + plan.wick.shape[0], width))
     total, later = np.empty((words, width)), np.empty((words, width))
@@ -140,7 +140,7 @@ def fill(
             _copy(out, start, total, 0, n)
         for part in range(begin, end):
             for pair in range(plan.pairs):
-                draw(steps_of, paths_of, np.uint64(part), np.uint64(pair), k0, k1, bits, products, 1 + 2 * pair, n)
+                draw(steps_of, paths_of, part, pair, k0, k1, bits, products[1 + 2 * pair :], n)
             _project(plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n)
             if part:
                 _chen(plan.chen, total, later, n)

@@ -1,8 +1,8 @@
 """Normals from a counter: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) and Box–Muller.
 
 The key is the seed and the counter is (step, path, pair of modes), so a normal depends on nothing else: not on
-the batch, the thread or the machine that draws it. The logarithm, sine and cosine are inlined series, right
-to rounding, because a call to the C library would stop the loops from vectorising.
+the batch, the thread or the machine that draws it. The logarithm, sine and cosine are series, right to
+rounding, because the C library's take one value at a time.
 """
 
 import math
@@ -10,80 +10,76 @@ from typing import Any
 
 import numpy as np
 
-from litverify._compiled import fma, from_bits, inline, polynomial, to_bits
+from litverify._compiled import inline
 from litverify._inputs import Array
+from litverify._simd import Row, Vector, lanes
 
-PAIR_SHIFT = np.uint64(48)
-"""The pair of modes sits above the path's number, in one half of the counter."""
+PADDING = 16
+"""`draw` works on whole vectors, so its arrays must be a multiple of this long."""
 
-_U = np.uint64
-_LOW, _32, _52, _12, _ONE = _U(0xFFFFFFFF), _U(32), _U(52), _U(12), _U(1)
-_MULTIPLIERS = _U(0xD2511F53), _U(0xCD9E8D57)
-_WEYL = _U(0x9E3779B9), _U(0xBB67AE85)
-_BITS_OF_ONE, _BITS_OF_2_52, _BITS_OF_ROOT_HALF = (_U(b) for b in np.array([1, 2.0**52, 0.5**0.5]).view(_U))
-_MANTISSA, _TO_SIGN = _U(2**52 - 1), _U(63)
-_ATANH = tuple(-4 / (2 * k + 1) for k in range(10))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
+_LOW = 2**32 - 1
+_MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
+_WEYL = 0x9E3779B9, 0xBB67AE85
+_ONE, _TWO_52, _ROOT_HALF = np.array([1, 2.0**52, math.sqrt(0.5)]).view(np.uint64).tolist()
+_ATANH = [-4 / (2 * k + 1) for k in range(10)]
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)]
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
 
 
 def key(seed: int) -> tuple[np.uint64, np.uint64]:
     """Philox's two key words, for a seed of any size."""
     first, second = np.random.SeedSequence(seed).generate_state(2)
-    return _U(first), _U(second)
+    return np.uint64(first), np.uint64(second)
 
 
-@inline
-def _round(c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
-    # Only the low 32 bits of each word count; the rest are dropped by the next product, or at the end.
-    first, second = _MULTIPLIERS[0] * (c0 & _LOW), _MULTIPLIERS[1] * (c2 & _LOW)
-    return (second >> _32) ^ c1 ^ k0, second, (first >> _32) ^ c3 ^ k1, first, k0 + _WEYL[0], k1 + _WEYL[1]
+@lanes(8)
+def philox(steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: Vector, low: Row, high: Row) -> None:
+    """128 random bits from the counter (steps + step, paths + pair·2^48), with each first word lowest."""
+    c0, c2 = steps.load() + step, paths.load() | (pair << 48)
+    c1, c3 = c0 >> 32, c2 >> 32
+    for k in range(10):
+        # Only the low 32 bits of each word count; the rest are dropped by the next product, or at the end.
+        first, second = (c0 & _LOW) * _MULTIPLIERS[0], (c2 & _LOW) * _MULTIPLIERS[1]
+        c0, c1 = (second >> 32) ^ (c1 ^ (k0 + k * _WEYL[0])), second
+        c2, c3 = (first >> 32) ^ (c3 ^ (k1 + k * _WEYL[1])), first
+    low.store((c0 & _LOW) | (c1 << 32))
+    high.store((c2 & _LOW) | (c3 << 32))
 
 
-@inline
-def philox(low: Any, high: Any, k0: Any, k1: Any) -> tuple[Any, Any]:
-    """128 random bits from a 128-bit counter, each as two 64-bit halves with the first word lowest."""
-    state = (low, low >> _32, high, high >> _32, k0, k1)
-    for _ in range(10):
-        state = _round(*state)
-    return (state[0] & _LOW) | (state[1] << _32), (state[2] & _LOW) | (state[3] << _32)
-
-
-@inline
-def _to_float(small: Any) -> float:
+def _to_float(small: Vector) -> Vector:
     """A whole number below 2^52; AVX2 has no instruction for this."""
-    return from_bits(small | _BITS_OF_2_52) - 2.0**52
+    return (small | _TWO_52).cast() - 2.0**52
 
 
-@inline
-def radius(bits: Any) -> float:
+@lanes(PADDING)
+def radius(source: Row, out: Row) -> None:
     """√(−2 log u) for u = (bits + ½)/2^64. All 64 bits count, so the normals reach 9.49."""
-    u = fma(_to_float(bits >> _32), 2.0**32, _to_float(bits & _LOW) + 0.5)
-    shifted = to_bits(u) + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
-    halvings = (1023.0 + 64.0) - _to_float(shifted >> _52)
-    mantissa = from_bits((shifted & _MANTISSA) + _BITS_OF_ROOT_HALF)
+    bits = source.load()
+    u = _to_float(bits >> 32).fma(2.0**32, _to_float(bits & _LOW) + 0.5)
+    shifted = u.cast() + (_ONE - _ROOT_HALF)
+    exponent = _to_float(shifted >> 52) - (1023.0 + 64.0)
+    mantissa = ((shifted & (2**52 - 1)) + _ROOT_HALF).cast()
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return math.sqrt(fma(halvings, 2 * math.log(2), s * polynomial(_ATANH, s * s)))
+    out.store(exponent.fma(-2 * math.log(2), s * (s * s).polynomial(_ATANH)).sqrt())
+
+
+@lanes(PADDING)
+def turn(source: Row, first: Row, second: Row) -> None:
+    """Turn the radius in `first` by a uniform angle: 52 bits place it within ±π/4, and two more the quadrant."""
+    bits, length = source.load(), first.load()
+    angle = (((bits >> 12) | _ONE).cast() - 1.5) * (math.pi / 2)
+    sine = angle * length * (angle * angle).polynomial(_SINE)
+    cosine = (length.cast() ^ (bits << 63)).cast() * (angle * angle).polynomial(_COSINE)
+    first.store((bits << 62).if_negative(sine, cosine))
+    second.store((bits << 62).if_negative(cosine, sine))
 
 
 @inline
-def direction(bits: Any) -> tuple[float, float]:
-    """A uniform point of the unit circle: 52 bits give an angle within ±π/4, and two more the quadrant."""
-    angle = (from_bits((bits >> _12) | _BITS_OF_ONE) - 1.5) * (math.pi / 2)
-    square = angle * angle
-    sine = angle * polynomial(_SINE, square)
-    cosine = from_bits(to_bits(polynomial(_COSINE, square)) ^ (bits << _TO_SIGN))
-    return (sine, cosine) if (bits >> _ONE) & _ONE else (cosine, sine)
-
-
-@inline
-def draw(steps: Any, paths: Any, step: Any, pair: Any, k0: Any, k1: Any, bits: Any, out: Array, row: int, n: int) -> None:
-    """Rows `row` and `row + 1` of `out`: a pair of normals for the counters (steps + step, paths, pair)."""
-    for i in range(n):
-        bits[0, i], bits[1, i] = philox(steps[i] + step, paths[i] | (pair << PAIR_SHIFT), k0, k1)
-    first, second = out[row], out[row + 1]
-    for i in range(n):
-        first[i] = radius(bits[0, i])
-    for i in range(n):
-        c, s = direction(bits[1, i])
-        first[i], second[i] = first[i] * c, first[i] * s
+def draw(steps: Any, paths: Any, step: int, pair: int, k0: Any, k1: Any, bits: Any, out: Array, n: int) -> None:
+    """A pair of normals, in the first two rows of `out`, for each of n counters."""
+    for i in range(0, n, 8):
+        philox(i, (steps, paths, step, pair, k0, k1, bits[0], bits[1]))
+    for i in range(0, n, PADDING):
+        radius(i, (bits[0], out[0]))
+    for i in range(0, n, PADDING):
+        turn(i, (bits[1], out[0], out[1]))

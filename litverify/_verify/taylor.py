@@ -1,0 +1,48 @@
+"""Itô–Taylor coefficients of any equation from the derivatives of its coefficients at a point.
+
+This is the paper's definition applied to numbers, with none of the solver's algebra. A jet is the list
+[F, F', F'', ...]; its entries may be mpmath numbers or arrays.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import product
+from math import comb
+from typing import Any
+
+Jet = list[Any]
+
+
+def index_set(order: float) -> list[tuple[int, ...]]:
+    """A_γ without the empty word, as the paper defines it."""
+    words = (word for n in range(1, int(2 * order) + 1) for word in product((0, 1), repeat=n))
+    return [w for w in words if len(w) + w.count(0) <= 2 * order or len(w) == w.count(0) == order + 0.5]
+
+
+def times(a: Jet, b: Jet) -> Jet:
+    """Leibniz's rule."""
+    return [sum(comb(n, k) * a[k] * b[n - k] for k in range(n + 1)) for n in range(min(len(a), len(b)))]
+
+
+def over(a: Jet, b: Jet) -> Jet:
+    """a/b."""
+    ratio: Jet = []
+    for n in range(min(len(a), len(b))):
+        ratio.append((a[n] - sum(comb(n, k) * ratio[k] * b[n - k] for k in range(n))) / b[0])
+    return ratio
+
+
+def coefficients(drift: Jet, noise: Jet, words: Iterable[tuple[int, ...]]) -> dict[tuple[int, ...], Any]:
+    """id_α for each word. Order γ needs jets of length 2γ, and one more for the drift if γ is not whole."""
+    variance = times(noise, noise)
+
+    @cache
+    def jet(word: tuple[int, ...]) -> Jet:
+        if len(word) == 1:
+            return noise if word[0] else drift
+        inner = jet(word[1:])
+        if word[0]:
+            return times(noise, inner[1:])
+        return [a + b / 2 for a, b in zip(times(drift, inner[1:]), times(variance, inner[2:]), strict=False)]
+
+    return {word: jet(word)[0] for word in words}
