@@ -11,10 +11,22 @@ __version__ = "0.1.0"
 if _TYPE_CHECKING:
     from litverify import models as models
     from litverify._equation.sde import SDE as SDE
+    from litverify._errors import AssumptionError as AssumptionError
+    from litverify._errors import ExpressionError as ExpressionError
+    from litverify._errors import InputError as InputError
+    from litverify._errors import LimitError as LimitError
+    from litverify._errors import LitverifyError as LitverifyError
+    from litverify._model_file import load_model as load_model
+    from litverify._noise.brownian import Brownian as Brownian
+    from litverify._schemes.solve import Solution as Solution
+    from litverify._schemes.solve import solve as solve
+    from litverify._verify.convergence import Study as Study
+    from litverify._verify.convergence import convergence as convergence
 
 _PLACES = {
     "_equation.sde": ["SDE"],
     "_errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
+    "_model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],
     "_schemes.solve": ["Solution", "solve"],
     "_verify.convergence": ["Study", "convergence"],

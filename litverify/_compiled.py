@@ -4,7 +4,10 @@ No kernel uses fast-math. Fused multiply-adds are written out, so a vector loop 
 round alike, and a path is the same to the bit wherever it falls in a batch.
 """
 
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,8 +23,17 @@ LANES = 4
 DEGREE = 7
 
 
+@cache
+def _fingerprint() -> str:
+    """Numba watches only a kernel's own file, so the cache's name must follow the pieces in other files."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    pieces = b"".join(text for text in sources if b"@inline" in text or b"llvmlite" in text)
+    return f"_{zlib.crc32(pieces):x}"
+
+
 def kernel(function: _F) -> _F:
     """Compile on first use, cache on disk, and release the GIL."""
+    function.__qualname__ += _fingerprint()
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from litverify._errors import InputError, LimitError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 MAX_VALUES = 500_000_000
 """The most float64 values that one result may hold (4 GB)."""

@@ -25,7 +25,9 @@ class Vector:
         self.real: bool = value.type.element == _REAL
 
     def _lift(self, other: "Vector | float") -> Any:
-        return other.value if isinstance(other, Vector) else ir.Constant(self.value.type, [other] * self.width)
+        return (
+            other.value if isinstance(other, Vector) else ir.Constant(self.value.type, [other] * self.width)
+        )
 
     def _binary(self, real: str, whole: str, other: "Vector | float") -> "Vector":
         operation = getattr(self.builder, real if self.real else whole)
@@ -93,7 +95,9 @@ def lanes(width: int) -> Callable[[Callable[..., Vector | None]], Callable[[Any,
     """
 
     def decorate(function: Callable[..., Vector | None]) -> Callable[[Any, tuple[Any, ...]], Any]:
-        result = types.none if function.__annotations__["return"] is None else types.UniTuple(types.float64, width)
+        result = (
+            types.none if function.__annotations__["return"] is None else types.UniTuple(types.float64, width)
+        )
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             def wrap(kind: Any, value: Any) -> Row | Vector:

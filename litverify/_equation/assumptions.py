@@ -68,7 +68,9 @@ class Analysis:
     @cached_property
     def finite_range(self) -> list[bool | None]:
         """For each end, whether 1/g is integrable there."""
-        probes = [probe(self.precise, side, 1, lambda p: [p.scale / p.g[0]], relative=True) for side in (0, 1)]
+        probes = [
+            probe(self.precise, side, 1, lambda p: [p.scale / p.g[0]], relative=True) for side in (0, 1)
+        ]
         return [integrable(depths, columns[0]) for depths, columns in probes]
 
     @cached_property

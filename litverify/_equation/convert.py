@@ -131,7 +131,9 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return partial(_apply, name, self)
 
     def __bool__(self) -> NoReturn:
-        raise ExpressionError("it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum")
+        raise ExpressionError(
+            "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
+        )
 
     def _sympy_(self) -> Any:
         return to_sympy(self.expr)

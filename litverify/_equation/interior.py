@@ -111,6 +111,8 @@ def _smoothness(precise: Precise, expr: Expr, u: float) -> Rough | None:
 
     wide, close = around(1e-7), around(1e-12)
     with np.errstate(invalid="ignore"):
-        settles = np.ptp(close, axis=0) <= 0.7 * np.ptp(wide, axis=0) + 1e-14 * np.abs(wide).max(axis=0) + 1e-50
+        settles = (
+            np.ptp(close, axis=0) <= 0.7 * np.ptp(wide, axis=0) + 1e-14 * np.abs(wide).max(axis=0) + 1e-50
+        )
     order = int(np.argmin(settles))
     return None if settles.all() else Rough(u, order, close[1, order], close[2, order])

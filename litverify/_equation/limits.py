@@ -7,6 +7,7 @@ clear trend the answer is "undecided".
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,11 +71,17 @@ def converges(index: Sequence[float]) -> bool | None:
         return end > 1 + max(1e-9, abs(end - values[-1]) / 10)
     if math.isinf(end) and all(value * end >= 0 or math.isfinite(value) for value in values[-6:]):
         return end > 0
-    return True if all(value > 1.5 for value in values) else False if all(value < 1 for value in values) else None
+    return (
+        True
+        if all(value > 1.5 for value in values)
+        else False
+        if all(value < 1 for value in values)
+        else None
+    )
 
 
 def integrable(depths: Sequence[float], column: Sequence[Ball]) -> bool | None:
     """Whether a probed function has a finite integral in u toward the end. None is undecided."""
     with precision(128):
-        falls = [float(abs(a / b).log()) for a, b in zip(column, column[1:], strict=False)]
+        falls = [float(abs(a / b).log()) for a, b in pairwise(column)]
     return converges((falls / np.diff(np.log(depths))).tolist())

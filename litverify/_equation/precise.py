@@ -96,7 +96,12 @@ class Precise:
         self._constants: dict[int, dict[Expr, Ball]] = {}
 
     def values(
-        self, u: Any, length: int, read: Callable[[Point], Sequence[Ball]], floor: Ball = 0, of: Expr | None = None
+        self,
+        u: Any,
+        length: int,
+        read: Callable[[Point], Sequence[Ball]],
+        floor: Ball = 0,
+        of: Expr | None = None,
     ) -> list[Ball]:
         """What `read` takes from series of `length` terms at u, each right to 60 bits or to `floor`.
 
@@ -130,7 +135,8 @@ class Precise:
         return {item: value * arb(1, blur) for item, value in leaves.items()} if blur else leaves
 
     def _point(self, u: Any, length: int, nodes: list[Expr]) -> Point:
-        a, b = (None if end is None else _exact(end) for end in self._ends)
+        ends: list[Ball] = [None if end is None else _exact(end) for end in self._ends]
+        a, b = ends
         u = arb(u)
         side = int(u > 0)
         if a is None and b is None:
@@ -146,7 +152,9 @@ class Precise:
             self._constants[ctx.prec] = self._leaves()
         corrections = self._corrections_at(side)
         shift = arb_series([offset, scale], prec=length) if corrections else None
-        series = self._run(nodes, arb_series([x, scale], prec=length), self._constants[ctx.prec], corrections, shift)
+        series = self._run(
+            nodes, arb_series([x, scale], prec=length), self._constants[ctx.prec], corrections, shift
+        )
         return Point(x, scale, series, self.f, self.g)
 
     @staticmethod
@@ -202,7 +210,9 @@ class Precise:
     def _corrections_at(self, side: int) -> dict[Expr, list[Ball]]:
         key, snapped = (side, ctx.prec), self._snapped[side]
         if key not in self._corrections:
-            self._corrections[key] = self._at_end(side, 0, lambda item, _: snapped.get(item, 0)) if snapped else {}
+            self._corrections[key] = (
+                self._at_end(side, 0, lambda item, _: snapped.get(item, 0)) if snapped else {}
+            )
         return self._corrections[key]
 
 

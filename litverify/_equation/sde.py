@@ -63,11 +63,15 @@ class SDE:
         transform, points = self._analysis.transform, reals("x", x)
         outside = (points < self._chart.a) | (points > self._chart.b)
         if outside.any():
-            raise InputError(f"x={shown(points[outside][0])} is outside domain={self._chart}, where Φ is defined.")
+            raise InputError(
+                f"x={shown(points[outside][0])} is outside domain={self._chart}, where Φ is defined."
+            )
         y = _elementwise(lambda flat: transform.y(self._chart.u(flat)), points)
         for side, finite in enumerate(self._analysis.finite_range):
             if not finite:
-                y = np.where(points == self._chart[side], transform.sign * (math.inf if side else -math.inf), y)
+                y = np.where(
+                    points == self._chart[side], transform.sign * (math.inf if side else -math.inf), y
+                )
         return y[()]
 
     def phi_inv(self, y: ArrayLike) -> Array:
@@ -145,7 +149,7 @@ def _read_domain(domain: Any, params: Mapping[str, float]) -> Chart:
         return float(expr(np.zeros(())))
 
     try:
-        lower, upper = () if isinstance(domain, str | Mapping | set) else domain
+        lower, upper = [] if isinstance(domain, str | Mapping | set) else domain
     except (TypeError, ValueError):
         raise InputError(f"domain={shown(domain)} must be a pair of ends, such as (0, 1).") from None
     a, b = read(lower), read(upper)

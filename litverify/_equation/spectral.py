@@ -14,7 +14,7 @@ from flint import arb
 
 from litverify._compiled import kernel
 from litverify._equation.precise import Ball, precision
-from litverify._inputs import Array
+from litverify._inputs import Array, Indices
 
 FAR = 1024.0
 """The largest |u|: beyond it, the distance to an end is far outside float64."""
@@ -127,7 +127,7 @@ def _split(value: Ball) -> tuple[float, float]:
 
 @kernel
 def _clenshaw(
-    u: Array, cells: Array, chosen: Array, edges: Array, scales: Array, coefficients: Array, out: Array
+    u: Array, cells: Indices, chosen: Indices, edges: Array, scales: Array, coefficients: Array, out: Array
 ) -> None:
     for i in range(u.size):
         cell = cells[i]

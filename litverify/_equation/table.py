@@ -25,7 +25,9 @@ _ONE, _TWO, _SIGN = np.uint64(1), np.uint64(2), np.uint64(63)
 _EPS = float(np.finfo(float).eps)
 _MAX_CELLS = 1_000_000
 _POINTS, _TO_COEFFICIENTS = chebyshev(DEGREE + 4)
-_TO_POWERS = np.array([np.pad(cheb2poly(row[: k + 1]), (0, DEGREE - k)) for k, row in enumerate(np.eye(DEGREE + 1))])
+_TO_POWERS = np.array(
+    [np.pad(cheb2poly(row[: k + 1]), (0, DEGREE - k)) for k, row in enumerate(np.eye(DEGREE + 1))]
+)
 
 
 class Lookup(NamedTuple):
@@ -81,7 +83,12 @@ class Table:
             if low.size > _MAX_CELLS:
                 raise LimitError(f"f and g vary too quickly to tabulate in {_MAX_CELLS:,} cells.")
         order = np.argsort(np.concatenate(lows))
-        return cls(np.append(np.concatenate(lows)[order], marks[-1]), np.concatenate(fits)[order], unit, window.closed)
+        return cls(
+            np.append(np.concatenate(lows)[order], marks[-1]),
+            np.concatenate(fits)[order],
+            unit,
+            window.closed,
+        )
 
     @property
     def window(self) -> Window:
@@ -90,7 +97,7 @@ class Table:
     def __call__(self, z: Array, column: int = 0) -> Array:
         """One of the first LANES functions at each z of a flat array."""
         out = np.empty(z.size)
-        _evaluate(self.lookup, np.require(z, requirements="CW"), column, out)
+        _evaluate(self.lookup, np.require(z, requirements=["C", "W"]), column, out)
         return out
 
     def mixed(self, weights: Array) -> "Table":
@@ -116,7 +123,9 @@ class Table:
         groups = -(-columns // LANES)
         powers = np.zeros((count + 2, DEGREE + 1, groups * LANES))
         powers[1:-1, :, :columns] = self.powers
-        powers[0, 0] = powers[1, ::2].sum(axis=0) - powers[1, 1::2].sum(axis=0) if self.closed[0] else math.nan
+        powers[0, 0] = (
+            powers[1, ::2].sum(axis=0) - powers[1, 1::2].sum(axis=0) if self.closed[0] else math.nan
+        )
         powers[-1, 0] = powers[-2].sum(axis=0) if self.closed[1] else math.nan
         header = np.zeros((count + 2, int(HEADER)))
         header[1:-1, 0], header[1:-1, 1] = (edges[:-1] + edges[1:]) / 2, 2 / np.diff(edges)

@@ -18,7 +18,7 @@ from litverify._equation.precise import Ball, Point, Precise
 from litverify._equation.spectral import FAR, FLOOR, Spectral, Window
 from litverify._equation.table import Lookup, Table, evaluate
 from litverify._errors import AssumptionError, LimitError
-from litverify._inputs import Array
+from litverify._inputs import Array, Indices
 
 _T = TypeVar("_T")
 
@@ -55,8 +55,8 @@ class Transform:
                 return result
         low, high = self.chart.x(np.array(self.psi(level).window.meet(self.drift(level, 0).window)[:2]))
         raise LimitError(
-            f"f or g oscillates too often to tabulate beyond x in ({low:.6g}, {high:.6g}), and a value lies "
-            "outside that. Shift x toward 0, or solve over a shorter time."
+            f"A value overflowed, or lies outside x in ({low:.6g}, {high:.6g}), beyond which f or g cannot be "
+            "tabulated. Use shorter steps or a shorter time, or shift x toward 0."
         )
 
     def y(self, u: Array) -> Array:
@@ -98,13 +98,17 @@ class Transform:
         """H and its y-derivatives up to at least `derivative`, in u."""
         order = max(2, derivative + derivative % 2)
         sample = self._sampler("H", order + 2, lambda point: point.drift(order))
-        return self.cached(("drift", level, order), lambda: Spectral(sample, self.psi(level).window, _LEVELS[level][1]))
+        return self.cached(
+            ("drift", level, order), lambda: Spectral(sample, self.psi(level).window, _LEVELS[level][1])
+        )
 
     def inverse(self, level: int) -> Table:
         """u as a function of y."""
         return self.cached(("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=0.25))
 
-    def in_y(self, level: int, function: Callable[[Array], Array], within: Window | None = None, **fit: Any) -> Table:
+    def in_y(
+        self, level: int, function: Callable[[Array], Array], within: Window | None = None, **fit: Any
+    ) -> Table:
         """A function of u tabulated in y, which needs Φ to be onto."""
         psi = self.psi(level)
         low, high, closed = psi.window.meet(within or psi.window)
@@ -135,7 +139,9 @@ class Transform:
             if not all(value.is_finite() for value in values) or (g_alone and not values[0] > 0):
                 x = number(float(self.chart.x(np.array(float(u)))))
                 cause = "has no value or changes sign" if g_alone else "has no value"
-                raise AssumptionError(f"{name} {cause} at x={x} inside domain={self.chart}.", 2 if g_alone else 1)
+                raise AssumptionError(
+                    f"{name} {cause} at x={x} inside domain={self.chart}.", 2 if g_alone else 1
+                )
             return values
 
         return sample
@@ -172,7 +178,7 @@ def root(psi: Lookup, drift: Lookup, h: float, target: float, u: float, low: flo
 
 
 @kernel
-def _invert(psi: Lookup, edges: Array, cells: Array, target: Array, u: Array) -> None:
+def _invert(psi: Lookup, edges: Array, cells: Indices, target: Array, u: Array) -> None:
     for i in range(u.size):
         low, high = edges[cells[i]], edges[cells[i] + 1]
         u[i] = root(psi, psi, 0.0, target[i], (low + high) / 2, low, high)

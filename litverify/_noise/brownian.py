@@ -69,7 +69,13 @@ class Brownian:
     rule: str
 
     def __init__(
-        self, T: float, steps: int, paths: int = 1, seed: int | None = None, modes: int = 4, rule: str = "legendre"
+        self,
+        T: float,
+        steps: int,
+        paths: int = 1,
+        seed: int | None = None,
+        modes: int = 4,
+        rule: str = "legendre",
     ) -> None:
         if rule not in _RULES:
             raise InputError(f"rule={shown(rule)} must be 'legendre' or 'trapezoid'.")
@@ -87,7 +93,11 @@ class Brownian:
     def integrals(self, steps: int | None = None, order: float = 2) -> Integrals:
         """I_α for all of A_order, on this grid or on one of `steps` steps that divides it."""
         steps, words = self._check_steps(steps), hierarchy(check_order(order))
-        check_size(len(words) * steps * self.paths, f"{len(words)} integrals, paths={self.paths} and steps={steps}", "Ask for fewer.")
+        check_size(
+            len(words) * steps * self.paths,
+            f"{len(words)} integrals, paths={self.paths} and steps={steps}",
+            "Ask for fewer.",
+        )
         drawn = random_words(words)
         values = np.empty((len(drawn), steps, self.paths))
         for first in range(0, self.paths, TILE):
@@ -97,7 +107,9 @@ class Brownian:
                 done += tile.shape[1]
         shape, h = (steps, self.paths), self.T / steps
         found = {w: values[drawn.index(w)] if 1 in w else np.full(shape, time_integral(w, h)) for w in words}
-        return Integrals({w: value.T for w, value in found.items()}, partial(self.mean_square_error, steps, order))
+        return Integrals(
+            {w: value.T for w, value in found.items()}, partial(self.mean_square_error, steps, order)
+        )
 
     def mean_square_error(self, steps: int | None = None, order: float = 2) -> dict[Word, float]:
         """The exact mean-square error of each integral that `integrals` gives, without drawing any."""

@@ -103,7 +103,11 @@ def _project(plan: Plan, products: Array, out: Array, start: int, n: int) -> Non
         for i in range(n):
             new[i] = fma(a[i], b[i], -times * c[i])
     for k in range(plan.terms.shape[0]):
-        word, product, coefficient = out[plan.terms[k, 0], start:], products[plan.terms[k, 1]], plan.coefficients[k]
+        word, product, coefficient = (
+            out[plan.terms[k, 0], start:],
+            products[plan.terms[k, 1]],
+            plan.coefficients[k],
+        )
         if plan.terms[k, 2]:
             for i in range(n):
                 word[i] = coefficient * product[i]
@@ -114,7 +118,16 @@ def _project(plan: Plan, products: Array, out: Array, start: int, n: int) -> Non
 
 @kernel
 def fill(
-    plan: Plan, k0: Any, k1: Any, path: int, paths: int, step: int, parts: int, begin: int, end: int, out: Array
+    plan: Plan,
+    k0: Any,
+    k1: Any,
+    path: int,
+    paths: int,
+    step: int,
+    parts: int,
+    begin: int,
+    end: int,
+    out: Array,
 ) -> None:
     """A flattened tile that starts at (step, path), each of its steps joining `parts` finest ones.
 
@@ -141,7 +154,9 @@ def fill(
         for part in range(begin, end):
             for pair in range(plan.pairs):
                 draw(steps_of, paths_of, part, pair, k0, k1, bits, products[1 + 2 * pair :], n)
-            _project(plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n)
+            _project(
+                plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n
+            )
             if part:
                 _chen(plan.chen, total, later, n)
         if parts > 1:

@@ -26,7 +26,9 @@ class Given:
             if 1 in word and np.atleast_2d(value).shape != shape:
                 raise InputError(f"{label(word)} in noise has shape {value.shape}, but I_(1) has {shape}.")
             if not np.isfinite(value).all():
-                raise InputError(f"{label(word)} in noise holds {value[~np.isfinite(value)][0]}; it must be finite.")
+                raise InputError(
+                    f"{label(word)} in noise holds {value[~np.isfinite(value)][0]}; it must be finite."
+                )
 
     def part(self, paths: range) -> "Given":
         """Only these paths, which keep their numbers."""
@@ -42,9 +44,14 @@ class Given:
             )
         return self.values[word]
 
-    def _tiles(self, words: tuple[Word, ...], steps: int, paths: range, tick: Tick = no_tick) -> Iterator[Array]:
+    def _tiles(
+        self, words: tuple[Word, ...], steps: int, paths: range, tick: Tick = no_tick
+    ) -> Iterator[Array]:
         rows = slice(paths.start - self._first, paths.stop - self._first)
-        arrays, length = [np.atleast_2d(self._get(word))[rows].T for word in words], max(1, TILE // len(paths))
+        arrays, length = (
+            [np.atleast_2d(self._get(word))[rows].T for word in words],
+            max(1, TILE // len(paths)),
+        )
         for step in range(0, steps, length):
             tile = np.array([array[step : step + length] for array in arrays], order="C")
             tick(tile[0].size)

@@ -59,7 +59,7 @@ def norm(monomial: Monomial) -> int:
 
 def mean_square_error(word: Word, modes: int, parts: int) -> Fraction:
     """E[(I − Î)²] on a unit step, where Î joins `parts` equal projected steps by Chen's lemma."""
-    return moment(word, word) - _joined_moment(word, word, modes, parts) / parts ** weight(word)
+    return moment(word, word) - _joined_moment(word, word, modes, parts) / Fraction(parts) ** weight(word)
 
 
 @lru_cache(maxsize=200_000)

@@ -33,7 +33,9 @@ def key(seed: int) -> tuple[np.uint64, np.uint64]:
 
 
 @lanes(8)
-def philox(steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: Vector, low: Row, high: Row) -> None:
+def philox(
+    steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: Vector, low: Row, high: Row
+) -> None:
     """128 random bits from the counter (steps + step, paths + pair·2^48), with each first word lowest."""
     c0, c2 = steps.load() + step, paths.load() | (pair << 48)
     c1, c3 = c0 >> 32, c2 >> 32
@@ -48,7 +50,8 @@ def philox(steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: V
 
 def _to_float(small: Vector) -> Vector:
     """A whole number below 2^52; AVX2 has no instruction for this."""
-    return (small | _TWO_52).cast() - 2.0**52
+    whole: Vector = (small | _TWO_52).cast() - 2.0**52
+    return whole
 
 
 @lanes(PADDING)
@@ -75,7 +78,9 @@ def turn(source: Row, first: Row, second: Row) -> None:
 
 
 @inline
-def draw(steps: Any, paths: Any, step: int, pair: int, k0: Any, k1: Any, bits: Any, out: Array, n: int) -> None:
+def draw(
+    steps: Any, paths: Any, step: int, pair: int, k0: Any, k1: Any, bits: Any, out: Array, n: int
+) -> None:
     """A pair of normals, in the first two rows of `out`, for each of n counters."""
     for i in range(0, n, 8):
         philox(i, (steps, paths, step, pair, k0, k1, bits[0], bits[1]))

@@ -25,7 +25,9 @@ class _Stopped(BaseException):
 class Workers:
     """Where batches of paths run."""
 
-    def __init__(self, threads: int | None = None, executor: Executor | None = None, progress: Progress = False) -> None:
+    def __init__(
+        self, threads: int | None = None, executor: Executor | None = None, progress: Progress = False
+    ) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = cores if threads is None else whole("threads", threads, most=4096)
         if executor is not None and not hasattr(executor, "submit"):
@@ -46,7 +48,9 @@ class Workers:
             size = 1 << 16
         return split(paths, math.ceil(size))
 
-    def run(self, tasks: Iterable[Callable[[Tick], _T]], count: int, work: float, compiled: bool) -> Iterator[_T]:
+    def run(
+        self, tasks: Iterable[Callable[[Tick], _T]], count: int, work: float, compiled: bool
+    ) -> Iterator[_T]:
         """The results of `count` tasks, in order. Local ones tick `work` in all.
 
         Python steps share one thread: they hold the GIL, and a user's may not be thread-safe.
@@ -76,7 +80,9 @@ class Workers:
             stack.callback(stop.set)
             waiting = iter(tasks)
             for finished in range(count):
-                while len(pending) < (4 * threads if self.executor is None else 256) and (task := next(waiting, None)):
+                while len(pending) < (4 * threads if self.executor is None else 256) and (
+                    task := next(waiting, None)
+                ):
                     pending.append(pool.submit(task, tick if self.executor is None else no_tick))
                 while not wait([pending[0]], timeout=0.1).done:
                     report(min(max(done[0], finished / count), 1.0))

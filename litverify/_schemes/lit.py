@@ -53,7 +53,7 @@ class LIT(Stepper):
 
         def attempt(level: int) -> Array:
             _advance(_step_table(transform, self.order, level, self.h), state, tile, len(self.words), history)
-            return history[-1] * 0  # NaN spreads, so the last step tells
+            return history[-1:] * 0  # NaN spreads, so the last step tells
 
         transform.reaching(attempt)
         return history
@@ -71,7 +71,9 @@ def _coefficient_table(transform: Transform, order: float, level: int) -> Table:
         with np.errstate(over="ignore", invalid="ignore"):
             values = evaluate(order, drift(u, slice(derivative + 1)))
         if not np.abs(values).max() < 1e300:
-            raise LimitError(f"The coefficients of lit{order:g} overflow float64. Rescale time so that f and g are smaller.")
+            raise LimitError(
+                f"The coefficients of lit{order:g} overflow float64. Rescale time so that f and g are smaller."
+            )
         return values
 
     with np.errstate(over="ignore", invalid="ignore"):

@@ -35,7 +35,11 @@ class Method:
         """This method on one grid. `words` are the integrals that a step function has asked for."""
         if self.is_lit and self.order:
             return LIT(sde, h, steps, self.order)
-        builtin: dict[str, StepFunction] = {"em": plain.euler, "sem": plain.semi_implicit, "te": partial(plain.tamed, steps)}
+        builtin: dict[str, StepFunction] = {
+            "em": plain.euler,
+            "sem": plain.semi_implicit,
+            "te": partial(plain.tamed, steps),
+        }
         return Plain(sde, h, steps, self.function or builtin[self.name], words if self.function else ((1,),))
 
 
@@ -56,7 +60,15 @@ def named(method: Any) -> Method:
         order = check_order(float(match[1]), f"method={method!r}: its order")
         return Method(f"lit{order:g}", max(order, 1.0))
     known = (*LIT_NAMES, *COMPARISON)
-    raise InputError(f"method={shown(method)} is unknown; the methods are {', '.join(known)}.{nearest(name, known)}")
+    raise InputError(
+        f"method={shown(method)} is unknown; the methods are {', '.join(known)}.{nearest(name, known)}"
+    )
+
+
+def applicable(sde: SDE) -> list[Method]:
+    """The methods that keep this equation's domain, by increasing order."""
+    methods = map(named, LIT_NAMES)
+    return [method for method in methods if not sde._analysis.breaches(regularity(method.order or 0))]
 
 
 def choose(method: Any, sde: SDE) -> Method:

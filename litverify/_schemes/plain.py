@@ -1,5 +1,6 @@
 """Methods that are plain Python step functions: the user's, and the paper's comparison schemes."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -66,7 +67,9 @@ def take_step(function: StepFunction, sde: SDE, x: Array, h: float, rows: Mappin
     new = np.asarray(result)
     if new.dtype.kind not in "iuf" or new.shape != x.shape:
         what = f"an array of {new.dtype} with shape {new.shape}" if new.ndim else shown(result)
-        raise InputError(f"The step function returned {what}; it must return one real value a path, shape {x.shape}.")
+        raise InputError(
+            f"The step function returned {what}; it must return one real value a path, shape {x.shape}."
+        )
     return new.astype(np.float64, copy=False)
 
 
@@ -100,7 +103,9 @@ class Plain(Stepper):
 def warn_if_lost(x: Array, method: str) -> None:
     """Say when paths of a scheme that does not keep the domain have overflowed or lost their value."""
     if lost := int(np.count_nonzero(~np.isfinite(x))):
-        message = f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
+        message = (
+            f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
+        )
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
@@ -112,7 +117,7 @@ def euler(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
 def tamed(steps: int, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """The tamed Euler scheme. The paper tames by the number of steps, not by their length."""
     f, g = sde.f(x), sde.g(x)
-    return x + (f * dt + g * I[1]) / (1 + (np.abs(f) + g * g) / np.sqrt(steps))
+    return x + (f * dt + g * I[1]) / (1 + (np.abs(f) + g * g) / math.sqrt(steps))
 
 
 def semi_implicit(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:

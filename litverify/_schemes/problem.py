@@ -28,8 +28,16 @@ def check_start(sde: SDE, x0: Any, paths: Any, default: int = 1) -> tuple[Array,
     outside = np.flatnonzero(~sde._chart.contains(start))
     if outside.size:
         name = f"x0[{outside[0]}]" if start.ndim else "x0"
-        raise InputError(f"{name}={shown(start.flat[outside[0]])} must lie strictly inside domain={sde._chart}.")
-    count = whole("paths", paths, most=MAX_PATHS) if paths is not None else start.size if start.size > 1 else default
+        raise InputError(
+            f"{name}={shown(start.flat[outside[0]])} must lie strictly inside domain={sde._chart}."
+        )
+    count = (
+        whole("paths", paths, most=MAX_PATHS)
+        if paths is not None
+        else start.size
+        if start.size > 1
+        else default
+    )
     if start.size not in (1, count):
         raise InputError(f"x0 holds {start.size} values, but there are {count} paths.")
     return np.array(start, ndmin=1), count
@@ -42,7 +50,11 @@ def starts(x0: Array, paths: range) -> Array:
 
 def _as_typed(name: str, value: Any) -> float:
     """float32(0.02) was meant as 0.02."""
-    return float(str(value)) if isinstance(value, np.float32 | np.float16) and np.isfinite(value) else real(name, value)
+    return (
+        float(str(value))
+        if isinstance(value, np.float32 | np.float16) and np.isfinite(value)
+        else real(name, value)
+    )
 
 
 def _count_steps(t0: float, T: float, steps: Any, dt: Any, default: int | None) -> int:
@@ -76,13 +88,26 @@ class Problem:
 
     @classmethod
     def checked(
-        cls, sde: Any, x0: Any, T: Any, steps: Any, method: Any, paths: Any, seed: Any, noise: Any, t0: Any, dt: Any, save_every: Any
+        cls,
+        sde: Any,
+        x0: Any,
+        T: Any,
+        steps: Any,
+        method: Any,
+        paths: Any,
+        seed: Any,
+        noise: Any,
+        t0: Any,
+        dt: Any,
+        save_every: Any,
     ) -> "Problem":
         sde, t0, T = check_sde(sde), _as_typed("t0", t0), _as_typed("T", T)
-        if T <= t0:
+        if t0 >= T:
             raise InputError(f"T={T:g} must be after t0={t0:g}.")
         if not isinstance(noise, Brownian | Mapping | None):
-            raise InputError(f"noise={shown(noise)} must be a Brownian, or a dict such as {{(1,): increments}}.")
+            raise InputError(
+                f"noise={shown(noise)} must be a Brownian, or a dict such as {{(1,): increments}}."
+            )
         source = Given(noise) if isinstance(noise, Mapping) else noise
         steps = _count_steps(t0, T, steps, dt, source.steps if source else None)
         x0, paths = check_start(sde, x0, paths, source.paths if source else 1)

@@ -14,6 +14,7 @@ from litverify._inputs import Array, check_size
 from litverify._noise.brownian import Brownian, Tick
 from litverify._noise.words import Word
 from litverify._schemes.batches import Progress, Workers
+from litverify._schemes.methods import Method
 from litverify._schemes.plain import StepFunction, discovering, warn_if_lost
 from litverify._schemes.problem import Batch, Problem
 
@@ -63,7 +64,7 @@ def solve(
     x0: ArrayLike,
     T: float,
     steps: int | None = None,
-    method: str | StepFunction | None = None,
+    method: str | StepFunction | Method | None = None,
     paths: int | None = None,
     seed: int | None = None,
     *,
@@ -105,7 +106,9 @@ def solve(
                 target[:] = values
         x, y, u, *_ = *(array.T for array in out), None, None
         assert x is not None
-        return Solution(sde, problem.times(), x, y, problem.method.name, source if noise is None else noise, u)
+        return Solution(
+            sde, problem.times(), x, y, problem.method.name, source if noise is None else noise, u
+        )
 
     solution = discovering(run)
     warn_if_lost(solution.x[:, -1], solution.method)

@@ -43,7 +43,9 @@ def coefficient(word: Word) -> Polynomial:
 @cache
 def terms(order: float) -> dict[Word, Polynomial]:
     """The words of A_γ whose coefficient depends on H. With I_(1) they make the whole step."""
-    return {word: coefficient(word) for word in hierarchy(order) if word not in ((), (1,)) and coefficient(word)}
+    return {
+        word: coefficient(word) for word in hierarchy(order) if word not in ((), (1,)) and coefficient(word)
+    }
 
 
 def highest_derivative(order: float) -> int:

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from litverify._equation.assumptions import regularity
 from litverify._equation.sde import SDE, check_sde
 from litverify._errors import InputError, LimitError
 from litverify._inputs import Array, check_size, positive, shown, whole
 from litverify._noise.brownian import Brownian, check_seed
 from litverify._schemes.batches import Progress, Workers
-from litverify._schemes.methods import LIT_NAMES, Method, choose, named
+from litverify._schemes.methods import Method, applicable, choose
 from litverify._schemes.plain import StepFunction
 from litverify._schemes.problem import check_start
 from litverify._verify import fit
@@ -86,7 +85,7 @@ class Study:
     @property
     def exact(self) -> bool:
         """Whether the method solves this equation to round-off at every level."""
-        return bool((self.errors <= MARGIN * self._round_off).all())
+        return bool(self._at_round_off.all())
 
     @property
     def order(self) -> float:
@@ -102,14 +101,27 @@ class Study:
     def notes(self) -> list[str]:
         """What the fit left out, and why."""
         if self.exact:
-            return [f"{self.method} is exact on this equation: every error is at round-off, so no order is fitted."]
+            return [
+                f"{self.method} is exact on this equation: every error is at round-off, so no order is fitted."
+            ]
         left = {reason: self.steps[np.array(self._reasons) == reason] for reason in self._reasons if reason}
-        notes = [f"Left out of the fit: {', '.join(map(str, steps))} steps, {why}." for why, steps in left.items()]
+        notes = [
+            f"Left out of the fit: {', '.join(map(str, steps))} steps, {why}." for why, steps in left.items()
+        ]
         return notes + ["Fewer than two levels remain, so no order is fitted."] * bool(self.used.sum() < 2)
 
     def with_p(self, p: float) -> "Study":
         """The same paths in another L^p norm."""
-        return Study(self.method, self.T, self.steps, positive("p", p), self.seed, self._gaps, self._reference, self._reference_gaps)
+        return Study(
+            self.method,
+            self.T,
+            self.steps,
+            positive("p", p),
+            self.seed,
+            self._gaps,
+            self._reference,
+            self._reference_gaps,
+        )
 
     def __repr__(self) -> str:
         low, high = self.interval
@@ -122,7 +134,15 @@ class Study:
     @cached_property
     def _round_off(self) -> float:
         # Rounding errors add up like a random walk over the reference's steps.
-        return float(fit.norms(self._gaps.size, self.p).max()) * _ROUND_OFF * max(1, self._reference.steps / 4096) ** 0.5
+        return (
+            float(fit.norms(self._gaps.size, self.p).max())
+            * _ROUND_OFF
+            * math.sqrt(max(1, self._reference.steps / 4096))
+        )
+
+    @property
+    def _at_round_off(self) -> NDArray[np.bool_]:
+        return self.errors <= MARGIN * self._round_off
 
     @cached_property
     def _reasons(self) -> list[str]:
@@ -166,7 +186,13 @@ def convergence(
     """
     sde = check_sde(sde)
     start, count = check_start(sde, x0, paths, default=300)
-    arguments = positive("T", T), check_levels(steps), count, check_seed(seed), Workers(threads, executor, progress)
+    arguments = (
+        positive("T", T),
+        check_levels(steps),
+        count,
+        check_seed(seed),
+        Workers(threads, executor, progress),
+    )
     return measure([choose(method, sde)], sde, start, *arguments, p=positive("p", p))[0]
 
 
@@ -180,19 +206,27 @@ def check_levels(steps: Any) -> list[int]:
     return levels
 
 
-def best_method(sde: SDE) -> Method:
-    """The method of highest order that applies."""
-    for method in map(named, reversed(LIT_NAMES[2:])):
-        if not sde._analysis.breaches(regularity(method.order or 0)):
-            return method
-    return choose("lem", sde)
+def best_method(sde: SDE, most: float = math.inf) -> Method:
+    """The method of highest order that applies, up to order `most`."""
+    methods = [method for method in applicable(sde) if (method.order or 0) <= most]
+    return methods[-1] if methods else choose(None, sde)
 
 
 def measure(
-    methods: Sequence[Method], sde: SDE, x0: Array, T: float, levels: list[int], paths: int, seed: int, workers: Workers, p: float = 2
+    methods: Sequence[Method],
+    sde: SDE,
+    x0: Array,
+    T: float,
+    levels: list[int],
+    paths: int,
+    seed: int,
+    workers: Workers,
+    p: float = 2,
 ) -> list[Study]:
     """One study for each method, all against one reference."""
-    check_size(4 * paths * len(levels) * len(methods), f"paths={paths:,} on {len(levels)} levels", "Use fewer paths.")
+    check_size(
+        4 * paths * len(levels) * len(methods), f"paths={paths:,} on {len(levels)} levels", "Use fewer paths."
+    )
     best, common = best_method(sde), math.lcm(*levels)
     factor = {4.0: 4, 2.0: 8}.get(best.order or 0, 32)
     steps = 4 * common * math.ceil(factor * max(levels) / (4 * common))
@@ -206,7 +240,9 @@ def measure(
         race = Race(sde, x0, Brownian(T, steps, paths, seed), pairs_for(methods, levels, references))
         found = studies_of(race, race.run(workers), len(levels), p)
         coarse = any(
-            MARGIN * study._round_off < error <= MARGIN * study.reference.error for study in found for error in study.errors
+            MARGIN * study._round_off < error <= MARGIN * study.reference.error
+            for study in found
+            for error in study.errors
         )
         if not coarse or 4 * steps * paths > _REFINE_WORK:
             return found
@@ -228,7 +264,12 @@ def studies_of(race: Race, gaps: Gaps, levels: int, p: float = 2) -> list[Study]
     studies = []
     for first in range(0, len(race.pairs), levels + 2):
         own, (run, reference, _) = slice(first, first + levels), race.pairs[first]
-        steps, gauge = np.array([pair.steps for pair in race.pairs[own]]), gaps.largest[own.stop : own.stop + 2]
+        steps, gauge = (
+            np.array([pair.steps for pair in race.pairs[own]]),
+            gaps.largest[own.stop : own.stop + 2],
+        )
         parts = Gaps(*(part[own] for part in gaps))
-        studies.append(Study(run.method.name, race.noise.T, steps, p, race.noise.seed, parts, reference, gauge))
+        studies.append(
+            Study(run.method.name, race.noise.T, steps, p, race.noise.seed, parts, reference, gauge)
+        )
     return studies

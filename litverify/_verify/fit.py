@@ -29,7 +29,7 @@ def norms(samples: Array, p: float = 2) -> Array:
     with np.errstate(invalid="ignore", divide="ignore"):
         top = np.abs(samples).max(axis=-1)
         scaled = top * np.mean(np.abs(samples / top[..., None]) ** p, axis=-1) ** (1 / p)
-    return np.where((top > 0) & np.isfinite(top), scaled, top)
+    return np.asarray(np.where((top > 0) & np.isfinite(top), scaled, top))
 
 
 def log_mean_combination(samples: Array, weights: Array, confidence: float = CONFIDENCE) -> Estimate:
@@ -62,7 +62,9 @@ def fit_order(h: Array, errors: Array, p: float = 2, confidence: float = CONFIDE
         return UNKNOWN
     top, weights = errors.max(axis=1), slope_weights(h)
     shift = float(weights @ np.log(top))
-    return Estimate(*(v + shift for v in log_mean_combination((errors / top[:, None]) ** p, weights / p, confidence)))
+    return Estimate(
+        *(v + shift for v in log_mean_combination((errors / top[:, None]) ** p, weights / p, confidence))
+    )
 
 
 def norm_interval(errors: Array, p: float = 2) -> tuple[float, float]:

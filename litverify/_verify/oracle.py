@@ -15,13 +15,22 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
+import numpy as np
 
 from litverify._equation.expr import Expr, ordered
 from litverify._equation.sde import SDE
+from litverify._inputs import Array
+from litverify._schemes.solve import Solution
 from litverify._verify import taylor
 
 Number = Any
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "abs": abs}
+_OPERATORS: dict[str, Any] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "abs": abs,
+}
 
 
 class Oracle:
@@ -120,7 +129,9 @@ class Oracle:
                 jet = taylor.times(g, jet[1:])
         return values
 
-    def path(self, x0: float, order: float, integrals: Mapping[tuple[int, ...], Sequence[float]]) -> list[Number]:
+    def path(
+        self, x0: float, order: float, integrals: Mapping[tuple[int, ...], Sequence[float]]
+    ) -> list[Number]:
         """The points of the LIT scheme of this order, on one path's integrals."""
         words, points = taylor.index_set(order), [self.s(x0)]
         y, length = self.phi(points[0]), int(2 * order)
@@ -165,7 +176,9 @@ class Oracle:
         value, error = mp.quad(integrand, [0, 1], method="gauss-legendre", maxdegree=5, error=True)
         if error <= abs(value) * mp.mpf(10) ** (-self.digits - 3) or depth > 80:
             return value * size * (high - low)
-        return self._integral(low, (low + high) / 2, depth + 1) + self._integral((low + high) / 2, high, depth + 1)
+        return self._integral(low, (low + high) / 2, depth + 1) + self._integral(
+            (low + high) / 2, high, depth + 1
+        )
 
     def _jets(self, x: Number, length: int) -> tuple[taylor.Jet, taylor.Jet]:
         if length not in self._graphs:
@@ -190,5 +203,21 @@ class Oracle:
             elif args:
                 values[item] = (_OPERATORS.get(item.op) or getattr(self.mp, item.op))(*args)
             else:
-                values[item] = x if item.op == "x" else +self.mp.pi if item.op == "pi" else self._number(item.value)
+                values[item] = (
+                    x if item.op == "x" else +self.mp.pi if item.op == "pi" else self._number(item.value)
+                )
         return values
+
+
+def path_error(
+    oracle: Oracle, found: Solution, order: float, integrals: Mapping[tuple[int, ...], Array]
+) -> float:
+    """The largest error of the first path's x and distances, beyond rounding, over the distance to the nearer end."""
+    points = oracle.path(float(found.x[0, 0]), order, {word: rows[0] for word, rows in integrals.items()})
+    errors = []
+    for s, x, near in zip(points, found.x[0].tolist(), np.minimum(*found.distance)[0].tolist(), strict=True):
+        distance = oracle.distance(s)
+        errors.append((abs(oracle.x(s) - x) - 2 * math.ulp(x)) / distance)
+        if math.isfinite(near) and s != points[0]:
+            errors.append((abs(near - distance) - 1e-323) / distance)
+    return max(0.0, float(max(errors)))

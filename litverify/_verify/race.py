@@ -79,13 +79,23 @@ class Race:
 
 
 def _stream(
-    steppers: dict[Run, Stepper], pairs: Sequence[Pair], noise: Brownian, finest: int, x0: Array, paths: range, tick: Tick
+    steppers: dict[Run, Stepper],
+    pairs: Sequence[Pair],
+    noise: Brownian,
+    finest: int,
+    x0: Array,
+    paths: range,
+    tick: Tick,
 ) -> Array:
     words = tuple(dict.fromkeys(word for stepper in steppers.values() for word in stepper.words))
     rows = {run: [words.index(word) for word in stepper.words] for run, stepper in steppers.items()}
     grids = sorted({finest, *(run.steps for run in steppers)}, reverse=True)
-    parents = {grid: min(finer for finer in grids if finer > grid and finer % grid == 0) for grid in grids[1:]}
-    joiners = {grid: Joiner(noise._rows(words, True), finer // grid, len(paths)) for grid, finer in parents.items()}
+    parents = {
+        grid: min(finer for finer in grids if finer > grid and finer % grid == 0) for grid in grids[1:]
+    }
+    joiners = {
+        grid: Joiner(noise._rows(words, True), finer // grid, len(paths)) for grid, finer in parents.items()
+    }
     states = {run: start_state(stepper, x0, len(paths)) for run, stepper in steppers.items()}
     out, done = np.zeros((len(Gaps._fields), len(pairs), len(paths))), 0
     for tile in noise._tiles(words, finest, paths, tick, closed=True):
@@ -103,10 +113,14 @@ def _stream(
                 continue
             for member in {(run, grid), (reference, grid)} - points.keys():
                 every, before = member[0].steps // grid, done * member[0].steps // finest
-                points[member] = steppers[member[0]].values(histories[member[0]][(-before - 1) % every :: every]).x
+                points[member] = (
+                    steppers[member[0]].values(histories[member[0]][(-before - 1) % every :: every]).x
+                )
             x, exact = points[run, grid], points[reference, grid]
             with np.errstate(over="ignore", invalid="ignore"):
-                out[:2, k] = np.maximum(out[:2, k], [np.abs(x - exact).max(axis=0), np.abs(exact).max(axis=0)])
+                out[:2, k] = np.maximum(
+                    out[:2, k], [np.abs(x - exact).max(axis=0), np.abs(exact).max(axis=0)]
+                )
             out[2:, k] = x[-1], exact[-1]
         done += tile.shape[1]
     out[0][np.isnan(out[0])] = math.inf

@@ -1,0 +1,54 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is instant."""
+
+import argparse
+from pathlib import Path
+
+import litverify
+
+
+def count(text: str) -> float:
+    """1000, 1_000 or 1e3. The library checks that it is whole and in range."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    status = "Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive."
+    about = "Solve dX = f(X)dt + g(X)dB without leaving its domain, and verify SDE schemes."
+    top = argparse.ArgumentParser(prog="litverify", description=about, epilog=status)
+    top.add_argument("--version", action="version", version=f"litverify {litverify.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, runs: bool = True) -> argparse.ArgumentParser:
+        new = commands.add_parser(name, help=text, description=text.capitalize() + ".", allow_abbrev=False)
+        if runs:
+            new.add_argument(
+                "--out", type=Path, help="where to write (default: a new folder in reports/runs)"
+            )
+            new.add_argument("--threads", type=count, help="default: all cores")
+        return new
+
+    verify = command("verify", "verify the solver on the paper's three equations, or on a model file")
+    verify.add_argument("model", nargs="?", type=Path, metavar="MODEL.toml")
+    verify.add_argument("--paths", type=count, help="paths in each convergence study (default: 500)")
+    verify.add_argument("--seed", type=count, default=0, help="default: 0")
+
+    solve = command("solve", "solve a model file, and write its paths and a plot")
+    solve.add_argument("model", type=Path, metavar="MODEL.toml")
+    solve.add_argument("--method", help="lem, lit1.5, lit2 (the default), ..., lit4, em, sem or te")
+    solve.add_argument("--steps", type=count, help="default: 200")
+    solve.add_argument("--dt", type=float, help="the longest step, in place of --steps")
+    solve.add_argument("--paths", type=count, default=100, help="default: 100")
+    solve.add_argument(
+        "--save-every", type=count, default=1, metavar="N", help="save each Nth step, and the end"
+    )
+    solve.add_argument("--format", choices=["csv", "npz"], help="default: csv, or the ending of --out")
+    solve.add_argument("--seed", type=count, help="default: a fresh seed, which is printed")
+
+    report = command("report", "draw the page of a stored results.json again", runs=False)
+    report.add_argument("results", type=Path, metavar="results.json")
+    report.add_argument("--out", type=Path, help="where to write (default: beside it)")
+    return top

@@ -1,0 +1,62 @@
+"""One function for each command. Each returns the exit status."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from litverify._cli.output import Stages, conclude, folder, repeating
+from litverify._cli.saving import Target
+from litverify._inputs import whole
+from litverify._model_file import load_model
+from litverify._noise.brownian import check_seed
+from litverify._report.results import Check, Report, redraw, run_record
+from litverify._schemes import solve as solver
+from litverify._schemes.batches import Workers
+from litverify._verify.exhibits import paths_figure
+from litverify._verify.suite import Case, Suite, paper_cases
+
+
+def verify(options: Namespace) -> int:
+    seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
+    model = load_model(options.model) if options.model else None
+    cases, workers = [Case(model, model)] if model else paper_cases(), Workers(options.threads)
+    suites = [Suite(case, paths, seed, workers) for case in cases]
+    stages = [stage for suite in suites for stage in suite.stages]
+    checks: list[Check] = []
+    with folder(options.out, "verify") as out:
+        with Stages(len(stages)) as progress:
+            for name, stage in stages:
+                progress.begin(name)
+                checks += stage()
+        title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
+        record = run_record(repeating(options, seed), seed)
+        return conclude(Report(title, checks, [suite.section for suite in suites], record), out)
+
+
+def solve(options: Namespace) -> int:
+    model, seed = load_model(options.model), check_seed(options.seed)
+    target, command = Target.of(options.out, options.format), repeating(options, seed)
+    steps = 200 if options.steps is None and options.dt is None else options.steps
+    with folder(target.folder, "solve") as out:
+        with Stages(1) as progress:
+            progress.begin("Solving")
+            more = {"dt": options.dt, "save_every": options.save_every, "threads": options.threads}
+            found = solver.solve(
+                *model, steps, options.method, options.paths, seed, progress=progress, **more
+            )
+        figure = paths_figure(model.sde, found.t, {found.method: found.x[:30]}, "")
+        columns = {f"path_{k}": row for k, row in enumerate(found.x)} if target.csv else {}
+        arrays = {"x": found.x} | ({} if found.y is None else {"y": found.y})
+        about = {"method": found.method, "seed": str(seed), "command": command}
+        files = target.write(out, "paths", found.t, columns or arrays, about, figure, model.sde.name)
+    kept = int(np.count_nonzero(found.inside))
+    print(
+        f"{found.method}: {kept:,} of {len(found.x):,} paths are inside at all {found.t.size:,} saved times."
+    )
+    print("Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
+    return 0
+
+
+def report(options: Namespace) -> int:
+    print(f"Report: {redraw(options.results, options.out or options.results.parent)}")
+    return 0

@@ -1,0 +1,119 @@
+"""Figures from their stored form. Users' text is never read as markup."""
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+
+from litverify._inputs import Array
+from litverify._report.results import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D", "#8C6D31"]
+_MARKERS = "osD^vP*Xh"
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "svg.hashsalt": "litverify",
+}
+
+
+def image(figure: Figure, suffix: str = "svg", title: str = "") -> bytes:
+    """The figure as SVG or PNG."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        canvas = Canvas(figsize=(6.8, 4.2), dpi=130, layout="constrained")
+        axes = canvas.subplots()
+        {"errors": _errors, "paths": _paths, "fan": _fan}[figure["kind"]](axes, figure)
+        axes.set_title(title[:70], parse_math=False)
+        if axes.get_legend_handles_labels()[0]:
+            for text in canvas.legend(loc="outside right upper", frameon=False, fontsize=9).get_texts():
+                text.set_parse_math(False)
+        stream = io.BytesIO()
+        canvas.savefig(stream, format=suffix, metadata=_anonymous(suffix))
+    return stream.getvalue()
+
+
+def _anonymous(suffix: str) -> dict[str, None]:
+    return dict.fromkeys(["Date", "Creator", "Format", "Type"] if suffix == "svg" else ["Software"])
+
+
+def _numbers(values: Any) -> Array:
+    array = np.array(values, dtype=float)
+    return np.where(np.abs(array) < 1e150, array, np.nan)
+
+
+def _label(series: dict[str, Any]) -> str:
+    return " " + str(series["label"])[:26]  # a label that starts with "_" would be hidden
+
+
+def _errors(axes: Axes, figure: Figure) -> None:
+    """Errors with their intervals. Levels left out of the fit are hollow; a dashed line has the claimed slope."""
+    shown = []
+    for k, series in enumerate(figure["series"]):
+        dt, errors, used = _numbers(series["dt"]), _numbers(series["errors"]), np.array(series["used"], bool)
+        errors[errors <= 0] = np.nan
+        shown += errors[errors > 0].tolist()
+        bars = np.abs(_numbers(series["intervals"]).T - errors)
+        style: Any = {"color": _COLOURS[k % 9], "marker": _MARKERS[k % 9], "markersize": 5}
+        order = float(series["order"])
+        label = _label(series) + (f": {order:.2f}" if np.isfinite(order) else ": exact" * (order > 0))
+        axes.errorbar(dt, errors, bars, linewidth=1, capsize=2, markerfacecolor="white", **style)
+        axes.plot(dt[used], errors[used], linestyle="", label=label, zorder=3, **style)
+        if (slope := series["slope"]) and used.any():
+            last = np.flatnonzero(used)[dt[used].argmin()]
+            line = 0.55 * errors[last] * (dt / dt[last]) ** slope
+            axes.plot(dt, line, "--", color=style["color"], linewidth=0.8, alpha=0.7)
+            place = dt.min(), line.min()
+            text: Any = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 8}
+            axes.annotate(f"{slope:g}", place, (-4, -1), color=style["color"], **text)
+    axes.set_ylim(min(shown, default=1e-17) / 5, max(shown, default=1e-15) * 3)
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel="step Δt", ylabel=figure["quantity"], xmargin=0.09)
+    axes.grid(alpha=0.2)
+
+
+def _paths(axes: Axes, figure: Figure) -> None:
+    """Paths of each method. A cross marks where one first leaves the domain."""
+    t, (a, b), seen = _numbers(figure["t"]), map(float, figure["domain"]), []
+    for k, series in enumerate(figure["series"]):
+        x, colour = _numbers(series["x"]), _COLOURS[k % 9]
+        lines = axes.plot(t, x.T, color=colour, linewidth=1.3 if len(x) < 5 else 0.7, zorder=9 - k)
+        lines[0].set_label(_label(series))
+        outside = (x < a) | (x > b)
+        left = np.flatnonzero(outside.any(axis=1))
+        first = outside[left].argmax(axis=1)
+        axes.plot(t[first], x[left, first], "x", color=colour, zorder=10)
+        seen.append(x[np.isfinite(x)])
+    _frame(axes, figure, np.concatenate(seen), seen[0])
+
+
+def _fan(axes: Axes, figure: Figure) -> None:
+    """Bands between quantiles, which come in increasing order with the median in the middle."""
+    t, shares, values = _numbers(figure["t"]), figure["shares"], _numbers(figure["quantiles"])
+    for k in range(len(shares) // 2):
+        label = f"{100 * shares[k]:g}% to {100 * shares[-1 - k]:g}%"
+        colour = ["#CFE3F0", "#97C4DF", "#5CA4CD"][k % 3]
+        axes.fill_between(t, values[k], values[-1 - k], color=colour, linewidth=0, label=label)
+    axes.plot(t, values[len(shares) // 2], color="#003B5C", label="median")
+    axes.plot(t, _numbers(figure["mean"]), "--", color=_COLOURS[1], label="mean")
+    _frame(axes, figure, values[np.isfinite(values)], values[np.isfinite(values)])
+
+
+def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> None:
+    """Shade what lies outside the domain, and keep a runaway path from squashing the picture."""
+    ends = [end for end in map(float, figure["domain"]) if np.isfinite(end)]
+    core = np.concatenate([ends, leading if len(ends) < 2 else []])
+    width = float(np.ptp(core)) or 1.0
+    low = max(everything.min(initial=core.min()), core.min() - 0.5 * width) - 0.05 * width
+    high = min(everything.max(initial=core.max()), core.max() + 0.5 * width) + 0.05 * width
+    for end, edge in zip(map(float, figure["domain"]), (low, high), strict=True):
+        if end in ends:
+            axes.axhspan(end, edge, color="#B3261E", alpha=0.08, linewidth=0)
+            axes.axhline(end, color="#B3261E", linewidth=0.8)
+    axes.set(xlabel="t", ylabel="X(t)", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))

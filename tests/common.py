@@ -1,0 +1,26 @@
+"""What several test files share."""
+
+import math
+import os
+from pathlib import Path
+
+import litverify as lv
+
+ROOT = Path(__file__).parent.parent
+SEED = int(os.environ.get("LITVERIFY_SEED", "0"))
+"""Every statistical test starts from this seed."""
+
+PAPER = {
+    "Allen–Cahn": (lv.models.allen_cahn(1), 0.0),
+    "Nagumo": (lv.models.nagumo(1), 0.5),
+    "SIS": (lv.models.sis(1), 0.5),
+}
+AWKWARD = {
+    "double root": (lv.SDE("3x^2(1 - x)cos(3x)", "4x^2(1 - x)", (0, 1)), 0.6),
+    "fourfold and triple roots": (lv.SDE("x^4(1 - x)^3(9 - 30x)", "40x^4(1 - x)^3", (0, 1)), 0.5),
+    "complex roots nearby": (lv.SDE("x(1 - x)/3", "6x(1 - x)((x - 0.4)^2 + 0.01)", (0, 1)), 0.45),
+    "negative g": (lv.SDE("(x - 2)(5 - x)(x - 3)", "-(x - 2)(5 - x)/2", (2, 5)), 2.7),
+    "rounded ends": (lv.SDE("sin(2x)", "sin(x)", (0, math.pi)), 1.0),
+    "not polynomial": (lv.SDE("tanh(x)(1 - x)exp(x)", "log(1 + x)(e - exp(x))", (0, 1)), 0.3),
+    "tiny interval": (lv.SDE("x(1e-6 - x)*1e6", "2e6*x(1e-6 - x)", (0, 1e-6)), 2e-7),
+}

@@ -1,0 +1,140 @@
+"""f and g are read as meant, from text, SymPy or Python, and never run as code."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+
+import litverify as lv
+
+X = np.array([-1.5, 0.1, 0.37, 0.9, 2.0])
+x = sympy.Symbol("x")
+
+
+def read(f, **params):
+    return lv.SDE(f, "x*(1 - x)", (0, 1), params)
+
+
+@pytest.mark.parametrize(
+    ("f", "expected"),
+    [
+        ("x^2", X**2),
+        ("2x", 2 * X),
+        ("x(1-x)", X * (1 - X)),
+        ("(1+x)(1-x)", 1 - X**2),
+        ("x²", X**2),
+        ("x⁻¹", 1 / X),
+        ("1 − x", 1 - X),
+        ("3·x", 3 * X),
+        ("X*(1 - X)", X * (1 - X)),
+        ("-x^2", -(X**2)),
+        ("2^x^2", 2 ** (X**2)),
+        ("2x^2", 2 * X**2),
+        ("1/2*x", X / 2),
+        ("1e-1x", X / 10),
+        ("√(1 + x²)", np.sqrt(1 + X**2)),
+        ("np.sin(pi x)", np.sin(np.pi * X)),
+        ("e^x", np.exp(X)),
+        ("max(x, 0.2)", np.maximum(X, 0.2)),
+        (0, 0 * X),
+        (x - x**3, X - X**3),
+        (sympy.exp(x) * sympy.Rational(1, 3), np.exp(X) / 3),
+        (sympy.Lambda(x, sympy.sin(x)), np.sin(X)),
+        (lambda x: x - x**3, X - X**3),
+        (lambda x: np.exp(-x) * np.sin(x), np.exp(-X) * np.sin(X)),
+        (lambda x: math.cos(x) / 2, np.cos(X) / 2),
+        (lambda x: 0.5, 0.5 + 0 * X),
+        (np.tanh, np.tanh(X)),
+        (np.polynomial.Polynomial([1, 0, -2]), 1 - 2 * X**2),
+    ],
+)
+def test_a_coefficient_is_read_as_meant(f, expected):
+    np.testing.assert_allclose(read(f).f(X), expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["β", "gamma", "lambda", "N", "I", "E", "S", "e", "t", "μ"])
+def test_any_word_can_name_a_parameter(name):
+    np.testing.assert_array_equal(read(f"{name}*x", **{name: 3}).f(X), 3 * X)
+    np.testing.assert_array_equal(read(sympy.Symbol(name) * x, **{name: 3}).f(X), 3 * X)
+
+
+def test_a_function_gets_the_parameters_that_it_names():
+    np.testing.assert_array_equal(read(lambda x, b: b * x, a=1, b=3).f(X), 3 * X)
+
+
+@pytest.mark.parametrize(
+    "name", ["exp", "log", "sin", "tan", "atan", "asin", "acos", "sinh", "tanh", "atanh", "erf"]
+)
+def test_derivatives_agree_with_sympy(name):
+    expression, inside = getattr(sympy, name)(x**2) / (1 + x) ** sympy.Rational(3, 2), X[1:4]
+    for k in range(4):
+        expected = [float(expression.diff(x, k).subs(x, value)) for value in inside]
+        np.testing.assert_allclose(read(f"{name}(x^2)/(1 + x)^1.5").f(inside, k), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("f", "message"),
+    [
+        ("cos(t) + 1.1", "may depend on x alone"),
+        (sympy.cos(sympy.Symbol("t")) * x, "may depend on x alone"),
+        (lambda t, x: x, "may depend on x alone"),
+        ("lamda*x", "Did you mean 'lambda'"),
+        ("sinn(x)", "Did you mean 'sin"),
+        ("", "it ends where"),
+        ("x*(1 - x", r"'\)' is missing"),
+        ("0,5*x", "decimals with a point"),
+        ("1/2x", "ambiguous"),
+        ("x/0", "divides by zero"),
+        ("sqrt(-1)*x", "not a finite real number"),
+        ("x.real", "not allowed"),
+        (lambda x: x if x > 0 else 0, "branches on x"),
+        (lambda x: float(x), "symbolic x"),
+        (None, "real number"),
+    ],
+)
+def test_a_bad_coefficient_is_named_with_its_cause(f, message):
+    with pytest.raises(lv.ExpressionError, match=f"^f=.*{message}"):
+        read(f, **{"lambda": 1})
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        "9**9**9**9",
+        "x**1e9",
+        "(x^999)^999",
+        "(" * 500 + "x" + ")" * 500,
+        "x+" * 6000 + "x",
+        "1e99999999",
+        "-" * 999 + "x",
+    ],
+    ids=range(7),
+)
+def test_limits_refuse(f):
+    with pytest.raises(lv.LimitError, match=r"limit|range of float64"):
+        read(f)
+
+
+def test_text_never_runs(tmp_path):
+    target = tmp_path / "ran"
+    for text in (f"open({str(target)!r}, 'w')", f"__import__('os').mkdir({str(target)!r})", "lambda: x"):
+        with pytest.raises(lv.ExpressionError):
+            read(text)
+    assert not target.exists()
+
+
+@pytest.mark.parametrize("domain", [(1, 0), (0, 0), (0,), "01", (0, math.nan), (0, "x"), None])
+def test_a_bad_domain_is_refused(domain):
+    with pytest.raises(lv.InputError, match="domain"):
+        lv.SDE("0", "x", domain)
+
+
+def test_errors_have_one_root_and_are_value_errors():
+    for kind in (lv.ExpressionError, lv.AssumptionError, lv.LimitError):
+        assert {lv.LitverifyError, ValueError} <= set(kind.__mro__)
+
+
+def test_an_equation_from_a_lambda_can_be_pickled():
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(read(lambda x: x**2))).f(X), X**2)
