@@ -31,8 +31,8 @@ _PLACES = {
     "_schemes.solve": ["Solution", "solve"],
     "_verify.convergence": ["Study", "convergence"],
 }
-_MODULES = ["models"]
-__all__ = [name for names in _PLACES.values() for name in names] + _MODULES
+_MODULES = ["models", "strategies"]
+__all__ = [*(name for names in _PLACES.values() for name in names), "models"]
 
 
 def __getattr__(name: str) -> object:

@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 
 import litverify as lv
+from litverify._pytest_plugin import pending
+from litverify._report.results import Report
 
 ROOT = Path(__file__).parent.parent
 SEED = int(os.environ.get("LITVERIFY_SEED", "0"))
@@ -24,3 +26,10 @@ AWKWARD = {
     "not polynomial": (lv.SDE("tanh(x)(1 - x)exp(x)", "log(1 + x)(e - exp(x))", (0, 1)), 0.3),
     "tiny interval": (lv.SDE("x(1e-6 - x)*1e6", "2e6*x(1e-6 - x)", (0, 1e-6)), 2e-7),
 }
+
+
+def confirm(checks, *sections):
+    """Put the checks into the run's report, and require that there are some and that all pass."""
+    report = Report("", list(checks), list(sections))
+    pending.append(report.to_json())
+    assert report.verdict == "pass", [check for check in report.checks if check.verdict != "pass"]

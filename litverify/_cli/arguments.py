@@ -36,6 +36,9 @@ def parser() -> argparse.ArgumentParser:
     verify.add_argument("--paths", type=count, help="paths in each convergence study (default: 500)")
     verify.add_argument("--seed", type=count, default=0, help="default: 0")
 
+    paper = command("paper", "redraw the paper's figures and tables, and test each printed cell")
+    paper.add_argument("--seed", type=count, default=0, help="default: 0")
+
     solve = command("solve", "solve a model file, and write its paths and a plot")
     solve.add_argument("model", type=Path, metavar="MODEL.toml")
     solve.add_argument("--method", help="lem, lit1.5, lit2 (the default), ..., lit4, em, sem or te")

@@ -1,6 +1,8 @@
 """One function for each command. Each returns the exit status."""
 
 from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,11 +11,12 @@ from litverify._cli.saving import Target
 from litverify._inputs import whole
 from litverify._model_file import load_model
 from litverify._noise.brownian import check_seed
+from litverify._paper import Experiments, experiments
 from litverify._report.results import Check, Report, redraw, run_record
 from litverify._schemes import solve as solver
 from litverify._schemes.batches import Workers
 from litverify._verify.exhibits import paths_figure
-from litverify._verify.suite import Case, Suite, paper_cases
+from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
 
 def verify(options: Namespace) -> int:
@@ -21,16 +24,27 @@ def verify(options: Namespace) -> int:
     model = load_model(options.model) if options.model else None
     cases, workers = [Case(model, model)] if model else paper_cases(), Workers(options.threads)
     suites = [Suite(case, paths, seed, workers) for case in cases]
-    stages = [stage for suite in suites for stage in suite.stages]
+    title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
+    return _run(options, title, seed, suites, [("noise", partial(noise_checks, seed))])
+
+
+def paper(options: Namespace) -> int:
+    seed = check_seed(options.seed)
+    return _run(options, "The paper's experiments", seed, experiments(seed, Workers(options.threads)), [])
+
+
+def _run(
+    options: Namespace, title: str, seed: int, parts: Sequence[Suite | Experiments], more: list[Stage]
+) -> int:
+    stages = [stage for part in parts for stage in part.stages] + more
     checks: list[Check] = []
-    with folder(options.out, "verify") as out:
+    with folder(options.out, options.command) as out:
         with Stages(len(stages)) as progress:
             for name, stage in stages:
                 progress.begin(name)
                 checks += stage()
-        title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
         record = run_record(repeating(options, seed), seed)
-        return conclude(Report(title, checks, [suite.section for suite in suites], record), out)
+        return conclude(Report(title, checks, [part.section for part in parts], record), out)
 
 
 def solve(options: Namespace) -> int:

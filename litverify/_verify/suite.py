@@ -1,22 +1,29 @@
 """Every check that applies to one model: what `litverify verify` runs."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from litverify import models
+from litverify._equation.assumptions import regularity
 from litverify._equation.sde import SDE
 from litverify._model_file import Model
-from litverify._noise.brownian import Brownian
+from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.results import Check, Section, Table, passes
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import COMPARISON, Method, applicable, choose
 from litverify._schemes.solve import Solution, solve
 from litverify._verify import exhibits
-from litverify._verify.verdict import settle
+from litverify._verify.claims import Claims
+from litverify._verify.limit import same_limit
+from litverify._verify.sampler import FALSE_ALARM, check_sampler
+from litverify._verify.verdict import grids, pace, settle
+
+Stage = tuple[str, Callable[[], Iterable[Check]]]
 
 
 class Case(NamedTuple):
@@ -39,6 +46,17 @@ def quietly(sde: SDE, *args: Any, **options: Any) -> Solution:
         return solve(sde, *args, **options)
 
 
+def noise_checks(seed: int, order: float = 2, paths: int = 20_000) -> list[Check]:
+    """The tests of the solver's own noise."""
+
+    def sampler(T: float, steps: int, paths: int, seed: int) -> Integrals:
+        return Brownian(T, 48, paths, seed).integrals(steps, order)
+
+    return check_sampler(
+        sampler, f"Noise over A_{order:g} (false-alarm rate {FALSE_ALARM:g} in all)", paths, seed
+    )
+
+
 @dataclass
 class Suite:
     """Each stage yields checks, and adds its figures and tables to `section`."""
@@ -57,8 +75,8 @@ class Suite:
         )
 
     @property
-    def stages(self) -> list[tuple[str, Callable[[], Iterator[Check]]]]:
-        stages = {"orders": self.orders, "domain": self.domain}
+    def stages(self) -> list[Stage]:
+        stages = {"orders": self.orders, "limit": self.limit, "domain": self.domain, "50 digits": self.digits}
         return [(f"{self.sde.name}: {name}", stage) for name, stage in stages.items()]
 
     def orders(self) -> Iterator[Check]:
@@ -74,20 +92,39 @@ class Suite:
         for study, claimed, verdict, detail in found:
             yield Check(self.sde.name, f"{study.method} has strong order {claimed:g}", verdict, detail)
 
+    def limit(self) -> Iterator[Check]:
+        horizon, levels = self._grids
+        yield same_limit(self.sde, self.x0, horizon, levels[1], self.seed, self.workers)
+
+    def digits(self) -> Iterator[Check]:
+        order = self.methods[-1].order or 1
+        claims = Claims(self.sde, min(6, regularity(order)))
+        yield from claims.transform()
+        yield claims.floats()
+        check, table = claims.bounded()
+        self.section.tables.append(table)
+        yield check
+        horizon, levels = self._grids
+        yield claims.path(self.x0, 4 * horizon / levels[0], order, self.seed)
+
+    @cached_property
+    def _grids(self) -> tuple[float, list[int]]:
+        return grids(pace(self.sde, np.array([self.x0]), self.T), self.T)
+
     def domain(self) -> Iterator[Check]:
         (sde, x0, T), paths = self.case.noisy, 1000
-        noise, grids = Brownian(T, 250, paths, self.seed), (10, 50, 250)
+        noise, counts = Brownian(T, 250, paths, self.seed), (10, 50, 250)
         names = [method.name for method in self.methods[:3]]
         runs = {
             (name, steps): quietly(sde, x0, T, steps, name, noise=noise, threads=self.workers.threads)
             for name in (*names, *COMPARISON)
-            for steps in grids
+            for steps in counts
         }
         setting = f"{exhibits.equation(sde)}; x0 = {x0:g}, T = {T:g}"
         rows = [
-            [name, *(f"{runs[name, n].inside.mean():.1%}" for n in grids)] for name in (*names, *COMPARISON)
+            [name, *(f"{runs[name, n].inside.mean():.1%}" for n in counts)] for name in (*names, *COMPARISON)
         ]
-        header = ["method", *(f"{steps} steps" for steps in grids)]
+        header = ["method", *(f"{steps} steps" for steps in counts)]
         self.section.tables.append(Table(f"Share of {paths:,} paths that stay inside", header, rows))
         euler, ours = runs["em", 50], runs[names[-1], 50]
         chosen = list(dict.fromkeys([*np.flatnonzero(~euler.inside)[:2], *range(4)]))[:4]
@@ -97,9 +134,9 @@ class Suite:
         )
         sample = {ours.method: ours.x[chosen], "em": euler.x[chosen]}
         self.section.figures.append(exhibits.paths_figure(sde, ours.t, sample, caption))
-        left = sum(int((~runs[name, steps].inside).sum()) for name in names for steps in grids)
+        left = sum(int((~runs[name, steps].inside).sum()) for name in names for steps in counts)
         detail = (
-            f"{left} of {paths * len(names) * len(grids):,} paths leave. Euler's scheme on 50 steps loses"
+            f"{left} of {paths * len(names) * len(counts):,} paths leave. Euler's scheme on 50 steps loses"
         )
         detail += f" {1 - euler.inside.mean():.1%}."
         yield Check(self.sde.name, "Paths stay strictly inside", passes(left == 0), detail)

@@ -1,0 +1,83 @@
+"""pytest --litverify-report=DIR: one report of all that the tests verified, from every xdist worker.
+
+It holds the results of the helpers in `litverify.testing`, and a row for each test marked
+`@pytest.mark.litverify("subject")`. The library itself is imported only to write it.
+"""
+
+import re
+import shlex
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+pending: list[str] = []
+"""Reports, as JSON, that the running test has made."""
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    text = "write litverify's index.html and results.json into this folder"
+    parser.addoption("--litverify-report", metavar="DIR", help=text)
+    parser.addini("litverify_report", text + ", relative to the root folder")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "litverify(subject): list this test in litverify's report")
+    option, setting = config.getoption("--litverify-report"), config.getini("litverify_report")
+    if (option or setting) and not hasattr(config, "workerinput"):
+        folder = config.invocation_params.dir / option if option else config.rootpath / setting
+        config.pluginmanager.register(
+            _Gatherer(folder, shlex.join(["pytest", *config.invocation_params.args]))
+        )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, Any]:
+    report = yield
+    marker = item.get_closest_marker("litverify")
+    # xdist carries a report's plain attributes to the main process.
+    report.litverify = {
+        "reports": pending.copy(),
+        "subject": str(marker.args[0]) if marker and marker.args else None,
+    }
+    pending.clear()
+    return report
+
+
+class _Gatherer:
+    def __init__(self, folder: Path, command: str) -> None:
+        self.folder, self.command = folder, command
+        self.reports: list[tuple[str, int, str]] = []
+        self.outcomes: dict[tuple[str, str], list[str]] = {}
+
+    def pytest_runtest_logreport(self, report: Any) -> None:
+        carried = getattr(report, "litverify", {"reports": [], "subject": None})
+        self.reports += [(report.nodeid, k, text) for k, text in enumerate(carried["reports"])]
+        subject = carried["subject"] or ("Other tests that failed" if report.failed else None)
+        if subject and (report.when == "call" or not report.passed):
+            self.outcomes.setdefault((subject, report.nodeid.partition("[")[0]), []).append(report.outcome)
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if not (self.reports or self.outcomes):
+            return
+        from litverify._errors import LitverifyError
+        from litverify._report.results import Check, Report, combined, run_record
+
+        parts = [Report.from_json(text) for *_, text in sorted(self.reports)]
+        checks = [check for part in parts for check in part.checks]
+        for (subject, test), outcomes in sorted(self.outcomes.items()):
+            claim = re.sub("^test_?", "", test.rpartition("::")[2]).replace("_", " ")
+            verdict = combined(
+                "pass" if o == "passed" else "fail" if o == "failed" else "inconclusive" for o in outcomes
+            )
+            detail = f"{outcomes.count('passed')} of {len(outcomes)} cases pass in {test.partition('::')[0]}."
+            checks.append(Check(subject, claim[:1].upper() + claim[1:], verdict, detail))
+        sections = [section for part in parts for section in part.sections]
+        try:
+            page = Report("Verification by pytest", checks, sections, run_record(self.command, None)).write(
+                self.folder
+            )
+            terminalreporter.write_line(f"litverify report: {page}")
+        except LitverifyError as error:
+            terminalreporter.write_line(f"litverify: {error}", red=True)

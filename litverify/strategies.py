@@ -1,0 +1,102 @@
+"""Hypothesis strategies for equations. They need the `test` extra.
+
+The multiplicities at the ends are drawn first and the polynomials are built round them, so nothing is filtered.
+Examples shrink toward SDE("0", "x*(1 - x)", (0, 1)).
+"""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+from hypothesis import strategies as st
+
+from litverify._equation.sde import SDE
+
+__all__ = ["broken_equations", "equations", "points"]
+
+_TENTHS = st.integers(1, 9).map(lambda k: Decimal(k) / 10)
+_GAPS = st.sampled_from(["1", "0.1", "0.01", "0.001"]).map(Decimal)
+
+
+def _minus(root: Decimal) -> str:
+    return f"(x {'-' if root > 0 else '+'} {abs(root).normalize():f})" if root else "x"
+
+
+@dataclass(frozen=True)
+class _Coefficient:
+    """size·(x − a)^lower·(b − x)^upper·factors, scaled so that its largest value is about size·(b − a)."""
+
+    size: float
+    lower: float
+    upper: float
+    factors: tuple[str, ...]
+
+    def text(self, a: Decimal, b: Decimal) -> str:
+        ends = [(_minus(a), self.lower), (f"({b.normalize():f} - x)", self.upper)]
+        product = "*".join(
+            [base + f"**{power}" * (power != 1) for base, power in ends if power] + [*self.factors]
+        )
+        grid = np.linspace(float(a), float(b), 101)[1:-1]
+        largest = np.abs(SDE(product or "1", "1", (float(a), float(b))).f(grid)).max()
+        scale = f"{self.size * float(b - a) / largest:.1g}"
+        return "0" if self.size == 0 else product if scale == "1" and product else f"{scale}*{product or 1}"
+
+
+@st.composite
+def _parts(draw: st.DrawFn, most: int) -> tuple[Decimal, Decimal, _Coefficient, _Coefficient]:
+    width = Decimal(draw(st.sampled_from(["1", "2", "0.3", "10", "1000", "0.001"])))
+    a = width * draw(st.integers(-300, 300)) / 10
+    b = a + width
+    cofactor = st.one_of(
+        _GAPS.map(lambda gap: _minus(a - gap * width)),
+        _GAPS.map(lambda gap: _minus(b + gap * width)),
+        st.tuples(_TENTHS, st.sampled_from([1, 10, 100])).map(
+            lambda pair: f"({_minus(a + pair[0] * width)}**2 + {(width**2 / pair[1]).normalize():f})"
+        ),
+    )
+    lower, upper = draw(st.integers(1, most)), draw(st.integers(1, most))
+    noise = draw(st.sampled_from([0.25, -0.25, 0.5, -0.5]))
+    g = _Coefficient(noise, lower, upper, tuple(draw(st.lists(cofactor, max_size=2))))
+    roots = draw(st.lists(st.integers(-5, 15).map(lambda k: _minus(a + k * width / 10)), max_size=2))
+    more = draw(st.integers(0, 2)), draw(st.integers(0, 2))
+    drift = draw(st.sampled_from([0, 0.25, -0.25, 0.5, -0.5]))
+    return a, b, _Coefficient(drift, lower + more[0], upper + more[1], tuple(roots)), g
+
+
+def _build(a: Decimal, b: Decimal, f: _Coefficient, g: _Coefficient) -> SDE:
+    return SDE(f.text(a, b), g.text(a, b), (float(a), float(b)))
+
+
+def equations(max_multiplicity: int = 4) -> st.SearchStrategy[SDE]:
+    """Polynomial equations that meet the paper's three assumptions.
+
+    At each end g has a root of multiplicity β from 1 to `max_multiplicity`, and f one of multiplicity δ ≥ β.
+    g has either sign, and may have real roots just outside the interval and complex ones near it.
+    """
+    return _parts(max_multiplicity).map(lambda parts: _build(*parts))
+
+
+@st.composite
+def broken_equations(draw: st.DrawFn, assumption: int) -> SDE:
+    """Equations that break `assumption` (1, 2 or 3) and keep the other two."""
+    a, b, f, g = draw(_parts(4))
+    f, end = replace(f, size=f.size or 0.25, factors=()), draw(st.sampled_from(["lower", "upper"]))
+    inner, at_end = _minus(a + draw(_TENTHS) * (b - a)), draw(st.booleans())
+
+    def at(part: _Coefficient, power: float) -> _Coefficient:
+        return replace(part, lower=power) if end == "lower" else replace(part, upper=power)
+
+    if assumption == 1:
+        f, g = (at(f, 1.5), at(g, 1)) if at_end else (replace(f, factors=(f"abs({inner})",)), g)
+    elif assumption == 2:
+        g = at(g, 0) if at_end else replace(g, factors=(*g.factors, *[inner] * draw(st.integers(1, 2))))
+    elif assumption == 3:
+        f = at(f, draw(st.integers(0, getattr(g, end) - 1)))
+    else:
+        raise ValueError(f"assumption={assumption!r} must be 1, 2 or 3.")
+    return _build(a, b, f, g)
+
+
+def points(sde: SDE, reach: float = 30) -> st.SearchStrategy[float]:
+    """Points strictly inside the domain, as near an end as exp(−reach) times its width."""
+    return st.floats(-reach, reach).map(lambda u: float(sde._chart.x(np.array(u))))
