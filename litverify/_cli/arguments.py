@@ -51,6 +51,10 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--format", choices=["csv", "npz"], help="default: csv, or the ending of --out")
     solve.add_argument("--seed", type=count, help="default: a fresh seed, which is printed")
 
+    formula = command("formula", "print the update formula of a method", runs=False)
+    formula.add_argument("method", metavar="METHOD", help="such as lit2.5")
+    formula.add_argument("--latex", action="store_true", help="as LaTeX")
+
     report = command("report", "draw the page of a stored results.json again", runs=False)
     report.add_argument("results", type=Path, metavar="results.json")
     report.add_argument("--out", type=Path, help="where to write (default: beside it)")

@@ -15,6 +15,7 @@ from litverify._paper import Experiments, experiments
 from litverify._report.results import Check, Report, redraw, run_record
 from litverify._schemes import solve as solver
 from litverify._schemes.batches import Workers
+from litverify._schemes.methods import Scheme
 from litverify._verify.exhibits import paths_figure
 from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
@@ -68,6 +69,11 @@ def solve(options: Namespace) -> int:
         f"{found.method}: {kept:,} of {len(found.x):,} paths are inside at all {found.t.size:,} saved times."
     )
     print("Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
+    return 0
+
+
+def formula(options: Namespace) -> int:
+    print(Scheme(options.method).formula(options.latex))
     return 0
 
 

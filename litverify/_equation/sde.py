@@ -1,5 +1,6 @@
 """The equation dX = f(X)dt + g(X)dB."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
@@ -95,6 +96,14 @@ class SDE:
     @property
     def _analysis(self) -> Analysis:
         return analyse(self._f, self._g, self._chart)
+
+    @property
+    def _stratonovich(self) -> "SDE":
+        """The same process, with the drift that its Stratonovich form has."""
+        other = copy.copy(self)
+        other._f = self._f - self._g * self._g.derivative / 2
+        other._text = str(other._f), self._text[1]
+        return other
 
     def _u(self, y: Array) -> Array:
         transform = self._analysis.transform

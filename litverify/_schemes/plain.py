@@ -1,9 +1,10 @@
-"""Methods that are plain Python step functions: the user's, and the paper's comparison schemes."""
+"""Methods that are plain Python functions, of one step or of whole paths."""
 
-import math
+import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -60,24 +61,30 @@ class StepIntegrals(Mapping[Word, Array]):
         return len(self._rows)
 
 
-def take_step(function: StepFunction, sde: SDE, x: Array, h: float, rows: Mapping[Word, Array]) -> Array:
-    """Call a step function once, and check what it returns."""
-    with np.errstate(all="ignore"):
-        result = function(sde, x.copy(), h, StepIntegrals(rows, h))
+def check_arguments(function: Callable[..., Any], name: str | None, whole_path: bool) -> None:
+    """Refuse a function that cannot be called as a scheme is."""
+    try:
+        inspect.signature(function).bind(*range(4))
+    except ValueError:  # a compiled function may have no signature
+        return
+    except TypeError:
+        wanted = "sde, x0, t, I" if whole_path else "sde, x, dt, I"
+        raise InputError(f"{name}{inspect.signature(function)} must take the arguments ({wanted}).") from None
+
+
+def _returned(result: Any, shape: tuple[int, ...], what: str) -> Array:
     new = np.asarray(result)
-    if new.dtype.kind not in "iuf" or new.shape != x.shape:
-        what = f"an array of {new.dtype} with shape {new.shape}" if new.ndim else shown(result)
-        raise InputError(
-            f"The step function returned {what}; it must return one real value a path, shape {x.shape}."
-        )
-    return new.astype(np.float64, copy=False)
+    if new.dtype.kind not in "iuf" or new.shape != shape:
+        found = f"an array of {new.dtype} with shape {new.shape}" if new.ndim else shown(result)
+        raise InputError(f"The scheme returned {found}; it must return one real value {what}, shape {shape}.")
+    return new.astype(np.float64)
 
 
 @dataclass(frozen=True)
 class Plain(Stepper):
     """The state is X."""
 
-    function: StepFunction
+    function: Callable[..., Any]
     asked: tuple[Word, ...]
 
     compiled: ClassVar[bool] = False
@@ -93,11 +100,39 @@ class Plain(Stepper):
         history = np.empty(tile.shape[1:])
         for step in range(len(history)):
             rows = dict(zip(self.asked, tile[:, step], strict=False))
-            state = history[step] = take_step(self.function, self.sde, state, self.h, rows)
+            with np.errstate(all="ignore"):
+                result = self.function(self.sde, state.copy(), self.h, StepIntegrals(rows, self.h))
+            state = history[step] = _returned(result, state.shape, "a path")
         return history
 
     def values(self, states: Array) -> Values:
         return Values(states)
+
+
+@dataclass(frozen=True)
+class Whole(Plain):
+    """A solver that takes all of its noise at once."""
+
+    def advance(self, state: Array, tile: Array) -> Array:
+        rows = {word: values.T for word, values in zip(self.asked, tile, strict=False)}
+        t = self.h * np.arange(tile.shape[1] + 1)
+        with np.errstate(all="ignore"):
+            result = self.function(self.sde, state.copy(), t, StepIntegrals(rows, self.h))
+        return _returned(result, (state.size, t.size), "for each path and time").T[1:]
+
+    def streaming(self, state: Array, tiles: Iterator[Array]) -> Stepper:
+        whole = np.concatenate([tile[: len(self.asked)].copy() for tile in tiles], axis=1)
+        return _Replay(
+            self.sde, self.h, self.steps, self.function, self.asked, iter(self.advance(state, whole))
+        )
+
+
+@dataclass(frozen=True)
+class _Replay(Plain):
+    history: Iterator[Array]
+
+    def advance(self, state: Array, tile: Array) -> Array:
+        return np.array(list(islice(self.history, tile.shape[1])))
 
 
 def warn_if_lost(x: Array, method: str) -> None:
@@ -107,40 +142,3 @@ def warn_if_lost(x: Array, method: str) -> None:
             f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-
-
-def euler(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
-    """Euler–Maruyama."""
-    return x + sde.f(x) * dt + sde.g(x) * I[1]
-
-
-def tamed(steps: int, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
-    """The tamed Euler scheme. The paper tames by the number of steps, not by their length."""
-    f, g = sde.f(x), sde.g(x)
-    return x + (f * dt + g * I[1]) / (1 + (np.abs(f) + g * g) / math.sqrt(steps))
-
-
-def semi_implicit(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
-    """Solves z − dt·f(z) = x + g(x)ΔB, for the root that the drift leads to from the right-hand side."""
-    target = x + sde.g(x) * I[1]
-    z, stride = target.copy(), 1e-3 * (1 + np.abs(target))
-    low, high, move = (np.full(z.shape, value) for value in (-np.inf, np.inf, np.inf))
-    active = np.flatnonzero(np.isfinite(z))
-    for _ in range(1500):
-        if not active.size:
-            break
-        at = z[active]
-        residual = at - target[active] - dt * sde.f(at)
-        a = low[active] = np.where(residual < 0, at, low[active])
-        b = high[active] = np.where(residual > 0, at, high[active])
-        newton = at - residual / (1 - dt * sde.f(at, derivative=1))
-        size = np.abs(newton - at)
-        done = (size <= 1e-14 * (np.abs(at) + np.abs(target[active]))) | (b - a <= 1e-15 * np.abs(at))
-        # Where Newton's step leaves the bracket or stops shrinking, halve the bracket, or search for one.
-        search = np.where(np.isfinite(b - a), (a + b) / 2, at - np.sign(residual) * stride[active])
-        z[active] = np.where(((newton > a) & (newton < b) & (size < move[active] / 2)) | done, newton, search)
-        z[active[~np.isfinite(residual)]] = np.nan
-        move[active], stride[active] = np.abs(z[active] - at), 2 * stride[active]
-        active = active[~done & np.isfinite(z[active])]
-    z[active] = np.nan
-    return z

@@ -13,7 +13,7 @@ from litverify._inputs import Array, positive, real, reals, shown, whole
 from litverify._noise.brownian import MAX_PATHS, MAX_STEPS, Brownian, Tick, check_seed
 from litverify._noise.given import Given
 from litverify._noise.words import Word
-from litverify._schemes.methods import Method, choose
+from litverify._schemes.methods import Scheme, choose
 from litverify._schemes.own_noise import own_noise
 from litverify._schemes.stepper import Stepper, Values
 
@@ -76,7 +76,7 @@ class Problem:
     """One method on one equation, grid and set of paths."""
 
     sde: SDE
-    method: Method
+    method: Scheme
     x0: Array
     t0: float
     T: float
@@ -128,7 +128,7 @@ class Problem:
 
     def prepared(self, words: tuple[Word, ...]) -> tuple[Stepper, Brownian | Given]:
         """The stepper, and the noise: the caller's, or else made to suit the stepper."""
-        stepper = self.method.stepper(self.sde, (self.T - self.t0) / self.steps, self.steps, words)
+        stepper = self.method._stepper(self.sde, (self.T - self.t0) / self.steps, self.steps, words)
         return stepper, self.noise or own_noise(stepper, self.T - self.t0, self.paths, self.seed)
 
     def batch(self, stepper: Stepper, noise: Brownian | Given, paths: range) -> "Batch":
@@ -178,6 +178,7 @@ class Batch:
 
         yield 0, shown_values(first._replace(x=x0[None]))
         done, saved = 0, 1
+        stepper = stepper.streaming(state, self.noise._tiles(stepper.words, stepper.steps, self.paths))
         for tile in self.noise._tiles(stepper.words, stepper.steps, self.paths, tick):
             history = stepper.advance(state, tile)
             kept = history[(-done - 1) % self.every :: self.every]

@@ -15,7 +15,7 @@ from litverify._noise.brownian import Brownian, Tick
 from litverify._noise.words import Word
 from litverify._schemes.batches import Progress, Workers
 from litverify._schemes.methods import Method
-from litverify._schemes.plain import StepFunction, discovering, warn_if_lost
+from litverify._schemes.plain import discovering, warn_if_lost
 from litverify._schemes.problem import Batch, Problem
 
 
@@ -64,7 +64,7 @@ def solve(
     x0: ArrayLike,
     T: float,
     steps: int | None = None,
-    method: str | StepFunction | Method | None = None,
+    method: Method | None = None,
     paths: int | None = None,
     seed: int | None = None,
     *,

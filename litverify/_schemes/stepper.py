@@ -1,6 +1,7 @@
 """What every method offers to the drivers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -44,3 +45,7 @@ class Stepper(ABC):
     @abstractmethod
     def values(self, states: Array) -> Values:
         """Rows of `advance`, as arrays shaped (steps, paths)."""
+
+    def streaming(self, state: Array, tiles: Iterator[Array]) -> "Stepper":
+        """What will `advance` these paths tile by tile. Only a whole-path solver reads the tiles ahead."""
+        return self

@@ -83,7 +83,7 @@ class Claims:
             near, distance = min(sde.distance(y)), oracle.distance(s)
             errors.append((abs(float(sde.phi_inv(y)) - oracle.x(s)) - 2 * math.ulp(x)) / distance)
             errors += [abs(near / distance - 1)] if math.isfinite(near) else []
-            if abs(s) < 10 or (0 in sde.domain and abs(x) < 1e-3):
+            if abs(s) < 10 or abs(x) <= 2 * distance:
                 errors.append(abs(float(sde.phi(x)) / oracle.phi(oracle.s(x)) - 1))
             for k, exact in enumerate(oracle.H(s, self.derivatives)):
                 errors.append(abs(float(sde.H(y, k)) - exact) / (abs(exact) + 1e-3 * middle[k] + 1e-40))

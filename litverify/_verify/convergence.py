@@ -15,8 +15,7 @@ from litverify._errors import InputError, LimitError
 from litverify._inputs import Array, check_size, positive, shown, whole
 from litverify._noise.brownian import Brownian, check_seed
 from litverify._schemes.batches import Progress, Workers
-from litverify._schemes.methods import Method, applicable, choose
-from litverify._schemes.plain import StepFunction
+from litverify._schemes.methods import Method, Scheme, applicable, choose
 from litverify._schemes.problem import check_start
 from litverify._verify import fit
 from litverify._verify.race import Gaps, Pair, Race, Run
@@ -166,7 +165,7 @@ class Study:
 
 
 def convergence(
-    method: str | StepFunction,
+    method: Method,
     sde: SDE,
     x0: ArrayLike,
     T: float = 1.0,
@@ -206,14 +205,14 @@ def check_levels(steps: Any) -> list[int]:
     return levels
 
 
-def best_method(sde: SDE, most: float = math.inf) -> Method:
+def best_method(sde: SDE, most: float = math.inf) -> Scheme:
     """The method of highest order that applies, up to order `most`."""
     methods = [method for method in applicable(sde) if (method.order or 0) <= most]
     return methods[-1] if methods else choose(None, sde)
 
 
 def measure(
-    methods: Sequence[Method],
+    methods: Sequence[Scheme],
     sde: SDE,
     x0: Array,
     T: float,
@@ -249,7 +248,7 @@ def measure(
         steps *= 4
 
 
-def pairs_for(methods: Sequence[Method], levels: list[int], references: Sequence[Run]) -> list[Pair]:
+def pairs_for(methods: Sequence[Scheme], levels: list[int], references: Sequence[Run]) -> list[Pair]:
     """For each method: its levels against its reference, then the two pairs that gauge that reference."""
     pairs = []
     for method, reference in zip(methods, references, strict=True):

@@ -9,7 +9,7 @@ from litverify._equation.sde import SDE
 from litverify._inputs import Array
 from litverify._report.results import Check
 from litverify._schemes.batches import Workers
-from litverify._schemes.methods import Method
+from litverify._schemes.methods import Scheme
 from litverify._verify import taylor
 from litverify._verify.convergence import measure
 
@@ -27,7 +27,7 @@ def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Wo
 
     The gap is the median over paths, since the plain scheme may lose some across the boundary.
     """
-    plain = Method("taylor1.5", 1.5, partial(taylor_step, 1.5))
+    plain = Scheme(partial(taylor_step, 1.5))
     [study] = measure([plain], sde, np.array([x0]), T, [steps, 16 * steps], 64, seed, workers)
     coarse, fine = np.median(study._gaps.largest, axis=1).tolist()
     detail = f"The Itô–Taylor scheme of order 1.5 in x is {coarse:.1e} from {study.reference.method} on {steps} steps,"

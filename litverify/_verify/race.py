@@ -14,14 +14,14 @@ from litverify._noise.brownian import Brownian, Tick
 from litverify._noise.engine import Joiner
 from litverify._noise.words import Word
 from litverify._schemes.batches import Workers
-from litverify._schemes.methods import Method
+from litverify._schemes.methods import Scheme
 from litverify._schemes.plain import discovering
 from litverify._schemes.problem import start_state, starts
 from litverify._schemes.stepper import Stepper
 
 
 class Run(NamedTuple):
-    method: Method
+    method: Scheme
     steps: int
 
 
@@ -71,7 +71,9 @@ class Race:
 
     def steppers(self, words: tuple[Word, ...] = ((1,),)) -> dict[Run, Stepper]:
         runs = dict.fromkeys(run for pair in self.pairs for run in pair[:2])
-        return {run: run.method.stepper(self.sde, self.noise.T / run.steps, run.steps, words) for run in runs}
+        return {
+            run: run.method._stepper(self.sde, self.noise.T / run.steps, run.steps, words) for run in runs
+        }
 
     def task(self, steppers: dict[Run, Stepper], paths: range) -> "partial[Array]":
         """A function of a tick that gives these paths' `Gaps`, stacked."""
@@ -97,6 +99,10 @@ def _stream(
         grid: Joiner(noise._rows(words, True), finer // grid, len(paths)) for grid, finer in parents.items()
     }
     states = {run: start_state(stepper, x0, len(paths)) for run, stepper in steppers.items()}
+    steppers = {
+        run: stepper.streaming(states[run], noise._tiles(stepper.words, run.steps, paths))
+        for run, stepper in steppers.items()
+    }
     out, done = np.zeros((len(Gaps._fields), len(pairs), len(paths))), 0
     for tile in noise._tiles(words, finest, paths, tick, closed=True):
         tiles, histories = {finest: tile}, {}

@@ -15,7 +15,7 @@ from litverify._model_file import Model
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.results import Check, Section, Table, passes
 from litverify._schemes.batches import Workers
-from litverify._schemes.methods import COMPARISON, Method, applicable, choose
+from litverify._schemes.methods import COMPARISON, Scheme, applicable, choose
 from litverify._schemes.solve import Solution, solve
 from litverify._verify import exhibits
 from litverify._verify.claims import Claims
@@ -68,7 +68,7 @@ class Suite:
 
     def __post_init__(self) -> None:
         self.sde, self.x0, self.T = self.case.model
-        self.default: Method = choose(None, self.sde)
+        self.default: Scheme = choose(None, self.sde)
         self.methods = applicable(self.sde)
         self.section = Section(
             self.sde.name, [f"{exhibits.equation(self.sde)}; x0 = {self.x0:g}, T = {self.T:g}."]

@@ -15,7 +15,7 @@ from litverify._equation.sde import SDE
 from litverify._inputs import Array
 from litverify._report.results import Verdict
 from litverify._schemes.batches import Workers
-from litverify._schemes.methods import Method
+from litverify._schemes.methods import Scheme
 from litverify._schemes.solve import solve
 from litverify._verify.convergence import Study, best_method, measure
 
@@ -102,7 +102,7 @@ def _shortfall(study: Study, slope: float, finest: int) -> str:
 
 
 def settle(
-    claims: Sequence[tuple[Method, float]],
+    claims: Sequence[tuple[Scheme, float]],
     sde: SDE,
     x0: Array,
     T: float,
@@ -116,7 +116,7 @@ def settle(
     rate = pace(sde, x0, T)
     horizon, levels = grids(rate, T)
 
-    def attempt(claims: Sequence[tuple[Method, float]], levels: list[int], paths: int) -> list[Judged]:
+    def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
         studies = measure([method for method, _ in claims], sde, x0, horizon, levels, paths, seed, workers)
         return [judge(study, claimed, rate) for study, (_, claimed) in zip(studies, claims, strict=True)]
 

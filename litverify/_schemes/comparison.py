@@ -1,0 +1,46 @@
+"""The paper's comparison schemes, which do not keep the domain."""
+
+import math
+
+import numpy as np
+
+from litverify._equation.sde import SDE
+from litverify._inputs import Array
+from litverify._schemes.plain import StepIntegrals
+
+
+def euler(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+    """Euler–Maruyama."""
+    return x + sde.f(x) * dt + sde.g(x) * I[1]
+
+
+def tamed(steps: int, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+    """The tamed Euler scheme. The paper tames by the number of steps, not by their length."""
+    f, g = sde.f(x), sde.g(x)
+    return x + (f * dt + g * I[1]) / (1 + (np.abs(f) + g * g) / math.sqrt(steps))
+
+
+def semi_implicit(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+    """Solves z − dt·f(z) = x + g(x)ΔB, for the root that the drift leads to from the right-hand side."""
+    target = x + sde.g(x) * I[1]
+    z, stride = target.copy(), 1e-3 * (1 + np.abs(target))
+    low, high, move = (np.full(z.shape, value) for value in (-np.inf, np.inf, np.inf))
+    active = np.flatnonzero(np.isfinite(z))
+    for _ in range(1500):
+        if not active.size:
+            break
+        at = z[active]
+        residual = at - target[active] - dt * sde.f(at)
+        a = low[active] = np.where(residual < 0, at, low[active])
+        b = high[active] = np.where(residual > 0, at, high[active])
+        newton = at - residual / (1 - dt * sde.f(at, derivative=1))
+        size = np.abs(newton - at)
+        done = (size <= 1e-14 * (np.abs(at) + np.abs(target[active]))) | (b - a <= 1e-15 * np.abs(at))
+        # Where Newton's step leaves the bracket or stops shrinking, halve the bracket, or search for one.
+        search = np.where(np.isfinite(b - a), (a + b) / 2, at - np.sign(residual) * stride[active])
+        z[active] = np.where(((newton > a) & (newton < b) & (size < move[active] / 2)) | done, newton, search)
+        z[active[~np.isfinite(residual)]] = np.nan
+        move[active], stride[active] = np.abs(z[active] - at), 2 * stride[active]
+        active = active[~done & np.isfinite(z[active])]
+    z[active] = np.nan
+    return z

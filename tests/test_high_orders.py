@@ -1,0 +1,116 @@
+"""Orders 2.5 to 4, the formulas that schemes print, and the noise that `solve` makes for itself."""
+
+import re
+from functools import partial
+
+import numpy as np
+import pytest
+import sympy
+from common import AWKWARD, PAPER, SEED, confirm
+from matplotlib.mathtext import MathTextParser
+
+import litverify as lv
+from litverify._cli import main
+from litverify._report.results import Check, Section, passes
+from litverify._schemes import lit
+from litverify._schemes.batches import Workers
+from litverify._verify import exhibits
+from litverify._verify.convergence import pairs_for, studies_of
+from litverify._verify.limit import taylor_step
+from litverify._verify.race import Race, Run
+
+marked = pytest.mark.litverify("High orders")
+CASES = PAPER | {"double root": AWKWARD["double root"]}
+HIGH = [2.5, 3, 3.5, 4]
+
+
+def against_a_scheme_in_x(sde, x0, orders, T, paths):
+    """The reference has no transform and none of the solver's algebra, so a wrong top term cannot hide in both."""
+    levels, reference = [8, 16, 32, 64], Run(lv.Scheme(partial(taylor_step, 4)), 256)
+    pairs = pairs_for([lv.Scheme(f"lit{order}") for order in orders], levels, [reference] * len(orders))
+    race = Race(sde, np.array([x0]), lv.Brownian(T, 256, paths, SEED), pairs)
+    return studies_of(race, race.run(Workers()), len(levels))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_orders_2_5_to_4_are_met_within_0_2(name):
+    sde, x0 = CASES[name]
+    T = 1 / 4 if name in ("Nagumo", "SIS") else 1 / 16  # steps well below the equation's time scale
+    claims = list(zip(against_a_scheme_in_x(sde, x0, HIGH, T, 2000), HIGH, strict=True))
+    checks = [
+        Check(
+            f"Orders: {name}",
+            f"{study.method} has order {order:g}, against a scheme with no transform",
+            passes(abs(study.order - order) < 0.2 and study.used.sum() > 2),
+            exhibits.fitted(study.order, *study.interval),
+        )
+        for study, order in claims
+    ]
+    figure, table = exhibits.errors_figure(claims), exhibits.orders_table(claims)
+    confirm(checks, Section(f"Orders 2.5 to 4: {name}", [exhibits.equation(sde) + "."], [figure], [table]))
+
+
+@marked
+def test_that_reference_exposes_a_wrong_term_of_the_top_order(monkeypatch):
+    honest = lit.time_integral
+    monkeypatch.setattr(lit, "time_integral", lambda word, h: honest(word, h) * (1 + (len(word) == 4)))
+    [study] = against_a_scheme_in_x(lv.models.sis(1.01), 0.5, [4], 1 / 4, 200)
+    assert study.order < 3.5
+
+
+@marked
+@pytest.mark.parametrize(("order", "levels"), [(2, [64, 2048]), (3, [32, 256]), (4, [8, 32])])
+def test_the_noise_that_solve_makes_keeps_the_order(order, levels):
+    """More modes refine the same path, so the run can be set against better noise and a better scheme."""
+    sde, method, errors, fixed = lv.models.allen_cahn(1), f"lit{order}", [], []
+    for steps in levels:
+        run = lv.solve(sde, 0, 0.25, steps, method, 100, SEED)
+        finer = lv.Brownian(0.25, run.noise.steps, 100, SEED, 4 * run.noise.modes if order == 2 else 8)
+        best = lv.solve(sde, 0, 0.25, steps, method, noise=finer).x
+        errors.append(np.sqrt(np.mean(np.abs(run.x - best).max(axis=1) ** 2)))
+        cheap, good = (lv.Brownian(0.25, steps, 100, SEED, modes) for modes in (2, 8))
+        gap = np.subtract(*(lv.solve(sde, 0, 0.25, steps, method, noise=b).x for b in (cheap, good)))
+        fixed.append(np.sqrt(np.mean(np.abs(gap).max(axis=1) ** 2)))
+    own, capped = (np.log(e[0] / e[1]) / np.log(levels[1] / levels[0]) for e in (errors, fixed))
+    assert own > order - 0.25
+    assert capped < 1.75
+
+
+@marked
+def test_noise_that_would_cost_too_much_is_refused_with_the_cheaper_choices():
+    sde = lv.models.allen_cahn(1)
+    with pytest.raises(lv.LimitError, match=r"processor-minutes.*Cheaper: method='lit.*noise=Brownian"):
+        lv.solve(sde, 0, 1, 1000, "lit4", 10_000, SEED, save_every=1000)
+    assert lv.solve(sde, 0, 1, 1000, "lit4", noise=lv.Brownian(1, 1000, 10, SEED)).inside.all()
+
+
+def as_sympy(formula):
+    text = re.sub(
+        r"\\frac\{([^{}]*)\}\{(\d+)\}", r"(\1/\2)", formula.partition("←" if "←" in formula else "=")[2]
+    )
+    text = re.sub(r"I_\{?\(([01,]+)\)\}?", lambda m: "I" + m[1].replace(",", ""), text)
+    text = re.sub(r"H(?:\^\{?\((\d)\)\}?|('*))", lambda m: f"H{m[1] or len(m[2])}", text)
+    text = re.sub(r"(\\Delta |Δ)", "d", text).replace("Y_m", "Y")
+    return sympy.sympify(re.sub(r"(?<=[\w)]) (?=[\w(])", "*", text))
+
+
+@marked
+@pytest.mark.parametrize("latex", [False, True])
+def test_the_printed_formulas_are_the_papers(latex):
+    lem = sympy.sympify("Y + H0*dt + dB")
+    half = lem + sympy.sympify("H1*I10 + (H0*H1 + H2/2)*dt**2/2")
+    for name, printed in {"lem": lem, "lit1.5": half, "lit2": half + sympy.sympify("H2*I110")}.items():
+        assert sympy.expand(as_sympy(lv.Scheme(name).formula(latex)) - printed) == 0
+
+
+@marked
+def test_the_printed_formula_of_order_4_is_the_step_that_is_taken(capsys):
+    sde, I = lv.models.nagumo(2), lv.Brownian(0.3, 1, seed=SEED).integrals(order=4)
+    y = lv.solve(sde, 0.3, 0.3, 1, "lit4", noise=I).y[0]
+    values = {"Y": y[0], "dt": 0.3, "dB": I[1,].item()} | {f"H{k}": sde.H(y[0], k) for k in range(7)}
+    values |= {"I" + "".join(map(str, word)): value.item() for word, value in I.items() if word}
+    for more in ([], ["--latex"]):
+        assert main(["formula", "lit4", *more]) == 0
+        assert float(as_sympy(capsys.readouterr().out).subs(values)) == pytest.approx(y[1], abs=1e-13)
+    for name in ("lit4", "em", "sem", "te"):
+        assert MathTextParser("path").parse(lv.Scheme(name)._repr_latex_()).width > 0
