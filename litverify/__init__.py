@@ -23,6 +23,10 @@ if _TYPE_CHECKING:
     from litverify._schemes.solve import solve as solve
     from litverify._verify.convergence import Study as Study
     from litverify._verify.convergence import convergence as convergence
+    from litverify._verify.result import Result as Result
+    from litverify._verify.result import Verification as Verification
+    from litverify._verify.scheme import verify as verify
+    from litverify._verify.scheme import verify_noise as verify_noise
 
 _PLACES = {
     "_equation.sde": ["SDE"],
@@ -32,8 +36,10 @@ _PLACES = {
     "_schemes.methods": ["Scheme"],
     "_schemes.solve": ["Solution", "solve"],
     "_verify.convergence": ["Study", "convergence"],
+    "_verify.result": ["Result", "Verification"],
+    "_verify.scheme": ["verify", "verify_noise"],
 }
-_MODULES = ["models", "strategies"]
+_MODULES = ["adapters", "models", "strategies", "testing"]
 __all__ = [*(name for names in _PLACES.values() for name in names), "models"]
 
 

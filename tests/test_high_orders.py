@@ -1,7 +1,6 @@
 """Orders 2.5 to 4, the formulas that schemes print, and the noise that `solve` makes for itself."""
 
 import re
-from functools import partial
 
 import numpy as np
 import pytest
@@ -12,50 +11,65 @@ from matplotlib.mathtext import MathTextParser
 import litverify as lv
 from litverify._cli import main
 from litverify._report.results import Check, Section, passes
-from litverify._schemes import lit
 from litverify._schemes.batches import Workers
+from litverify._schemes.terms import terms
 from litverify._verify import exhibits
-from litverify._verify.convergence import pairs_for, studies_of
-from litverify._verify.limit import taylor_step
-from litverify._verify.race import Race, Run
+from litverify._verify.convergence import measure
+from litverify._verify.expansion import Expansion
+from litverify._verify.verdict import pace
 
 marked = pytest.mark.litverify("High orders")
 CASES = PAPER | {"double root": AWKWARD["double root"]}
 HIGH = [2.5, 3, 3.5, 4]
 
 
-def against_a_scheme_in_x(sde, x0, orders, T, paths):
-    """The reference has no transform and none of the solver's algebra, so a wrong top term cannot hide in both."""
-    levels, reference = [8, 16, 32, 64], Run(lv.Scheme(partial(taylor_step, 4)), 256)
-    pairs = pairs_for([lv.Scheme(f"lit{order}") for order in orders], levels, [reference] * len(orders))
-    race = Race(sde, np.array([x0]), lv.Brownian(T, 256, paths, SEED), pairs)
-    return studies_of(race, race.run(Workers()), len(levels))
+def against_lit4(sde, x0, orders, paths):
+    """Many steps: over a few, the supremum of a heavy-tailed error biases the slope down."""
+    methods = [lv.Scheme(f"lit{order}") for order in orders]
+    horizon, levels = min(4, 8 / pace(sde, np.array([x0]), 1)), [64, 128, 256, 512, 1024]
+    return measure(methods, sde, np.array([x0]), horizon, levels, paths, SEED, Workers())
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_orders_2_5_to_4_are_met_within_0_2(name):
-    sde, x0 = CASES[name]
-    T = 1 / 4 if name in ("Nagumo", "SIS") else 1 / 16  # steps well below the equation's time scale
-    claims = list(zip(against_a_scheme_in_x(sde, x0, HIGH, T, 2000), HIGH, strict=True))
+    """The double root's errors have the heaviest tails, so its slopes need more paths."""
+    claims = list(zip(against_lit4(*CASES[name], HIGH, 600 if name in PAPER else 2400), HIGH, strict=True))
     checks = [
         Check(
             f"Orders: {name}",
-            f"{study.method} has order {order:g}, against a scheme with no transform",
+            f"{study.method} has order {order:g}",
             passes(abs(study.order - order) < 0.2 and study.used.sum() > 2),
             exhibits.fitted(study.order, *study.interval),
         )
         for study, order in claims
     ]
-    figure, table = exhibits.errors_figure(claims), exhibits.orders_table(claims)
-    confirm(checks, Section(f"Orders 2.5 to 4: {name}", [exhibits.equation(sde) + "."], [figure], [table]))
+    text, figure = [exhibits.equation(CASES[name][0]) + "."], exhibits.errors_figure(claims)
+    confirm(checks, Section(f"Orders 2.5 to 4: {name}", text, [figure], [exhibits.orders_table(claims)]))
+
+
+def one_step(order, sde, x0):
+    return Expansion(lv.Scheme(f"lit{order}"), sde, x0, 1, pace(sde, np.array([x0]), 1)).orders()
 
 
 @marked
-def test_that_reference_exposes_a_wrong_term_of_the_top_order(monkeypatch):
-    honest = lit.time_integral
-    monkeypatch.setattr(lit, "time_integral", lambda word, h: honest(word, h) * (1 + (len(word) == 4)))
-    [study] = against_a_scheme_in_x(lv.models.sis(1.01), 0.5, [4], 1 / 4, 200)
-    assert study.order < 3.5
+@pytest.mark.parametrize("name", CASES)
+def test_one_step_agrees_to_its_order_with_the_expansion_in_x_which_uses_no_transform(name):
+    for order in HIGH:
+        mean, mean_square = one_step(order, *CASES[name])
+        assert mean > order + 0.75
+        assert mean_square > order + 0.25
+
+
+@marked
+@pytest.mark.parametrize("word", [(0, 0, 0, 0), (1, 1, 1, 1, 1, 1, 0)])
+def test_both_references_expose_a_wrong_term_of_the_top_order(monkeypatch, word):
+    sde = lv.SDE(
+        f"x(1 - x)(1.0{len(word)} - 3x)", "2x(1 - x)", (0, 1)
+    )  # new, so that no right table is cached
+    doubled = {factors: 2 * value for factors, value in terms(4)[word].items()}
+    monkeypatch.setitem(terms(4), word, doubled)
+    assert against_lit4(sde, 0.4, [4], 200)[0].order < 3.8
+    assert one_step(4, sde, 0.4)[1] < 4.25
 
 
 @marked

@@ -102,9 +102,18 @@ class Expr:
 
     def __call__(self, x: Array) -> Array:
         """Evaluate in float64. Where the expression has no real value the result is NaN."""
+        values: list[Any] = []
         with np.errstate(all="ignore"):
-            value = self.fold(lambda item, *args: x if item is X else _evaluate(item, *args))
-        return value if self.varies and self is not X else np.full(np.shape(x), value)[()]
+            for operation, places in self._program:
+                values.append(operation(*[values[k] for k in places]) if operation else x)
+        return values[-1] if self.varies and self is not X else np.full(np.shape(x), values[-1])[()]
+
+    @cached_property
+    def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
+        place = {item: k for k, item in enumerate(self.nodes)}
+        return [
+            (None if item is X else _operation(item), [place[a] for a in item.args]) for item in self.nodes
+        ]
 
     def __str__(self) -> str:
         return str(self.fold(_print)[0])
@@ -242,15 +251,17 @@ def _differentiate(item: Expr, slopes: list[Expr]) -> Expr:
     return FUNCTIONS[item.op].slope(a) * slopes[0]
 
 
-def _evaluate(item: Expr, *args: Any) -> Any:
+def _operation(item: Expr) -> Callable[..., Any]:
     if item.op in ARITHMETIC:
-        return ARITHMETIC[item.op](*args)
-    if item.op == "^":
-        # NumPy's general power is many times slower than a few products.
-        return math.prod(args * int(item.value)) if item.value in (3, 4, 5, 6) else args[0] ** item.rounded
-    if args:
-        return FUNCTIONS[item.op].numpy(*args)
-    return np.float64(math.pi) if item is PI else item.rounded
+        return ARITHMETIC[item.op]
+    if item.op in FUNCTIONS:
+        return FUNCTIONS[item.op].numpy
+    value = np.float64(math.pi) if item is PI else item.rounded
+    if (
+        item.value in (3, 4, 5, 6) and item.args
+    ):  # NumPy's general power is many times slower than a few products
+        return lambda base: math.prod([base] * int(value))
+    return (lambda base: base**value) if item.args else lambda: value
 
 
 def _number(value: Fraction) -> tuple[str, int]:

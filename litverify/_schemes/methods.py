@@ -52,7 +52,7 @@ class Scheme:
             raise InputError(f"calculus={shown(calculus)} must be 'ito' or 'stratonovich'.")
         if callable(method):
             name = name or getattr(getattr(method, "func", method), "__name__", type(method).__name__)
-            check_arguments(method, name, whole_path)
+            check_arguments(method, name, "sde, x0, t, I" if whole_path else "sde, x, dt, I")
             vars(self).update(name=str(name), order=None, _function=method)
         elif form != "ito" or whole_path or name:
             raise InputError(

@@ -61,14 +61,13 @@ class StepIntegrals(Mapping[Word, Array]):
         return len(self._rows)
 
 
-def check_arguments(function: Callable[..., Any], name: str | None, whole_path: bool) -> None:
-    """Refuse a function that cannot be called as a scheme is."""
+def check_arguments(function: Callable[..., Any], name: str | None, wanted: str) -> None:
+    """Refuse a function that cannot take the four arguments `wanted`."""
     try:
         inspect.signature(function).bind(*range(4))
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
-        wanted = "sde, x0, t, I" if whole_path else "sde, x, dt, I"
         raise InputError(f"{name}{inspect.signature(function)} must take the arguments ({wanted}).") from None
 
 

@@ -211,6 +211,11 @@ def best_method(sde: SDE, most: float = math.inf) -> Scheme:
     return methods[-1] if methods else choose(None, sde)
 
 
+def reference_for(sde: SDE, expected: float) -> Scheme:
+    """A reference for a scheme of this order. An order above it is enough, and much cheaper than the best."""
+    return best_method(sde, max(expected + 1, 2.5))
+
+
 def measure(
     methods: Sequence[Scheme],
     sde: SDE,
@@ -221,13 +226,14 @@ def measure(
     seed: int,
     workers: Workers,
     p: float = 2,
+    expected: float = math.inf,
 ) -> list[Study]:
-    """One study for each method, all against one reference."""
+    """One study for each method, all against one reference, which suits the highest order `expected`."""
     check_size(
         4 * paths * len(levels) * len(methods), f"paths={paths:,} on {len(levels)} levels", "Use fewer paths."
     )
-    best, common = best_method(sde), math.lcm(*levels)
-    factor = {4.0: 4, 2.0: 8}.get(best.order or 0, 32)
+    best, common = reference_for(sde, expected), math.lcm(*levels)
+    factor = {1.0: 32, 2.0: 8}.get(best.order or 0, 4)
     steps = 4 * common * math.ceil(factor * max(levels) / (4 * common))
     if steps > min(_MAX_REFERENCE, 1000 * max(levels) + 10**5):
         raise LimitError(

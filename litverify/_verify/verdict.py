@@ -117,7 +117,8 @@ def settle(
     horizon, levels = grids(rate, T)
 
     def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
-        studies = measure([method for method, _ in claims], sde, x0, horizon, levels, paths, seed, workers)
+        methods, orders = zip(*claims, strict=True)
+        studies = measure(methods, sde, x0, horizon, levels, paths, seed, workers, expected=max(orders))
         return [judge(study, claimed, rate) for study, (_, claimed) in zip(studies, claims, strict=True)]
 
     found = attempt(claims, levels, paths)

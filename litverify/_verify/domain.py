@@ -1,0 +1,86 @@
+"""A search for one step that leaves the domain."""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._equation.chart import number
+from litverify._equation.sde import SDE
+from litverify._inputs import Array
+from litverify._noise.words import Word, first_order, hierarchy, label
+from litverify._schemes.methods import Scheme
+from litverify._verify.single import Normals, Single
+
+_LIKELY = 4
+"""Standard deviations. A short step that needs more comes second to a longer one that needs no more."""
+
+
+class Counterexample(NamedTuple):
+    """step(sde, x, dt, increments) lies outside the domain, or is NaN."""
+
+    x: float
+    dt: float
+    increments: dict[Word, float]
+
+
+class Search(NamedTuple):
+    keeps: bool | None
+    """None if the scheme raised an exception before the search was over."""
+    counterexample: Counterexample | None
+    detail: str
+
+
+def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search:
+    """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and noise out to 10σ."""
+    (a, b), single, points = sde.domain, Single(scheme, sde, T), _points(sde, x0)
+    if math.isinf(a) and math.isinf(b):
+        return Search(True, None, "The domain is the whole line.")
+    decade = round(-math.log10(max(rate, 1 / T)))
+    steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
+    found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
+    for h in steps:
+        normals = _normals(h)
+        x = points.repeat(normals.rows.shape[1])
+        try:
+            new = single(x, h, normals)
+        except Exception as error:
+            if found:
+                break
+            return Search(None, None, f"Undecided: a trial with dt = {h:g} raised {error!r}.")
+        touched, tried = touched or bool(((new == a) | (new == b)).any()), tried + new.size
+        outside = ~((new >= a) & (new <= b) & np.isfinite(new)).reshape(points.size, -1)
+        if outside.any():
+            lane = int(outside.any(axis=0).argmax())
+            start = int(outside[:, lane].argmax())
+            words = hierarchy(max(2, *map(first_order, single.words)))
+            values = {word: float(normals.on(word, h)[lane]) for word in words}
+            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in single.words)
+            text = f"From x = {number(points[start])}, a step with dt = {h:g} and {read} gives"
+            text += f" {number(new.reshape(outside.shape)[start, lane])}, outside {sde._chart}."
+            rare = bool(np.hypot(*normals.rows[:, lane]) > _LIKELY)
+            found.append((rare, Counterexample(float(points[start]), h, values), text))
+    if found:
+        return Search(False, *min(found, key=lambda case: case[0])[1:])
+    detail = (
+        f"None of {tried:,} trial steps, with dt from {steps[0]:g} to {steps[-1]:g}, leaves {sde._chart}."
+    )
+    return Search(True, None, detail + " Some land exactly on an end." * touched)
+
+
+def _points(sde: SDE, x0: float) -> Array:
+    """x0, then round numbers ever nearer the ends."""
+    a, b = sde.domain
+    unit = 10.0 ** round(math.log10(b - a if sde._chart.bounded else min(x0 - a, b - x0)))
+    distances = [unit * size for size in (0.5, 0.3, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1, 3, 10, 100)]
+    points = np.array([x0, *(float(f"{x:.14g}") for d in distances for x in (a + d, b - d))])
+    return np.asarray(points[sde._chart.contains(points)])
+
+
+def _normals(h: float) -> Normals:
+    """Likeliest first, with ΔB a round number."""
+    sizes = (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10)
+    first = {float(f"{sign * size * h**0.5:.2g}") / h**0.5 for size in sizes for sign in (1, -1)}
+    pairs = sorted(product(sorted(first), (0, 2, -2, 5, -5)), key=lambda pair: math.hypot(*pair))
+    return Normals(np.transpose(pairs))

@@ -1,0 +1,90 @@
+"""What `verify` and `verify_noise` return."""
+
+import html
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+
+from litverify._noise.words import Word
+from litverify._report.results import Report, Verdict
+from litverify._verify.convergence import Study
+from litverify._verify.domain import Counterexample
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A verdict with its evidence. It prints as the diagnosis, and is true only if the verdict is "pass"."""
+
+    _report: Report
+    _facts: list[str]
+    """Measurements that are no part of the verdict."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """ "pass", "fail" or "inconclusive"."""
+        return self._report.verdict
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats the run."""
+        return int(self._report.run["seed"])
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `index.html` and `results.json` into the folder, and return the page's path."""
+        return self._report.write(folder)
+
+    def __bool__(self) -> bool:
+        return self.verdict == "pass"
+
+    def __repr__(self) -> str:
+        lines, subject = [f"{self._report.title}: {self.verdict.upper()} (seed={self.seed})"], None
+        for check in self._report.checks:
+            lines += [check.subject] * (check.subject != subject)
+            lines += [f"  {check.verdict}: {check.claim}", _wrapped(check.detail, 6)]
+            subject = check.subject
+        return "\n".join([*lines, *(_wrapped(fact, 0) for fact in self._facts)])
+
+    def _repr_html_(self) -> str:
+        """The report in a frame, which keeps its style from the notebook's."""
+        from litverify._report.page import render
+
+        page = html.escape(render(Report.from_json(self._report.to_json())))
+        return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
+
+
+def _wrapped(text: str, indent: int) -> str:
+    return textwrap.fill(text, 100, initial_indent=" " * indent, subsequent_indent=" " * max(indent, 2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Result):
+    """The verdict on a scheme. Over several equations, the figures are those of the one that did worst.
+
+    An order that could not be measured is NaN, and one whose error never rose above round-off is infinite.
+    """
+
+    claimed: float
+    study: Study
+    """The strong errors behind `order`."""
+    mean_order: float
+    """The order of the mean error in one step. Strong order γ needs γ + 1."""
+    mean_square_order: float
+    """The order of the root-mean-square error in one step. Strong order γ needs γ + ½."""
+    wrong_terms: dict[Word, tuple[float, float]]
+    """{multi-index: (found, expected)} for the Itô equation's coefficients, at x0 if they are wrong there."""
+    weak_order: float
+    weak_interval: tuple[float, float]
+    keeps_domain: bool | None
+    """Whether no trial step left the closed domain. None if the scheme raised an exception on one."""
+    counterexample: Counterexample | None
+
+    @property
+    def order(self) -> float:
+        """The fitted strong order."""
+        return self.study.order
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """A 95% confidence interval for `order`."""
+        return self.study.interval

@@ -1,0 +1,49 @@
+"""The weak order, from the mean difference between a scheme and its reference on the same paths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._equation.sde import SDE
+from litverify._noise.brownian import Brownian
+from litverify._report.results import Table
+from litverify._schemes.batches import Workers
+from litverify._schemes.methods import Scheme
+from litverify._verify import fit
+from litverify._verify.race import Pair, Race, Run
+
+_CLEAR = 3
+"""A level counts if its mean error is this many standard errors from zero."""
+_LEVELS = (8, 16, 32, 64)
+
+
+class Weak(NamedTuple):
+    order: fit.Estimate
+    table: Table
+
+
+def weak_order(
+    scheme: Scheme, reference: Scheme, sde: SDE, x0: float, T: float, paths: int, seed: int, workers: Workers
+) -> Weak:
+    """For X(T) or (X(T) − x0)², whichever shows its error more clearly.
+
+    A mean error is far smaller than the strong error that blurs it, so this takes many paths and few steps.
+    """
+    exact = Run(reference, _LEVELS[-1] * (1 if (reference.order or 0) > 2 else 16))
+    pairs = [Pair(Run(scheme, steps), exact, 1) for steps in _LEVELS]
+    gaps = Race(sde, np.array([x0]), Brownian(T, exact.steps, paths, seed), pairs).run(workers)
+    with np.errstate(all="ignore"):
+        samples = np.array([(gaps.end - x0) ** n - (gaps.reference_end - x0) ** n for n in (1, 2)])
+        means, errors = samples.mean(axis=2), samples.std(axis=2) / paths**0.5
+        rounding = 1e-13 * np.median(gaps.size) ** np.array([[1], [2]])
+        clarity = np.nan_to_num(np.abs(means) / (errors + rounding), posinf=0)
+    best, h = int(np.minimum(clarity, 30).sum(axis=1).argmax()), T / np.array(_LEVELS)
+    used, order = clarity[best] > _CLEAR, fit.UNKNOWN
+    if used.sum() > 1:
+        order = fit.log_mean_combination(samples[best, used], fit.slope_weights(h[used]))
+    rows = [
+        [f"{h[k]:.3g}", f"{means[best, k]:.2e}", f"{errors[best, k]:.1e}", "yes" if used[k] else "no"]
+        for k in range(h.size)
+    ]
+    caption = f"Weak error of {('X(T)', '(X(T) − x0)²')[best]} at T = {T:g}, on {paths:,} paths"
+    return Weak(order, Table(caption, ["Δt", "mean error", "standard error", "in the fit"], rows))

@@ -1,0 +1,44 @@
+"""Assertions for your own tests. Each fails with the diagnosis as its message.
+
+They use seed 0 unless told otherwise, so a test does not flake. Under `pytest --litverify-report=DIR` their results
+go into the report.
+"""
+
+import sys
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from litverify._equation.sde import SDE
+from litverify._schemes.methods import Method
+from litverify._verify.result import Result, Verification
+from litverify._verify.sampler import Sampler
+from litverify._verify.scheme import verify, verify_noise
+
+__all__ = ["assert_noise", "assert_order"]
+
+_R = TypeVar("_R", bound=Result)
+__tracebackhide__ = True
+
+
+def assert_order(
+    scheme: Method, sde: SDE | None = None, order: float | None = None, **options: Any
+) -> Verification:
+    """`verify`, which must pass. An inconclusive verdict is no pass, and says what to change."""
+    return _required(verify(scheme, sde, order, **{"seed": 0, **options}))
+
+
+def assert_noise(sampler: Sampler, **options: Any) -> Result:
+    """`verify_noise`, which must pass."""
+    return _required(verify_noise(sampler, **{"seed": 0, **options}))
+
+
+def _required(result: _R) -> _R:
+    if plugin := sys.modules.get("litverify._pytest_plugin"):
+        report = result._report
+        checks = [replace(check, subject=f"{report.title}: {check.subject}") for check in report.checks]
+        sections = [replace(part, title=f"{report.title}: {part.title}") for part in report.sections]
+        sections = [replace(part, text=[*part.text, report.run["command"]]) for part in sections]
+        plugin.pending.append(replace(report, checks=checks, sections=sections).to_json())
+    if not result:
+        raise AssertionError(str(result))
+    return result
