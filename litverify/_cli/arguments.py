@@ -31,10 +31,19 @@ def parser() -> argparse.ArgumentParser:
             new.add_argument("--threads", type=count, help="default: all cores")
         return new
 
-    verify = command("verify", "verify the solver on the paper's three equations, or on a model file")
+    verify = command("verify", "verify the solver, or your scheme, on built-in equations or on a model file")
     verify.add_argument("model", nargs="?", type=Path, metavar="MODEL.toml")
     verify.add_argument("--paths", type=count, help="paths in each convergence study (default: 500)")
     verify.add_argument("--seed", type=count, default=0, help="default: 0")
+    own = verify.add_argument_group("to verify a scheme in place of the solver")
+    own.add_argument("--scheme", metavar="FILE.py:NAME", help="a function, a Scheme, or a method such as em")
+    own.add_argument("--order", type=float, help="the strong order that it should have")
+    own.add_argument("--steps", type=count, nargs="+", metavar="N", help="default: chosen for the equation")
+    own.add_argument("--calculus", choices=["ito", "stratonovich"], help="the drift that it expects")
+    own.add_argument("--whole-path", action="store_true", default=None, help="it is solver(sde, x0, t, I)")
+    own.add_argument(
+        "--keep-domain", action="store_true", default=None, help="fail it if it leaves the domain"
+    )
 
     paper = command("paper", "redraw the paper's figures and tables, and test each printed cell")
     paper.add_argument("--seed", type=count, default=0, help="default: 0")

@@ -2,12 +2,16 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from litverify._cli.output import Stages, conclude, folder, repeating
+from litverify._cli.output import STATUS, Stages, conclude, folder, repeating
 from litverify._cli.saving import Target
+from litverify._cli.schemes import load_scheme, users_traceback
+from litverify._errors import InputError
 from litverify._inputs import whole
 from litverify._model_file import load_model
 from litverify._noise.brownian import check_seed
@@ -16,17 +20,36 @@ from litverify._report.results import Check, Report, redraw, run_record
 from litverify._schemes import solve as solver
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import Scheme
+from litverify._verify import scheme
 from litverify._verify.exhibits import paths_figure
 from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
 
 def verify(options: Namespace) -> int:
+    names = ("order", "steps", "calculus", "whole_path", "keep_domain")
+    given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    if options.scheme is not None:
+        return _verify_scheme(options, given)
+    if given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme too.")
     seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
     model = load_model(options.model) if options.model else None
     cases, workers = [Case(model, model)] if model else paper_cases(), Workers(options.threads)
     suites = [Suite(case, paths, seed, workers) for case in cases]
     title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
     return _run(options, title, seed, suites, [("noise", partial(noise_checks, seed))])
+
+
+def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
+    seed, model = check_seed(options.seed), load_model(options.model)._asdict() if options.model else {}
+    with folder(options.out, "verify") as out:
+        with users_traceback(), Stages(1) as progress:
+            progress.begin(f"Verifying {options.scheme}")
+            more = {"paths": options.paths, "seed": seed, "threads": options.threads}
+            found = scheme.verify(load_scheme(options.scheme), **model, **given, **more)
+        page = replace(found._report, run=run_record(repeating(options, seed), seed)).write(out)
+    print(found, f"Report: {page}", sep="\n")
+    return STATUS[found.verdict]
 
 
 def paper(options: Namespace) -> int:

@@ -112,7 +112,7 @@ class Expr:
     def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
         place = {item: k for k, item in enumerate(self.nodes)}
         return [
-            (None if item is X else _operation(item), [place[a] for a in item.args]) for item in self.nodes
+            (None if item is X else operation(item), [place[a] for a in item.args]) for item in self.nodes
         ]
 
     def __str__(self) -> str:
@@ -251,7 +251,8 @@ def _differentiate(item: Expr, slopes: list[Expr]) -> Expr:
     return FUNCTIONS[item.op].slope(a) * slopes[0]
 
 
-def _operation(item: Expr) -> Callable[..., Any]:
+def operation(item: Expr) -> Callable[..., Any]:
+    """The value of a node other than x, as a function of its arguments' values."""
     if item.op in ARITHMETIC:
         return ARITHMETIC[item.op]
     if item.op in FUNCTIONS:

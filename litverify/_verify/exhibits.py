@@ -51,7 +51,7 @@ def fitted(value: float, low: float, high: float) -> str:
     """An order with its interval."""
     if not math.isfinite(value):
         return "exact" if value > 0 else "not measured"
-    return f"{value:.2f} ({low:.2f} to {high:.2f})"
+    return f"{value:z.2f} ({low:z.2f} to {high:z.2f})"
 
 
 def orders_table(claims: Claims) -> Table:

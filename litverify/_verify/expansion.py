@@ -24,7 +24,7 @@ from litverify._verify import taylor
 from litverify._verify.fit import slope_weights
 from litverify._verify.single import Normals, Single
 
-TOP = 6
+_TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
 _PER_OCTAVE, _OCTAVES, _DEGREE = 5, 13, 12
 _REPLICAS = 192
@@ -96,11 +96,15 @@ class Probe:
             )
         return min(found, key=lambda pair: pair[1])
 
+    def scale(self, k: int, rate: float) -> float:
+        """The size of the terms of weight k, or what it would be if they did not vanish."""
+        sizes = [abs(value) for word, value in self.exact.items() if weight(word) == k]
+        return max(abs(self.exact[1,]) * math.pow(rate, (k - 1) / 2), *sizes)
+
     def faults(self, k: int, mean_only: bool, rate: float) -> Iterator[Fault]:
         (nodes, weights), at = _rule(), f"at x = {self.x:.6g}"
         words = [word for word in _WORDS if weight(word) == k]
-        scale = max(abs(self.exact[1,]) * rate ** ((k - 1) / 2), *(abs(self.exact[word]) for word in words))
-        values, doubt = self.level(k)
+        (values, doubt), scale = self.level(k), self.scale(k, rate)
         if mean_only:
             values, words = np.full(values.size, values @ weights), [word for word in words if 1 not in word]
         basis, root = np.array([nodes[word] for word in words]).reshape(-1, values.size), np.sqrt(weights)
@@ -166,16 +170,24 @@ class Expansion:
         sizes = np.hypot.reduce([np.hypot(_rms(probe.errors), probe.scatter) for probe in self.probes])
         s, noise = self.probes[0].s, np.max([probe.noise for probe in self.probes], axis=0)
         rounding = np.max([probe.rounding for probe in self.probes], axis=0)
-        return _slope(s, means, noise), _slope(s, sizes, 3 * rounding)
+        mean, hidden = _slope(s, means, noise), bool((noise > 2 * rounding).any())
+        return math.nan if hidden and math.isinf(mean) else mean, _slope(s, sizes, 3 * rounding)
 
     def faults(self, order: float) -> list[Fault]:
         """What keeps the scheme from this order, lowest weight first."""
         top, found = round(2 * order), dict[Word | None, Fault]()
-        for k, probe in product(range(min(top, TOP) + 2), self.probes):
-            for fault in probe.faults(k, k > min(top, TOP), self.rate):
+        for k, probe in product(range(min(top, _TOP) + 2), self.probes):
+            for fault in probe.faults(k, k > min(top, _TOP), self.rate):
                 if fault.word is not None or not found:
                     found.setdefault(fault.word, fault)
         return list(found.values())
+
+    def resolved(self, order: float) -> float:
+        """The highest order, up to this one, at which an error of 1% of a weight's largest term would show."""
+        for k in range(min(round(2 * order), _TOP) + 1):
+            if not any(_SURE * p.level(k)[1] <= 0.01 * p.scale(k, self.rate) for p in self.probes):
+                return max(k - 1, 0) / 2
+        return min(order, _TOP / 2)
 
     def mixed_up(self, faults: list[Fault]) -> int:
         """+1 if the drift is off by gg'/2, −1 if by −gg'/2, and else 0."""

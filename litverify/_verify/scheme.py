@@ -21,14 +21,14 @@ from litverify._schemes.plain import check_arguments
 from litverify._schemes.problem import check_start
 from litverify._verify import domain, exhibits
 from litverify._verify.convergence import check_levels, measure, reference_for
-from litverify._verify.expansion import TOP, Expansion
+from litverify._verify.expansion import Expansion
 from litverify._verify.result import Result, Verification
 from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
 from litverify._verify.verdict import Judged, grids, judge, pace, settle
 from litverify._verify.weak import Weak, weak_order
 
 BUILT_IN = (
-    Model(SDE("(1 - x^2)(0.9 - x)/2", "0.6(1 - x^2)(1 + x/3)", (-1, 1), name="Polynomial"), 0.5, 1.0),
+    Model(SDE("(1 - x^2)(x - 0.2)", "0.6(1 - x^2)(1 + x/3)", (-1, 1), name="Polynomial"), 0.5, 1.0),
     Model(SDE("sin(x)(0.4 + cos(x))", "0.7sin(x)(1 + 0.3cos(x))", (0, "pi"), name="Trigonometric"), 0.8, 1.0),
 )
 """No coefficient of A_2 vanishes at their starts, and both have a meaning outside their domains."""
@@ -168,11 +168,12 @@ class Trial:
         return [Check(self.model.sde.name, *found) for found in self._findings()]
 
     def _findings(self) -> Iterator[tuple[str, Verdict, str]]:
-        if self.expansion.probes:
+        shown_to = self.claimed if self.faults else self.expansion.resolved(self.claimed)
+        if shown_to:
             texts = [fault.text for fault in self.faults[:6]]
             texts += [_MIX_UPS[sign] for sign in [self.expansion.mixed_up(self.faults)] if sign]
             places = ", ".join(f"{probe.x:.4g}" for probe in self.expansion.probes)
-            claim = f"One step has the Itô–Taylor terms of order {min(self.claimed, TOP / 2):g}"
+            claim = f"One step has the Itô–Taylor terms of order {shown_to:g}"
             yield claim, passes(not texts), " ".join(texts) or f"No error shows at x = {places}."
         verdict, detail = self.judged[2:]
         if self.faults and verdict != "fail":
@@ -189,7 +190,7 @@ class Trial:
     @property
     def one_step_text(self) -> str:
         mean, square = (
-            f"{order:.2f}" if order < math.inf else "too high to measure" for order in self.expansion.orders()
+            f"{order:z.2f}" if math.isfinite(order) else "not measurable" for order in self.expansion.orders()
         )
         needs = f"the claim needs {self.claimed + 1:g} and {self.claimed + 0.5:g}"
         return self.expansion.skipped or f"One-step orders: mean {mean}, mean square {square}; {needs}."

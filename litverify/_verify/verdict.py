@@ -78,7 +78,7 @@ def _decide(study: Study, line: float, short: bool) -> tuple[Verdict, str]:
         advice = "Try larger steps." if np.isfinite(study.errors).all() else finer
         return "inconclusive", " ".join([*study.notes, advice])
     whole, tail = study._fit(), study._fit(_SURE, last=3)
-    measured = f"Fitted order {whole.value:.2f} (95% interval {whole.low:.2f} to {whole.high:.2f})."
+    measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
     if whole.low > line and tail.value > line:
         return "pass", " ".join([measured, *study.notes])
     if study.paths < _FEWEST_PATHS:
@@ -124,6 +124,8 @@ def settle(
     found = attempt(claims, levels, paths)
     for k, claim in enumerate(claims):
         while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= _RETRY:
+            if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all
+                break
             wide = study.interval[1] - study.interval[0] > 0.2 and study.used.sum() > 1 and x0.size == 1
             steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
             [again] = attempt([claim], steps.tolist(), count)

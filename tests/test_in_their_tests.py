@@ -1,0 +1,92 @@
+"""The assertion helpers, the pytest plugin and --scheme, as other people's projects use them."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from litverify._cli import main
+
+SCHEMES = """
+def euler(sde, x, dt, I):
+    return x + sde.f(x)*dt + sde.g(x)*I[1,]
+
+def typo(sde, x, dt, I):
+    return x + sde.drift(x)
+
+if __name__ == "__main__":
+    raise SystemExit("not to be run")
+"""
+TESTS = """
+import litverify as lv
+import pytest
+from litverify.testing import assert_noise, assert_order
+from mine import euler
+
+@pytest.mark.parametrize("order", [0.5, 1])
+def test_euler(order):
+    assert_order(euler, lv.models.sis(), order, paths=200)
+
+def test_noise():
+    assert_noise(lambda *args: lv.Brownian(*args).integrals(order=1), paths=1000)
+"""
+
+
+@pytest.fixture(autouse=True)
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "mine.py").write_text(SCHEMES)
+    (tmp_path / "unfinished.py").write_text("def step(:")
+
+
+def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path):
+    (tmp_path / "test_mine.py").write_text(TESTS)
+    stored = []
+    for workers in ("0", "2"):
+        command = [sys.executable, "-m", "pytest", "-n", workers, "--litverify-report", workers]
+        run = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
+        assert "1 failed, 2 passed" in run.stdout
+        assert "The coefficient of I_(1,1) is 0, not" in run.stdout
+        stored.append(json.loads((tmp_path / workers / "results.json").read_text()) | {"run": None})
+        assert "The noise of" in (tmp_path / workers / "index.html").read_text("utf-8")
+    assert stored[0] == stored[1]
+    assert (stored[0]["verdict"], len(stored[0]["sections"])) == ("fail", 2)
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "shown"),
+    [
+        ("--scheme mine.py:euler --order 0.5", 0, "PASS"),
+        ("--scheme mine:euler --order 1.5 --paths 50", 1, "The coefficient of I_(1,1) is 0"),
+        ("--scheme em --keep-domain --paths 50", 1, "outside (-1, 1)"),
+        ("--scheme mine.py:euler --order 0.5 --paths 2", 3, "try paths=500"),
+    ],
+)
+def test_the_exit_status_is_the_verdict_on_the_scheme(tmp_path, capsys, words, status, shown):
+    assert main(["verify", *words.split(), "--out", "out"]) == status
+    assert shown in " ".join(capsys.readouterr().out.split())
+    stored = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert stored["run"]["command"] == f"litverify verify {words} --seed 0"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--scheme mine.py:eular --order 1", "Did you mean 'euler'?"),
+        ("--scheme mine.py --order 1", "must name a file and a function"),
+        ("--scheme gone.py:step --order 1", "Cannot read gone.py"),
+        ("--scheme gone:step --order 1", "There is no module gone"),
+        ("--scheme mine.py:euler", "Give the strong order"),
+        ("--order 1", "give --scheme too"),
+        ("--scheme mine.py:typo --order 1", 'exception:\n  File "mine.py", line 6, in typo\n'),
+        ("--scheme unfinished.py:step --order 1", 'exception:\n  File "unfinished.py", line 1\n'),
+    ],
+)
+def test_bad_input_exits_with_2_and_shows_only_the_users_own_frames(tmp_path, capsys, words, message):
+    assert main(["verify", *words.split()]) == 2
+    error = capsys.readouterr().err
+    assert message in error
+    assert "_verify" not in error
+    assert not (tmp_path / "reports").exists()
