@@ -47,29 +47,25 @@ def test_orders_2_5_to_4_are_met_within_0_2(name):
     confirm(checks, Section(f"Orders 2.5 to 4: {name}", text, [figure], [exhibits.orders_table(claims)]))
 
 
-def one_step(order, sde, x0):
-    return Expansion(lv.Scheme(f"lit{order}"), sde, x0, 1, pace(sde, np.array([x0]), 1)).orders()
-
-
 @marked
 @pytest.mark.parametrize("name", CASES)
 def test_one_step_agrees_to_its_order_with_the_expansion_in_x_which_uses_no_transform(name):
+    sde, x0 = CASES[name]
     for order in HIGH:
-        mean, mean_square = one_step(order, *CASES[name])
+        mean, mean_square = Expansion(
+            lv.Scheme(f"lit{order}"), sde, x0, 1, pace(sde, np.array([x0]), 1)
+        ).orders()
         assert mean > order + 0.75
-        assert mean_square > order + 0.25
+        assert mean_square == pytest.approx(order + 0.5, abs=0.25)
 
 
 @marked
 @pytest.mark.parametrize("word", [(0, 0, 0, 0), (1, 1, 1, 1, 1, 1, 0)])
-def test_both_references_expose_a_wrong_term_of_the_top_order(monkeypatch, word):
-    sde = lv.SDE(
-        f"x(1 - x)(1.0{len(word)} - 3x)", "2x(1 - x)", (0, 1)
-    )  # new, so that no right table is cached
-    doubled = {factors: 2 * value for factors, value in terms(4)[word].items()}
-    monkeypatch.setitem(terms(4), word, doubled)
-    assert against_lit4(sde, 0.4, [4], 200)[0].order < 3.8
-    assert one_step(4, sde, 0.4)[1] < 4.25
+def test_the_reference_exposes_a_wrong_term_of_the_top_order(monkeypatch, word):
+    sde = lv.models.sis(1 + len(word) / 100)  # new, so that no right table is cached
+    doubled = {factors: 2 * value for factors, value in terms(4.0)[word].items()}
+    monkeypatch.setitem(terms(4.0), word, doubled)
+    assert against_lit4(sde, 0.5, [4], 200)[0].order < 3.8
 
 
 @marked

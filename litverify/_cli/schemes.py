@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -59,9 +60,9 @@ def users_traceback() -> Iterator[None]:
         raise
     except Exception as error:
         ours, frames = Path(litverify.__file__).parent, traceback.extract_tb(error.__traceback__)
-        theirs = [
-            f for f in frames if ours not in Path(f.filename).parents and "contextlib" not in f.filename
-        ]
+        theirs = list(takewhile(lambda frame: ours not in Path(frame.filename).parents, frames[::-1]))[::-1]
+        if not theirs:  # they called us, and we raised
+            theirs = [f for f in frames if ours not in Path(f.filename).parents and f.filename[0] != "<"]
         if not theirs and not isinstance(error, SyntaxError):
             raise
         lines = traceback.format_list(theirs) + traceback.format_exception_only(error)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -143,7 +143,9 @@ class Trial:
         sde, x0, T = self.model
         horizon = min(T, float(f"{2 / max(self.rate, 1e-300):.2g}"))
         reference, paths = reference_for(sde, self.claimed), min(32 * (self.paths or _PATHS), 10**6)
-        return weak_order(self.scheme, reference, sde, x0, horizon, paths, self.seed, self.workers)
+        run = partial(weak_order, self.scheme, reference, sde, x0, horizon, self.seed, self.workers)
+        first = run(paths)
+        return run(4 * paths) if first.levels < 3 and not self.paths and self.claimed <= 2 else first
 
     @cached_property
     def search(self) -> domain.Search:

@@ -14,18 +14,19 @@ from litverify._verify.race import Pair, Race, Run
 
 _CLEAR = 3
 """A level counts if its mean error is this many standard errors from zero."""
-_LEVELS = (8, 16, 32, 64)
+_LEVELS = (4, 8, 16, 32, 64)
 
 
 class Weak(NamedTuple):
     order: fit.Estimate
+    levels: int
     table: Table
 
 
 def weak_order(
-    scheme: Scheme, reference: Scheme, sde: SDE, x0: float, T: float, paths: int, seed: int, workers: Workers
+    scheme: Scheme, reference: Scheme, sde: SDE, x0: float, T: float, seed: int, workers: Workers, paths: int
 ) -> Weak:
-    """For X(T) or (X(T) − x0)², whichever shows its error more clearly.
+    """For the moment of X(T) − x0, of the first three, that shows its error most clearly.
 
     A mean error is far smaller than the strong error that blurs it, so this takes many paths and few steps.
     """
@@ -33,17 +34,22 @@ def weak_order(
     pairs = [Pair(Run(scheme, steps), exact, 1) for steps in _LEVELS]
     gaps = Race(sde, np.array([x0]), Brownian(T, exact.steps, paths, seed), pairs).run(workers)
     with np.errstate(all="ignore"):
-        samples = np.array([(gaps.end - x0) ** n - (gaps.reference_end - x0) ** n for n in (1, 2)])
+        samples = np.array([(gaps.end - x0) ** n - (gaps.reference_end - x0) ** n for n in (1, 2, 3)])
         means, errors = samples.mean(axis=2), samples.std(axis=2) / paths**0.5
-        rounding = 1e-13 * np.median(gaps.size) ** np.array([[1], [2]])
+        rounding = 1e-13 * np.median(gaps.size) ** np.array([[1], [2], [3]])
         clarity = np.nan_to_num(np.abs(means) / (errors + rounding), posinf=0)
     best, h = int(np.minimum(clarity, 30).sum(axis=1).argmax()), T / np.array(_LEVELS)
     used, order = clarity[best] > _CLEAR, fit.UNKNOWN
+    used[0] &= used.sum() < 4  # the longest step only if it is needed
     if used.sum() > 1:
         order = fit.log_mean_combination(samples[best, used], fit.slope_weights(h[used]))
     rows = [
         [f"{h[k]:.3g}", f"{means[best, k]:.2e}", f"{errors[best, k]:.1e}", "yes" if used[k] else "no"]
         for k in range(h.size)
     ]
-    caption = f"Weak error of {('X(T)', '(X(T) − x0)²')[best]} at T = {T:g}, on {paths:,} paths"
-    return Weak(order, Table(caption, ["Δt", "mean error", "standard error", "in the fit"], rows))
+    caption = (
+        f"Weak error of {('X(T)', '(X(T) − x0)²', '(X(T) − x0)³')[best]} at T = {T:g}, on {paths:,} paths"
+    )
+    return Weak(
+        order, int(used.sum()), Table(caption, ["Δt", "mean error", "standard error", "in the fit"], rows)
+    )

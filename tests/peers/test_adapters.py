@@ -28,7 +28,7 @@ SDE = lv.SDE("(1 - x^2)(sin(x) + erf(x)/3 - 0.2)", "0.6(1 - x^2)sqrt(1 + x^2)/2^
         (adapters.sdeint("itoEuler"), schemes.euler),
         (adapters.sdeint(sdeint.stratHeun), schemes.stratonovich(schemes.heun)),
     ],
-    ids=str,
+    ids=lambda scheme: getattr(scheme, "name", ""),
 )
 def test_a_library_gives_the_paths_of_the_same_scheme_written_out(adapted, written):
     """Ten steps of 0.1 fall short of 1 in floats, which makes torchsde take an eleventh."""
