@@ -21,6 +21,8 @@ if _TYPE_CHECKING:
     from litverify._schemes.methods import Scheme as Scheme
     from litverify._schemes.solve import Solution as Solution
     from litverify._schemes.solve import solve as solve
+    from litverify._verify.check import Diagnosis as Diagnosis
+    from litverify._verify.check import check as check
     from litverify._verify.convergence import Study as Study
     from litverify._verify.convergence import convergence as convergence
     from litverify._verify.result import Result as Result
@@ -35,6 +37,7 @@ _PLACES = {
     "_noise.brownian": ["Brownian"],
     "_schemes.methods": ["Scheme"],
     "_schemes.solve": ["Solution", "solve"],
+    "_verify.check": ["Diagnosis", "check"],
     "_verify.convergence": ["Study", "convergence"],
     "_verify.result": ["Result", "Verification"],
     "_verify.scheme": ["verify", "verify_noise"],

@@ -102,7 +102,7 @@ def test_the_fit_leaves_out_levels_at_round_off_and_says_so():
 
 @marked
 def test_the_fit_leaves_out_levels_at_the_references_own_error(monkeypatch):
-    monkeypatch.setattr("litverify._verify.convergence.best_method", lambda sde, most: named("lem"))
+    monkeypatch.setattr("litverify._verify.convergence.reference_for", lambda sde, expected: named("lem"))
     study = lv.convergence("lit2", lv.models.sis(1), 0.5, 1, [2, 4, 8, 512], 50, SEED)
     assert study.used.tolist() == [True, True, True, False]
     assert "512 steps, where the error is within 10 times the reference's own" in study.notes[0]

@@ -50,7 +50,9 @@ def parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "solve a model file, and write its paths and a plot")
     solve.add_argument("model", type=Path, metavar="MODEL.toml")
-    solve.add_argument("--method", help="lem, lit1.5, lit2 (the default), ..., lit4, em, sem or te")
+    solve.add_argument(
+        "--method", help="lem, lit1.5, ..., lit4, lamperti-implicit, em, sem or te (default: as check says)"
+    )
     solve.add_argument("--steps", type=count, help="default: 200")
     solve.add_argument("--dt", type=float, help="the longest step, in place of --steps")
     solve.add_argument("--paths", type=count, default=100, help="default: 100")
@@ -59,6 +61,11 @@ def parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("--format", choices=["csv", "npz"], help="default: csv, or the ending of --out")
     solve.add_argument("--seed", type=count, help="default: a fresh seed, which is printed")
+
+    check = command(
+        "check", "say which assumptions hold, which ends are reachable and which methods apply", False
+    )
+    check.add_argument("model", type=Path, metavar="MODEL.toml")
 
     formula = command("formula", "print the update formula of a method", runs=False)
     formula.add_argument("method", metavar="METHOD", help="such as lit2.5")

@@ -21,6 +21,7 @@ from litverify._schemes import solve as solver
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import Scheme
 from litverify._verify import scheme
+from litverify._verify.check import check as diagnose
 from litverify._verify.exhibits import paths_figure
 from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
@@ -93,6 +94,12 @@ def solve(options: Namespace) -> int:
     )
     print("Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
     return 0
+
+
+def check(options: Namespace) -> int:
+    found = diagnose(load_model(options.model).sde)
+    print(found)
+    return STATUS[found.verdict]
 
 
 def formula(options: Namespace) -> int:

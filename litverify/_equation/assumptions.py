@@ -8,12 +8,13 @@ Order γ needs k = 2⌈γ⌉.
 """
 
 import math
+import re
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from litverify._equation import interior
+from litverify._equation import feller, interior
 from litverify._equation.chart import Chart, number
 from litverify._equation.expr import Expr
 from litverify._equation.limits import bounded, integrable, limit, probe
@@ -30,7 +31,9 @@ class Breach(NamedTuple):
     text: str
 
     def __str__(self) -> str:
-        return self.text if self.assumption is None else f"Assumption {self.assumption} fails: {self.text}"
+        if self.assumption is None:
+            return re.sub("^(the|it) ", lambda word: word[0].capitalize(), self.text)
+        return f"Assumption {self.assumption} fails: {self.text}"
 
 
 def regularity(order: float) -> int:
@@ -95,6 +98,20 @@ class Analysis:
             text = f"g({x}) = 0 inside domain={self.chart}: the Lamperti transform needs g ≠ 0 there.{advice}"
             found.insert(0, Breach(2, 0, text))
         return found
+
+    @cached_property
+    def ends(self) -> list[feller.End]:
+        """Feller's test at each end, for an equation that has a transform."""
+        return [feller.classify(self.precise, self.g, side) for side in (0, 1)]
+
+    @cached_property
+    def steepest(self) -> float:
+        """The supremum of H': over the middle of the domain, and on the way to each end."""
+        edges = self.transform.push(0).edges
+        u = np.interp(np.arange(1, 16 * edges.size - 16) / 16, np.arange(edges.size), edges)
+        tails = [probe(self.precise, side, 3, lambda point: point.drift(1)[1:]).columns[0] for side in (0, 1)]
+        values = [self.transform.H(u, 1).max(), *map(limit, tails), *(float(v) for t in tails for v in t)]
+        return float(np.nanmax(values))
 
     def at_end(self, side: int) -> tuple[float, float]:
         """The limits of f and g at an end."""

@@ -102,6 +102,21 @@ class Transform:
             ("drift", level, order), lambda: Spectral(sample, self.psi(level).window, _LEVELS[level][1])
         )
 
+    def push(self, level: int) -> Table:
+        """The drift of Ψ and its slope, in u."""
+
+        def columns(u: Array) -> Array:
+            H = self.drift(level, 1)(u, slice(2))
+            with np.errstate(over="ignore"):
+                return np.stack([self.sign * H[:, 0], H[:, 1] * self.psi(level)(u, 1)], 1).clip(-1e300, 1e300)
+
+        def build() -> Table:
+            window = self.drift(level, 1).window
+            floor = 0.1 * np.abs(columns(np.linspace(-1, 1, 9).clip(*window[:2]))).max() + 1e-290
+            return Table.fit(columns, window, unit=2.0, tolerance=1e-14, floor=floor)
+
+        return self.cached(("push", level), build)
+
     def inverse(self, level: int) -> Table:
         """u as a function of y."""
         return self.cached(("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=0.25))

@@ -1,17 +1,18 @@
 """Schemes by name, or from the caller's own function."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from litverify._equation.assumptions import refuse, regularity
+from litverify._equation.assumptions import Breach, refuse, regularity
 from litverify._equation.sde import SDE
-from litverify._errors import InputError
+from litverify._errors import AssumptionError, InputError
 from litverify._inputs import nearest, shown
 from litverify._noise.words import MAX_ORDER, Word, check_order
-from litverify._schemes import comparison
+from litverify._schemes import comparison, implicit
 from litverify._schemes.formulas import WRITTEN, lit_formula
 from litverify._schemes.lit import LIT
 from litverify._schemes.plain import Plain, StepFunction, Whole, check_arguments
@@ -34,7 +35,7 @@ class Scheme:
 
     name: str
     order: float | None
-    """The strong order that theory gives; None for a function."""
+    """The strong order under the method's assumptions; None for a function."""
     calculus: str
     whole_path: bool
     _function: Callable[..., Any] | None
@@ -94,6 +95,8 @@ class Scheme:
             return (Whole if self.whole_path else Plain)(handed, h, steps, self._function, words)
         if self._is_lit:
             return LIT(sde, h, steps, self.order or 1)
+        if self.name == implicit.NAME:
+            return implicit.Implicit(sde, h, steps)
         builtin: dict[str, StepFunction] = {
             "em": comparison.euler,
             "sem": comparison.semi_implicit,
@@ -110,12 +113,12 @@ def _read_name(method: Any) -> tuple[str, float]:
     if not isinstance(method, str):
         raise InputError(f"method={shown(method)} must be a name or a step function.")
     name = method.strip().lower()
-    if name in (*COMPARISON, "lem"):
+    if name in (*COMPARISON, "lem", implicit.NAME):
         return name, 0.5 if name in COMPARISON else 1.0
     if match := re.fullmatch(r"lit(\d{1,9}(?:\.\d{1,9})?)", name):
         order = check_order(float(match[1]), f"method={method!r}: its order")
         return f"lit{order:g}", max(order, 1.0)
-    known = (*LIT_NAMES, *COMPARISON)
+    known = (*LIT_NAMES, implicit.NAME, *COMPARISON)
     raise InputError(
         f"method={shown(method)} is unknown; the methods are {', '.join(known)}.{nearest(name, known)}"
     )
@@ -127,14 +130,38 @@ def named(method: Any) -> Scheme:
 
 
 def applicable(sde: SDE) -> list[Scheme]:
-    """The methods that keep this equation's domain, by increasing order."""
+    """The LIT methods that apply to this equation, by increasing order."""
     methods = map(named, LIT_NAMES)
     return [method for method in methods if not sde._analysis.breaches(regularity(method.order or 0))]
+
+
+def obstacles(sde: SDE) -> list[Breach]:
+    """Why the implicit method does not apply; empty if it does. The last one sums them up."""
+    analysis = sde._analysis
+    if found := [breach for breach in analysis.inside if breach.k <= 0]:
+        return [*found, Breach(None, 0, "The Lamperti transform does not exist.")]
+    if ends := [end for end in analysis.ends if end.reachable is not False]:
+        opening = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
+        closing = (
+            f"{opening[sum(bool(end.reachable) for end in ends)]} solution stays inside domain={sde._chart}."
+        )
+        return [Breach(None, 0, text) for text in (*(end.text for end in ends), closing)]
+    if math.isinf(analysis.steepest):
+        return [
+            Breach(None, 0, "H' has no upper bound, so no step gives the implicit equation one solution.")
+        ]
+    return []
 
 
 def choose(method: Any, sde: SDE) -> Scheme:
     """The method to use on this equation, once its assumptions are known to hold."""
     chosen = named("lit2" if method is None else method)
-    if chosen._is_lit and chosen.order:
-        refuse(sde._analysis.breaches(regularity(chosen.order)), f"So {chosen.name} does not apply.")
+    breaches = sde._analysis.breaches(regularity(chosen.order or 0)) if chosen._is_lit else []
+    if breaches and method is not None:
+        other = [*map(str, obstacles(sde))] or [f"Use method={implicit.NAME!r}."]
+        other = [text for text in other if text not in map(str, breaches)]
+        refuse(breaches, " ".join([f"So {chosen.name} does not apply.", *other]))
+    chosen = named(implicit.NAME) if breaches else chosen
+    if chosen == named(implicit.NAME) and (found := obstacles(sde)):
+        raise AssumptionError(" ".join(map(str, found)), (breaches or found)[0].assumption)
     return chosen

@@ -79,8 +79,9 @@ def solve(
     """Solve from x0 at time t0 up to time T.
 
     Give `steps`, or `dt` for the fewest equal steps that are no longer than dt. `method` is a name such as
-    "lit1.5" or a step function; the default is "lit2". `x0` is a number or one value a path. The start, each
-    `save_every`-th step and the end are saved, and memory follows those alone.
+    "lit1.5" or a step function; the default is "lit2" where it applies, and else "lamperti-implicit". `x0` is a
+    number or one value a path. The start, each `save_every`-th step and the end are saved, and memory follows
+    those alone.
 
     Without `noise`, a `Brownian` fine enough for the method's strong order is made from `seed`, or from a
     fresh seed that the solution records. A path is the same to the bit for any `paths`, `threads` or `executor`.

@@ -99,6 +99,19 @@ class Claims:
         detail = f"The error is {error:.0e} of the distance from the nearer end."
         return self._check(f"A {found.method} path is that of a 50-digit computation", error < 1e-10, detail)
 
+    def implicit_path(self, x0: float, T: float, seed: int) -> Check:
+        """Each point of a short path against the root of its implicit equation, by one step of Newton's method."""
+        oracle, noise, errors = self.oracle, Brownian(T, 4, seed=seed), []
+        u = solve(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u
+        assert u is not None
+        points = [oracle.s(x0), *map(self.mp.mpf, u[0, 1:].tolist())]
+        for (old, new), dB in zip(pairwise(points), noise.integrals(order=0.5)[1,][0].tolist(), strict=True):
+            H, slope = oracle.H(new, 1)
+            residual = oracle.phi(new) - H * T / 4 - oracle.phi(old) - dB
+            errors.append(float(abs(residual / (oracle.slope(new) * (1 - slope * T / 4)))))
+        detail = f"The error is {max(errors):.0e} of the distance from the nearer end."
+        return self._check("Implicit steps solve their equation at 50 digits", max(errors) < 1e-10, detail)
+
     def bounded(self) -> tuple[Check, Table]:
         """Proposition 2: each derivative of H settles toward both ends, and so has a finite bound."""
 

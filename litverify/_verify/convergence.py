@@ -15,10 +15,11 @@ from litverify._errors import InputError, LimitError
 from litverify._inputs import Array, check_size, positive, shown, whole
 from litverify._noise.brownian import Brownian, check_seed
 from litverify._schemes.batches import Progress, Workers
-from litverify._schemes.methods import Method, Scheme, applicable, choose
+from litverify._schemes.methods import Method, Scheme, choose
 from litverify._schemes.problem import check_start
 from litverify._verify import fit
 from litverify._verify.race import Gaps, Pair, Race, Run
+from litverify._verify.reference import reference_for
 
 MARGIN = 10
 """A level counts only if its error is this many times the reference's, and round-off's."""
@@ -181,7 +182,7 @@ def convergence(
     """Measure the strong error of `method` on each grid in `steps`, and fit its order.
 
     All grids share the same Brownian paths: 300 of them, unless `paths` or `x0` says otherwise. The reference is
-    the most accurate method that applies, on a finer grid.
+    a method of higher order on a finer grid.
     """
     sde = check_sde(sde)
     start, count = check_start(sde, x0, paths, default=300)
@@ -192,7 +193,8 @@ def convergence(
         check_seed(seed),
         Workers(threads, executor, progress),
     )
-    return measure([choose(method, sde)], sde, start, *arguments, p=positive("p", p))[0]
+    chosen = choose(method, sde)
+    return measure([chosen], sde, start, *arguments, positive("p", p), chosen.order or math.inf)[0]
 
 
 def check_levels(steps: Any) -> list[int]:
@@ -203,17 +205,6 @@ def check_levels(steps: Any) -> list[int]:
     if not 2 <= len(set(levels)) == len(levels) <= 100:
         raise InputError(f"steps={shown(levels)} must hold from 2 to 100 step counts, all different.")
     return levels
-
-
-def best_method(sde: SDE, most: float = math.inf) -> Scheme:
-    """The method of highest order that applies, up to order `most`."""
-    methods = [method for method in applicable(sde) if (method.order or 0) <= most]
-    return methods[-1] if methods else choose(None, sde)
-
-
-def reference_for(sde: SDE, expected: float) -> Scheme:
-    """A reference for a scheme of this order. An order above it is enough, and much cheaper than the best."""
-    return best_method(sde, max(expected + 1, 2.5))
 
 
 def measure(

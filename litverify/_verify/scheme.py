@@ -15,13 +15,15 @@ from litverify._model_file import Model
 from litverify._noise.brownian import check_seed
 from litverify._noise.words import check_order
 from litverify._report.results import Check, Report, Section, Verdict, combined, passes, run_record
+from litverify._schemes import implicit
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import Method, Scheme, choose
 from litverify._schemes.plain import check_arguments
 from litverify._schemes.problem import check_start
 from litverify._verify import domain, exhibits
-from litverify._verify.convergence import check_levels, measure, reference_for
+from litverify._verify.convergence import check_levels, measure
 from litverify._verify.expansion import Expansion
+from litverify._verify.reference import reference_for
 from litverify._verify.result import Result, Verification
 from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
 from litverify._verify.verdict import Judged, grids, judge, pace, settle
@@ -134,6 +136,8 @@ class Trial:
     def __post_init__(self) -> None:
         sde, x0, T = self.model
         self.rate = pace(sde, np.array([x0]), T)
+        if self.scheme.name == implicit.NAME:
+            self.rate = max(self.rate, sde._analysis.steepest)
         self.expansion = Expansion(self.scheme, sde, x0, T, self.rate)
         self.faults = self.expansion.faults(self.claimed)
         self.judged = self._strong()
@@ -156,7 +160,7 @@ class Trial:
         sde, x0, T = self.model
         start, rest = np.array([x0]), (self.paths or _PATHS, self.seed, self.workers)
         if not (self.levels or self.paths or self.faults):
-            return settle([(self.scheme, self.claimed)], sde, start, T, *rest)[0]
+            return settle([(self.scheme, self.claimed)], sde, start, T, *rest, self.rate)[0]
         horizon, levels = (T, self.levels) if self.levels else grids(self.rate, T)
         [study] = measure([self.scheme], sde, start, horizon, levels, *rest, expected=self.claimed)
         return judge(study, self.claimed, self.rate)

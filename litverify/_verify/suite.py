@@ -15,13 +15,13 @@ from litverify._model_file import Model
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.results import Check, Section, Table, passes
 from litverify._schemes.batches import Workers
-from litverify._schemes.methods import COMPARISON, Scheme, applicable, choose
+from litverify._schemes.methods import COMPARISON, applicable, choose
 from litverify._schemes.solve import Solution, solve
 from litverify._verify import exhibits
 from litverify._verify.claims import Claims
 from litverify._verify.limit import same_limit
 from litverify._verify.sampler import FALSE_ALARM, check_sampler
-from litverify._verify.verdict import grids, pace, settle
+from litverify._verify.verdict import grids, judge, pace, settle
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
 
@@ -68,8 +68,7 @@ class Suite:
 
     def __post_init__(self) -> None:
         self.sde, self.x0, self.T = self.case.model
-        self.default: Scheme = choose(None, self.sde)
-        self.methods = applicable(self.sde)
+        self.methods = applicable(self.sde) or [choose(None, self.sde)]
         self.section = Section(
             self.sde.name, [f"{exhibits.equation(self.sde)}; x0 = {self.x0:g}, T = {self.T:g}."]
         )
@@ -81,7 +80,9 @@ class Suite:
 
     def orders(self) -> Iterator[Check]:
         claims = [(method, method.order or 1) for method in self.methods]
-        found = settle(claims, self.sde, np.array([self.x0]), self.T, self.paths, self.seed, self.workers)
+        found = settle(
+            claims, self.sde, np.array([self.x0]), self.T, self.paths, self.seed, self.workers, self._pace
+        )
         shown = [(judged.study, method.order) for judged, method in zip(found, self.methods, strict=True)]
         self.section.figures.append(exhibits.errors_figure(shown))
         self.section.tables.append(exhibits.orders_table(shown))
@@ -89,8 +90,14 @@ class Suite:
             self.section.text.append(
                 f"Orders are measured up to t = {horizon:g}, about 32 of its time scales."
             )
-        for study, claimed, verdict, detail in found:
-            yield Check(self.sde.name, f"{study.method} has strong order {claimed:g}", verdict, detail)
+        for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
+            claim = f"{study.method} has strong order {claimed:g}"
+            if (
+                not method._is_lit and verdict != "pass"
+            ):  # order 1 is not proved, and is lost near Feller's limit
+                *_, verdict, detail = judge(study, 0.5, self._pace)
+                claim = f"{study.method} converges, though order 1 is not confirmed"
+            yield Check(self.sde.name, claim, verdict, detail)
 
     def limit(self) -> Iterator[Check]:
         horizon, levels = self._grids
@@ -101,18 +108,27 @@ class Suite:
         claims = Claims(self.sde, min(6, regularity(order)))
         yield from claims.transform()
         yield claims.floats()
+        horizon, levels = self._grids
+        if not self.methods[0]._is_lit:
+            yield claims.implicit_path(self.x0, 4 * horizon / levels[0], self.seed)
+            return
         check, table = claims.bounded()
         self.section.tables.append(table)
         yield check
-        horizon, levels = self._grids
         yield claims.path(self.x0, 4 * horizon / levels[0], order, self.seed)
 
     @cached_property
     def _grids(self) -> tuple[float, list[int]]:
-        return grids(pace(self.sde, np.array([self.x0]), self.T), self.T)
+        return grids(self._pace, self.T)
+
+    @cached_property
+    def _pace(self) -> float:
+        return pace(self.sde, np.array([self.x0]), self.T)
 
     def domain(self) -> Iterator[Check]:
         (sde, x0, T), paths = self.case.noisy, 1000
+        if not self.methods[0]._is_lit and T * sde._analysis.steepest > 5:  # ten steps must be short enough
+            T = float(f"{5 / sde._analysis.steepest:.2g}")
         noise, counts = Brownian(T, 250, paths, self.seed), (10, 50, 250)
         names = [method.name for method in self.methods[:3]]
         runs = {

@@ -17,7 +17,8 @@ from litverify._report.results import Verdict
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import Scheme
 from litverify._schemes.solve import solve
-from litverify._verify.convergence import Study, best_method, measure
+from litverify._verify.convergence import Study, measure
+from litverify._verify.reference import best_method
 
 _SURE = 0.999
 _FEWEST_PATHS = 50
@@ -37,13 +38,15 @@ class Judged(NamedTuple):
 def pace(sde: SDE, x0: Array, T: float) -> float:
     """One over the time in which the coefficients change along typical paths, in x or after the transform."""
     method = best_method(sde, 1)
-    pilot = solve(sde, np.resize(x0, 128), T, 256, method, seed=0, save_every=8, threads=1)
+    least = 0.0 if method._is_lit else max(sde._analysis.steepest, 0.0)
+    every = max(8, math.ceil(T * least / 16))
+    pilot = solve(sde, np.resize(x0, 128), T, 32 * every, method, seed=0, save_every=every, threads=1)
     x, g, u = pilot.x.ravel(), sde.g(pilot.x.ravel()), sde._chart.u(pilot.x.ravel())
     slope, curvature = (np.abs(sde._analysis.transform.H(u, k)) for k in (1, 2))
     with np.errstate(all="ignore"):
         plain = np.abs(sde.f(x, 1)) + sde.g(x, 1) ** 2 + np.abs(g * sde.g(x, 2))
     rates = np.fmax(plain, np.maximum(slope, curvature ** (2 / 3)))
-    return float(np.quantile(rates, 0.9, method="lower"))
+    return max(least, float(np.quantile(rates, 0.9, method="lower")))
 
 
 def grids(rate: float, T: float) -> tuple[float, list[int]]:
@@ -109,11 +112,12 @@ def settle(
     paths: int,
     seed: int,
     workers: Workers,
+    rate: float | None = None,
 ) -> list[Judged]:
     """Judge each claim on grids that suit the equation. Any that does not pass is tried again, within a budget:
     on more paths if its interval is wide, and else on finer grids.
     """
-    rate = pace(sde, x0, T)
+    rate = pace(sde, x0, T) if rate is None else rate
     horizon, levels = grids(rate, T)
 
     def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
