@@ -17,6 +17,7 @@ from litverify._report.results import Check, Section, passes
 from litverify._schemes import implicit
 from litverify._verify import exhibits
 from litverify._verify.claims import Claims
+from litverify._verify.reference import reference_for
 
 marked = pytest.mark.litverify("Equations beyond the paper")
 HALF = (0, math.inf)
@@ -157,8 +158,6 @@ def test_lit_keeps_its_order_on_the_whole_line():
 @marked
 def test_the_reference_knows_its_error_at_fellers_limit():
     """Its estimate is set against its true error, from the implicit method on 128 times as many steps."""
-    from litverify._verify.reference import reference_for
-
     sde = models.cir(1, 0.5, 1)
     reference = lv.convergence("lamperti-implicit", sde, 0.2, 1, [2, 4, 8], 400, SEED).reference
     noise, n = lv.Brownian(1, 128 * reference.steps, 400, SEED), reference.steps

@@ -30,7 +30,7 @@ RATIOS = st.sampled_from([1.0, 1 - 1e-9, 1 + 1e-9]) | st.floats(0.01, 0.999) | s
         ("1 - x", f"{2**0.5}*sqrt(x)", HALF, (False, False)),
         ("x*log(1 + x)", "x", HALF, (False, False)),  # Osgood's integral diverges like log log
         ("x*log(1 + x)^1.2", "x", HALF, (False, True)),
-        ("0", "x*sqrt(1 + log(x)^2)", HALF, (False, False)),
+        ("0", "x*sqrt(1 + log(x)^2)", HALF, (True, False)),  # ∫x/g² converges at 0
         ("-1", "x", HALF, (True, False)),
         ("-0.4 - x", "sqrt(-x)", (-math.inf, 0), (False, True)),
         ("x^3", "1", LINE, (True, True)),

@@ -240,7 +240,7 @@ def measure(
             for study in found
             for error in study.errors
         )
-        if not coarse or 4 * steps * paths > _REFINE_WORK:
+        if not coarse or 4 * steps * max(paths, 200) * (1 if best._is_lit else 4) > _REFINE_WORK:
             return found
         steps *= 4
 

@@ -28,7 +28,7 @@ def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Wo
     The gap is the median over paths, since the plain scheme may lose some across the boundary.
     """
     plain = Scheme(partial(taylor_step, 1.5))
-    [study] = measure([plain], sde, np.array([x0]), T, [steps, 16 * steps], 64, seed, workers)
+    [study] = measure([plain], sde, np.array([x0]), T, [steps, 16 * steps], 64, seed, workers, expected=1.5)
     coarse, fine = np.median(study._gaps.largest, axis=1).tolist()
     detail = f"The Itô–Taylor scheme of order 1.5 in x is {coarse:.1e} from {study.reference.method} on {steps} steps,"
     detail += f" and {fine:.1e} on {16 * steps:,} (medians)."

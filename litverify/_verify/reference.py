@@ -43,6 +43,10 @@ class _Guarded(Scheme):
         super().__init__(f"lit{order:g}")
         vars(self).update(name=f"{self.name} with implicit steps near the ends")
 
+    @property
+    def _is_lit(self) -> bool:
+        return False
+
     def _stepper(self, sde: SDE, h: float, steps: int, words: tuple[Word, ...] = ((1,),)) -> Stepper:
         return _GuardedStep(sde, h, steps, self.order or 1)
 

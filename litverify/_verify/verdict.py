@@ -126,8 +126,9 @@ def settle(
         return [judge(study, claimed, rate) for study, (_, claimed) in zip(studies, claims, strict=True)]
 
     found = attempt(claims, levels, paths)
+    budget = _RETRY if best_method(sde)._is_lit else _RETRY / 8  # any other reference is slow
     for k, claim in enumerate(claims):
-        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= _RETRY:
+        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= budget:
             if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all
                 break
             wide = study.interval[1] - study.interval[0] > 0.2 and study.used.sum() > 1 and x0.size == 1
