@@ -4,6 +4,7 @@ No kernel uses fast-math. Fused multiply-adds are written out, so a vector loop 
 round alike, and a path is the same to the bit wherever it falls in a batch.
 """
 
+import math
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -11,15 +12,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
-LANES = 4
-"""Polynomials that `horner` evaluates at once. LLVM splits the vector on narrower processors."""
 DEGREE = 7
 
 
@@ -42,12 +43,18 @@ def inline(function: _F) -> _F:
     return cast(_F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
+def aligned(*shape: int) -> NDArray[np.float64]:
+    """An empty array that starts on a cache line, so that vector loads do not straddle two."""
+    buffer = np.empty(math.prod(shape) + 8)
+    return buffer[-(buffer.ctypes.data // 8) % 8 :][: buffer.size - 8].reshape(shape)
+
+
 def _operation(signature: Any, generate: Callable[..., Any]) -> Any:
     return signature, lambda context, builder, _, args: generate(builder, *args)
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name = f"llvm.fmuladd.v{LANES}f64" if isinstance(a.type, ir.VectorType) else "llvm.fmuladd.f64"
+    name = f"llvm.fmuladd.v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "llvm.fmuladd.f64"
     function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
     return builder.call(function, [a, b, c])
 
@@ -60,41 +67,33 @@ def _to_bits(_: Any, x: Any) -> Any:
     return _operation(types.uint64(types.float64), lambda builder, x: builder.bitcast(x, ir.IntType(64)))
 
 
-def _from_bits(_: Any, x: Any) -> Any:
-    return _operation(types.float64(types.uint64), lambda builder, x: builder.bitcast(x, ir.DoubleType()))
-
-
 def _horner(_: Any, coefficients: Any, start: Any, t: Any) -> Any:
-    result = types.UniTuple(types.float64, LANES)
+    """Even and odd powers run side by side in t², which fills a vector and halves the chain of dependencies."""
+    result = types.UniTuple(types.float64, 2)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+        vector, index = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+
+        def pick(value: Any, *places: int) -> Any:
+            return builder.shuffle_vector(
+                value, value, ir.Constant(ir.VectorType(index, len(places)), places)
+            )
+
         data = context.make_array(coefficients)(context, builder, args[0]).data
         rows = builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
-        points = ir.Constant(vector, None)
-        for lane in range(LANES):
-            points = builder.insert_element(points, args[2], index(lane))
-        value = builder.load(builder.gep(rows, [index(DEGREE)]), align=8)
-        for power in reversed(range(DEGREE)):
-            row = builder.load(builder.gep(rows, [index(power)]), align=8)
-            value = _multiply_add(builder, value, points, row)
-        lanes = [builder.extract_element(value, index(lane)) for lane in range(LANES)]
-        return context.make_tuple(builder, result, lanes)
+        points = pick(builder.insert_element(ir.Constant(vector, None), args[2], index(0)), 0, 0, 0, 0)
+        *lower, value = (
+            builder.load(builder.gep(rows, [index(k)]), align=8) for k in range((DEGREE + 1) // 2)
+        )
+        for row in reversed(lower):
+            value = _multiply_add(builder, value, builder.fmul(points, points), row)
+        pair = _multiply_add(builder, pick(value, 2, 3), pick(points, 0, 1), pick(value, 0, 1))
+        return context.make_tuple(builder, result, [builder.extract_element(pair, index(k)) for k in (0, 1)])
 
     return result(coefficients, types.uint64, types.float64), generate
 
 
 fma: Callable[[float, float, float], float] = intrinsic(_fma)
 to_bits: Callable[[float], Any] = intrinsic(_to_bits)
-from_bits: Callable[[Any], float] = intrinsic(_from_bits)
-horner: Callable[[Any, Any, float], tuple[float, float, float, float]] = intrinsic(_horner)
-"""horner(coefficients, start, t): the polynomials stored as [DEGREE + 1, LANES] from flat index `start`."""
-
-
-@inline
-def polynomial(coefficients: tuple[float, ...], t: float) -> float:
-    """One polynomial with constant coefficients, lowest power first."""
-    value = coefficients[-1]
-    for power in range(len(coefficients) - 2, -1, -1):
-        value = fma(value, t, coefficients[power])
-    return value
+horner: Callable[[Any, Any, float], tuple[float, float]] = intrinsic(_horner)
+"""horner(coefficients, start, t): two polynomials, stored as [DEGREE + 1, 2] from flat index `start`."""

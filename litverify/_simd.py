@@ -67,6 +67,9 @@ class Vector:
             value = value.fma(self, coefficient)
         return value
 
+    def __getitem__(self, places: Sequence[int]) -> "Vector":
+        return Vector(self.builder, self.builder.shuffle_vector(self.value, self.value, _mask(places)))
+
     def if_negative(self, then: "Vector", otherwise: "Vector") -> "Vector":
         """Choose by the top bit of each whole number."""
         top = self.builder.icmp_signed("<", self.value, self._lift(0))
@@ -76,49 +79,76 @@ class Vector:
 class Row:
     """A flat array, seen from some index on."""
 
-    def __init__(self, builder: Any, pointer: Any, width: int) -> None:
-        self._builder, self._kind = builder, ir.VectorType(pointer.type.pointee, width)
-        self._pointer = builder.bitcast(pointer, self._kind.as_pointer())
+    def __init__(self, builder: Any, data: Any, start: Any, width: int) -> None:
+        self._builder, self._data, self._width = builder, data, width
+        self._first = builder.gep(data, [start])
 
-    def load(self, block: int = 0) -> Vector:
-        address = self._builder.gep(self._pointer, [_INDEX(block)])
-        return Vector(self._builder, self._builder.load(address, align=8))
+    def _address(self, element: Any, width: int) -> Any:
+        return self._builder.bitcast(element, ir.VectorType(element.type.pointee, width).as_pointer())
+
+    def load(self) -> Vector:
+        return Vector(self._builder, self._builder.load(self._address(self._first, self._width), align=8))
 
     def store(self, vector: Vector) -> None:
-        self._builder.store(vector.value, self._pointer, align=8)
+        self._builder.store(vector.value, self._address(self._first, self._width), align=8)
+
+    def quads(self, places: "Row", offset: int) -> Vector:
+        """For each lane in turn, four entries of the whole array, from its place plus `offset` on."""
+        builder = self._builder
+        starts = [builder.gep(self._data, [builder.add(place, _WHOLE(offset))]) for place in places._each()]
+        return self._joined([builder.load(self._address(start, 4), align=8) for start in starts])
+
+    def fourfold(self) -> Vector:
+        """Each lane four times. Loading the copies is cheaper than shuffling them."""
+        empty = ir.Constant(ir.VectorType(_REAL, 4), None)
+        firsts = [self._builder.insert_element(empty, value, _INDEX(0)) for value in self._each()]
+        return self._joined([self._builder.shuffle_vector(v, v, _mask([0] * 4)) for v in firsts])
+
+    def _each(self) -> list[Any]:
+        return [self._builder.load(self._builder.gep(self._first, [_INDEX(k)])) for k in range(self._width)]
+
+    def _joined(self, parts: list[Any]) -> Vector:
+        while len(parts) > 1:
+            both, pairs = _mask(range(2 * parts[0].type.count)), zip(parts[::2], parts[1::2], strict=True)
+            parts = [self._builder.shuffle_vector(a, b, both) for a, b in pairs]
+        return Vector(self._builder, parts[0])
 
 
-def lanes(width: int) -> Callable[[Callable[..., Vector | None]], Callable[[Any, tuple[Any, ...]], Any]]:
-    """Turn function(*arguments) into operation(i, (*arguments,)), for kernels, on lanes i to i + width − 1.
+def _mask(places: Sequence[int]) -> Any:
+    return ir.Constant(ir.VectorType(_INDEX, len(places)), list(places))
 
-    An array arrives as a `Row`, and a number as a `Vector` of copies. A returned vector becomes a tuple.
+
+def lanes(width: int, padded: bool = True) -> Callable[[Callable[..., None]], Callable[[int, Any], None]]:
+    """Turn function(*arguments) into operation(n, (*arguments,)), for kernels, on lanes 0 to n − 1.
+
+    An array arrives as a `Row`, and a number as a `Vector` of copies. The lanes go `width` at a time. Unless the
+    arrays are `padded` to a multiple of that, the last few go one by one, through the same operations.
     """
 
-    def decorate(function: Callable[..., Vector | None]) -> Callable[[Any, tuple[Any, ...]], Any]:
-        result = (
-            types.none if function.__annotations__["return"] is None else types.UniTuple(types.float64, width)
-        )
-
+    def decorate(function: Callable[..., None]) -> Callable[[int, Any], None]:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def wrap(kind: Any, value: Any) -> Row | Vector:
+            def wrap(kind: Any, value: Any, start: Any, count: int) -> Row | Vector:
                 if isinstance(kind, types.Array):
-                    data = context.make_array(kind)(context, builder, value).data
-                    return Row(builder, builder.gep(data, [args[0]]), width)
-                copies = ir.Constant(ir.VectorType(value.type, width), None)
-                for lane in range(width):
-                    copies = builder.insert_element(copies, value, _INDEX(lane))
-                return Vector(builder, copies)
+                    return Row(builder, context.make_array(kind)(context, builder, value).data, start, count)
+                copies = builder.insert_element(
+                    ir.Constant(ir.VectorType(value.type, 1), None), value, _INDEX(0)
+                )
+                return Vector(builder, copies)[[0] * count]
 
-            vector = function(*map(wrap, signature.args[1], cgutils.unpack_tuple(builder, args[1])))
-            if vector is None:
-                return context.get_dummy_value()
-            values = [builder.extract_element(vector.value, _INDEX(lane)) for lane in range(width)]
-            return context.make_tuple(builder, result, values)
+            n, arguments = (
+                args[0],
+                list(zip(signature.args[1], cgutils.unpack_tuple(builder, args[1]), strict=True)),
+            )
+            cut = n if padded else builder.and_(n, _WHOLE(-width))
+            for first, last, count in [(_WHOLE(0), cut, width)] + [(cut, n, 1)] * (not padded):
+                with cgutils.for_range_slice(builder, first, last, _WHOLE(count)) as (start, _):
+                    function(*(wrap(kind, value, start, count) for kind, value in arguments))
+            return context.get_dummy_value()
 
-        def typer(context: Any, i: Any, arguments: Any) -> Any:
-            return result(types.uint64, arguments), generate
+        def typer(context: Any, n: Any, arguments: Any) -> Any:
+            return types.none(types.int64, arguments), generate
 
-        operation: Callable[[Any, tuple[Any, ...]], Any] = intrinsic(typer)
+        operation: Callable[[int, Any], None] = intrinsic(typer)
         return operation
 
     return decorate

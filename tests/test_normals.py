@@ -18,16 +18,14 @@ pytestmark = pytest.mark.litverify("Normals")
 @numba.njit
 def _philox(steps, paths, pair, k0, k1):
     bits = np.empty((2, 16), np.uint64)
-    normals.philox(0, (steps, paths, 0, pair, k0, k1, bits[0], bits[1]))
+    normals.philox(16, (steps, paths, 0, pair, k0, k1, bits[0], bits[1]))
     return bits[:, 0]
 
 
 @numba.njit
 def _box_muller(bits):
     out = np.empty(bits.shape)
-    for i in range(0, bits.shape[1], normals.PADDING):
-        normals.radius(i, (bits[0], out[0]))
-        normals.turn(i, (bits[1], out[0], out[1]))
+    normals.box_muller(bits, out, bits.shape[1])
     return out
 
 

@@ -1,7 +1,7 @@
 """Piecewise polynomials that a kernel evaluates in a few nanoseconds, whatever the equation.
 
 The leading bits of |z| + unit index a guide, which names the cell. So cells widen geometrically, and no
-search is needed. Each cell holds several functions side by side, which one vector Horner rule evaluates.
+search is needed. Each cell holds its functions in pairs, and one vector Horner rule evaluates a pair.
 """
 
 import math
@@ -12,17 +12,20 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 from numpy.typing import NDArray
 
-from litverify._compiled import DEGREE, LANES, horner, inline, kernel, to_bits
+from litverify._compiled import DEGREE, aligned, horner, inline, kernel, to_bits
 from litverify._equation.spectral import Window, chebyshev
 from litverify._errors import LimitError
 from litverify._inputs import Array
+from litverify._simd import Row, Vector, lanes
 
 HEADER = np.uint64(4)
 """Each row starts with the cell's centre, the inverse of its half-width, its outer |edge| and a spare."""
-GROUP = np.uint64((DEGREE + 1) * LANES)
+GROUP = np.uint64((DEGREE + 1) * 2)
 _SHIFT = np.uint64(52 - 7)
 _ONE, _TWO, _SIGN = np.uint64(1), np.uint64(2), np.uint64(63)
 _EPS = float(np.finfo(float).eps)
+_EDGE = 1 + 1e-12
+_BLOCK = 504
 _MAX_CELLS = 1_000_000
 _POINTS, _TO_COEFFICIENTS = chebyshev(DEGREE + 4)
 _TO_POWERS = np.array(
@@ -95,7 +98,7 @@ class Table:
         return Window(float(self.edges[0]), float(self.edges[-1]), self.closed)
 
     def __call__(self, z: Array, column: int = 0) -> Array:
-        """One of the first LANES functions at each z of a flat array."""
+        """One of the first two functions at each z of a flat array."""
         out = np.empty(z.size)
         _evaluate(self.lookup, np.require(z, requirements=["C", "W"]), column, out)
         return out
@@ -120,8 +123,8 @@ class Table:
     def _pack(self) -> Lookup:
         """Rows for the cells and for what lies past each end, in the order 0 → +∞ and then 0 → −∞."""
         edges, (count, _, columns) = self.edges, self.powers.shape
-        groups = -(-columns // LANES)
-        powers = np.zeros((count + 2, DEGREE + 1, groups * LANES))
+        groups = -(-columns // 2)
+        powers = np.zeros((count + 2, DEGREE + 1, groups * 2))
         powers[1:-1, :, :columns] = self.powers
         powers[0, 0] = (
             powers[1, ::2].sum(axis=0) - powers[1, 1::2].sum(axis=0) if self.closed[0] else math.nan
@@ -130,7 +133,7 @@ class Table:
         header = np.zeros((count + 2, int(HEADER)))
         header[1:-1, 0], header[1:-1, 1] = (edges[:-1] + edges[1:]) / 2, 2 / np.diff(edges)
         header[:, 2] = [math.inf, *np.maximum(-edges[:-1], edges[1:]), math.inf]
-        body = powers.reshape(count + 2, DEGREE + 1, groups, LANES).swapaxes(1, 2).reshape(count + 2, -1)
+        body = powers.reshape(count + 2, DEGREE + 1, groups, 2).swapaxes(1, 2).reshape(count + 2, -1)
         zero = int(np.searchsorted(edges, 0)) + 1
         table = np.hstack([header, body])
         sides = table[zero:], table[:zero][::-1]
@@ -138,9 +141,7 @@ class Table:
         starts = (np.arange(first, last + _TWO, dtype=np.uint64) << _SHIFT).view(np.float64) - self.unit
         cells = [np.searchsorted(side[:, 2], starts, side="right") for side in sides]
         guide = np.stack([cells[0], cells[1] + len(sides[0])], axis=1).ravel() * table.shape[1]
-        # Rows start on 32-byte boundaries, so that no vector load straddles two cache lines.
-        buffer = np.empty(table.size + LANES)
-        rows = buffer[-(buffer.ctypes.data // 8) % LANES :][: table.size]
+        rows = aligned(table.size)
         rows[:] = np.concatenate(sides).ravel()
         return Lookup(rows, guide.astype(np.uint32), self.unit, np.uint64(table.shape[1]))
 
@@ -161,25 +162,70 @@ def _product(values: Array, matrix: Array) -> Array:
 
 
 @inline
-def locate(table: Lookup, z: float) -> tuple[Any, float]:
-    """Where the first group of z's cell starts in `table.rows`, and z's place in the cell."""
-    size = abs(z)
-    slot = (to_bits(size + table.unit) >> _SHIFT) - (to_bits(table.unit) >> _SHIFT)
-    slot = min(slot * _TWO, np.uint64(table.guide.size) - _TWO) + (to_bits(z) >> _SIGN)
-    row = np.uint64(table.guide[slot])
-    while size > table.rows[row + _TWO]:
-        row += table.stride
-    return row + HEADER, (z - table.rows[row]) * table.rows[row + _ONE]
+def _guided(table: Lookup, z: float) -> Any:
+    steps = (to_bits(abs(z) + table.unit) >> _SHIFT) - (to_bits(table.unit) >> _SHIFT)
+    return min(steps * _TWO, np.uint64(table.guide.size) - _TWO) + (to_bits(z) >> _SIGN)
 
 
 @inline
-def evaluate(table: Lookup, z: float) -> tuple[float, float, float, float]:
-    """The first LANES functions at a finite z."""
-    start, t = locate(table, z)
-    return horner(table.rows, start, t)
+def _cell(table: Lookup, z: float) -> tuple[Any, float]:
+    """Where z's row starts, and z's place in the cell. The guide falls short where cells are finer than it."""
+    row = np.uint64(table.guide[_guided(table, z)])
+    while abs(z) > table.rows[row + _TWO]:
+        row += table.stride
+    return row, (z - table.rows[row]) * table.rows[row + _ONE]
+
+
+@inline
+def evaluate(table: Lookup, z: float) -> tuple[float, float]:
+    """The first two functions at a finite z."""
+    row, t = _cell(table, z)
+    return horner(table.rows, row + HEADER, t)
+
+
+@lanes(4, padded=False)
+def _place(rows: Row, cells: Row, z: Row, t: Row, squares: Row) -> None:
+    header = rows.quads(cells, 0)
+    place = (z.load() - header[range(0, header.width, 4)]) * header[range(1, header.width, 4)]
+    t.store(place)
+    squares.store(place * place)
+
+
+@inline
+def locate(table: Lookup, z: Array, cells: Any, t: Array, squares: Array) -> None:
+    """Many points at once, for `pair`. Short passes let the processor overlap the points."""
+    for i in range(z.size):
+        cells[i] = _guided(table, z[i])
+    for i in range(z.size):
+        cells[i] = table.guide[cells[i]]
+    _place(z.size, (table.rows, cells, z, t, squares))
+    missed = 0
+    for i in range(z.size):
+        missed += squares[i] > _EDGE
+    for i in range(z.size if missed else 0):
+        if squares[i] > _EDGE:
+            cells[i], t[i] = _cell(table, z[i])
+            squares[i] = t[i] * t[i]
+
+
+def pair(rows: Row, cells: Row, t: Row, squares: Row) -> tuple[Vector, Vector]:
+    """`horner` on the lanes that `locate` has placed. For a later pair, `rows` starts that many GROUPs on."""
+    halves = squares.fourfold().polynomial([rows.quads(cells, int(HEADER) + 4 * k) for k in range(4)])
+    p, q, odd_p, odd_q = (halves[range(k, halves.width, 4)] for k in range(4))
+    return odd_p.fma(t.load(), p), odd_q.fma(t.load(), q)
+
+
+@lanes(4, padded=False)
+def _store(rows: Row, cells: Row, t: Row, squares: Row, first: Row, second: Row) -> None:
+    for row, values in zip((first, second), pair(rows, cells, t, squares), strict=True):
+        row.store(values)
 
 
 @kernel
 def _evaluate(table: Lookup, z: Array, column: int, out: Array) -> None:
-    for i in range(z.size):
-        out[i] = evaluate(table, z[i])[column]
+    cells, work = np.empty(_BLOCK, np.uint64), np.empty((3, _BLOCK))
+    for start in range(0, z.size, _BLOCK):
+        part, wanted = z[start : start + _BLOCK], out[start:]
+        first, second = (work[2], wanted) if column else (wanted, work[2])
+        locate(table, part, cells, work[0], work[1])
+        _store(part.size, (table.rows, cells, work[0], work[1], first, second))

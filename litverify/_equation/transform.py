@@ -171,8 +171,8 @@ def root(psi: Lookup, drift: Lookup, h: float, target: float, u: float, low: flo
     """
     u, move, stride = min(max(u, low), high), 4.0, 1.0
     for _ in range(200):
-        value, slope, _, _ = evaluate(psi, u)
-        push, stiffness, _, _ = evaluate(drift, u)
+        value, slope = evaluate(psi, u)
+        push, stiffness = evaluate(drift, u)
         residual = (value - target) - h * push
         if residual == 0 or residual != residual:
             return u + residual

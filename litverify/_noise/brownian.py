@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from litverify._compiled import aligned
 from litverify._errors import InputError
 from litverify._inputs import Array, check_size, positive, shown, whole
 from litverify._noise import engine, normals
@@ -18,7 +19,7 @@ from litverify._noise.words import Word, check_order, hierarchy, random_words, t
 MAX_STEPS = 10**12
 MAX_PATHS = 10**12
 MAX_MODES = 256
-TILE = 1 << 15
+TILE = 1 << 17
 """Path-steps in a tile: enough to hide the cost of a call, few enough to stay in the processor's cache."""
 _CALL = 5e7
 """Nanoseconds in one compiled call, at most: Ctrl-C waits for it."""
@@ -145,7 +146,7 @@ class Brownian:
         lanes = min(TILE * 4 / max(rows, 4), max(256, _CALL / (plan.cost * parts)))
         length = min(steps, max(1, int(lanes) // count))
         stride = max(1, int(_CALL / (plan.cost * length * count)))
-        buffer, key = np.empty(rows * length * count), normals.key(self.seed)
+        buffer, key = aligned(rows * length * count), normals.key(self.seed)
         for step in range(0, steps, length):
             tile = buffer[: rows * min(length, steps - step) * count].reshape(rows, -1)
             for begin in range(0, parts, stride):

@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     wick: Rows
     """(a, b, n, c): the next product is row a·row b − n·row c."""
     terms: Rows
-    """(word, product, whether it is the word's first term)."""
+    """Two at a time: (word, product, product, whether they are the word's first)."""
     coefficients: Array
     chen: Rows
     """(word, prefix or −1 for the empty one, suffix or −1), longest word first."""
@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds that one lane takes on one finest step."""
-        return 5 * self.pairs + 0.2 * (len(self.wick) + len(self.terms) + len(self.chen))
+        return 5 * self.pairs + 0.2 * (len(self.wick) + 1.5 * len(self.terms) + len(self.chen))
 
 
 def closure(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -70,11 +70,15 @@ def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
 
     terms, coefficients = [], []
     for k, word in enumerate(words):
-        for place, (monomial, value) in enumerate(projections[k].items()):
-            terms.append((k, row(monomial), place == 0))
-            coefficients.append(float(value) * math.sqrt(norm(monomial)) * h ** (weight(word) / 2))
+        scale = h ** (weight(word) / 2)
+        parts = [(row(m), float(value) * math.sqrt(norm(m)) * scale) for m, value in projections[k].items()]
+        for place, ((a, first), (b, second)) in enumerate(
+            zip(parts[::2], [*parts[1::2], (0, 0.0)], strict=False)
+        ):
+            terms.append((k, a, b, place == 0))
+            coefficients.append((first, second))
     chen = chen_rows(words) if joined else _rows([], 3)
-    return Plan(pairs, _rows(wick, 4), _rows(terms, 3), np.array(coefficients), chen)
+    return Plan(pairs, _rows(wick, 4), _rows(terms, 4), np.array(coefficients), chen)
 
 
 def _rows(rows: list[Any], width: int) -> Rows:
@@ -103,17 +107,14 @@ def _project(plan: Plan, products: Array, out: Array, start: int, n: int) -> Non
         for i in range(n):
             new[i] = fma(a[i], b[i], -times * c[i])
     for k in range(plan.terms.shape[0]):
-        word, product, coefficient = (
-            out[plan.terms[k, 0], start:],
-            products[plan.terms[k, 1]],
-            plan.coefficients[k],
-        )
-        if plan.terms[k, 2]:
+        word, a, b = out[plan.terms[k, 0], start:], products[plan.terms[k, 1]], products[plan.terms[k, 2]]
+        first, second = plan.coefficients[k, 0], plan.coefficients[k, 1]
+        if plan.terms[k, 3]:
             for i in range(n):
-                word[i] = coefficient * product[i]
+                word[i] = fma(first, a[i], second * b[i])
         else:
             for i in range(n):
-                word[i] = fma(coefficient, product[i], word[i])
+                word[i] = fma(first, a[i], fma(second, b[i], word[i]))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Normals from a counter: Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) and Box–Muller.
 
 The key is the seed and the counter is (step, path, pair of modes), so a normal depends on nothing else: not on
-the batch, the thread or the machine that draws it. The logarithm, sine and cosine are series, right to
+the batch, the thread or the machine that draws it. The logarithm, sine and cosine are polynomials, right to
 rounding, because the C library's take one value at a time.
 """
 
@@ -9,21 +9,32 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from litverify._compiled import inline
 from litverify._inputs import Array
 from litverify._simd import Row, Vector, lanes
 
-PADDING = 16
+PADDING = 8
 """`draw` works on whole vectors, so its arrays must be a multiple of this long."""
 
 _LOW = 2**32 - 1
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _WEYL = 0x9E3779B9, 0xBB67AE85
 _ONE, _TWO_52, _ROOT_HALF = np.array([1, 2.0**52, math.sqrt(0.5)]).view(np.uint64).tolist()
-_ATANH = [-4 / (2 * k + 1) for k in range(10)]
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(8)]
-_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
+
+
+def _economised(series: list[float], top: float) -> list[float]:
+    """Seven coefficients that match a power series to rounding on [0, top], by Chebyshev's economisation."""
+    while len(series) > 7:
+        wave = Chebyshev.basis(len(series) - 1, [0, top]).convert(kind=Polynomial).coef.tolist()
+        series = [float(a - series[-1] * b / wave[-1]) for a, b in zip(series[:-1], wave, strict=False)]
+    return series
+
+
+_ATANH = _economised([-4 / (2 * k + 1) for k in range(11)], (3 - 2 * math.sqrt(2)) ** 2)
+_QUARTER_TURN = [(-1) ** (k // 2) * (math.pi / 2) ** k / math.factorial(k) for k in range(18)]
+_COSINE, _SINE = (_economised(_QUARTER_TURN[k::2], 1 / 4) for k in (0, 1))
 
 
 def key(seed: int) -> tuple[np.uint64, np.uint64]:
@@ -32,7 +43,7 @@ def key(seed: int) -> tuple[np.uint64, np.uint64]:
     return np.uint64(first), np.uint64(second)
 
 
-@lanes(8)
+@lanes(PADDING)
 def philox(
     steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: Vector, low: Row, high: Row
 ) -> None:
@@ -55,26 +66,40 @@ def _to_float(small: Vector) -> Vector:
 
 
 @lanes(PADDING)
-def radius(source: Row, out: Row) -> None:
-    """√(−2 log u) for u = (bits + ½)/2^64. All 64 bits count, so the normals reach 9.49."""
+def _reduce(source: Row, ratio: Row, exponent: Row) -> None:
+    """Write u = (bits + ½)/2^64 as 2^exponent·(1 + ratio)/(1 − ratio). All 64 bits count, so normals reach 9.49."""
     bits = source.load()
     u = _to_float(bits >> 32).fma(2.0**32, _to_float(bits & _LOW) + 0.5)
     shifted = u.cast() + (_ONE - _ROOT_HALF)
-    exponent = _to_float(shifted >> 52) - (1023.0 + 64.0)
     mantissa = ((shifted & (2**52 - 1)) + _ROOT_HALF).cast()
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    out.store(exponent.fma(-2 * math.log(2), s * (s * s).polynomial(_ATANH)).sqrt())
+    ratio.store((mantissa - 1.0) / (mantissa + 1.0))
+    exponent.store(_to_float(shifted >> 52) - (1023.0 + 64.0))
 
 
 @lanes(PADDING)
-def turn(source: Row, first: Row, second: Row) -> None:
-    """Turn the radius in `first` by a uniform angle: 52 bits place it within ±π/4, and two more the quadrant."""
-    bits, length = source.load(), first.load()
-    angle = (((bits >> 12) | _ONE).cast() - 1.5) * (math.pi / 2)
-    sine = angle * length * (angle * angle).polynomial(_SINE)
-    cosine = (length.cast() ^ (bits << 63)).cast() * (angle * angle).polynomial(_COSINE)
+def _square(ratio: Row, exponent: Row) -> None:
+    """Replace the ratio with the squared radius, −2 log u."""
+    s = ratio.load()
+    ratio.store(exponent.load().fma(-2 * math.log(2), s * (s * s).polynomial(_ATANH)))
+
+
+@lanes(PADDING)
+def _turn(source: Row, first: Row, second: Row) -> None:
+    """Turn the radius by a uniform angle: 52 bits place it within ±π/4, and two more the quadrant."""
+    bits, length = source.load(), first.load().sqrt()
+    angle = ((bits >> 12) | _ONE).cast() - 1.5  # in quarter turns
+    sine = (angle * angle).polynomial(_SINE) * (angle * length)
+    cosine = (angle * angle).polynomial(_COSINE) * (length.cast() ^ (bits << 63)).cast()
     first.store((bits << 62).if_negative(sine, cosine))
     second.store((bits << 62).if_negative(cosine, sine))
+
+
+@inline
+def box_muller(bits: Any, out: Array, n: int) -> None:
+    """Two rows of normals from two rows of bits. Short passes let the processor overlap many lanes."""
+    _reduce(n, (bits[0], out[0], out[1]))
+    _square(n, (out[0], out[1]))
+    _turn(n, (bits[1], out[0], out[1]))
 
 
 @inline
@@ -82,9 +107,5 @@ def draw(
     steps: Any, paths: Any, step: int, pair: int, k0: Any, k1: Any, bits: Any, out: Array, n: int
 ) -> None:
     """A pair of normals, in the first two rows of `out`, for each of n counters."""
-    for i in range(0, n, 8):
-        philox(i, (steps, paths, step, pair, k0, k1, bits[0], bits[1]))
-    for i in range(0, n, PADDING):
-        radius(i, (bits[0], out[0]))
-    for i in range(0, n, PADDING):
-        turn(i, (bits[1], out[0], out[1]))
+    philox(n, (steps, paths, step, pair, k0, k1, bits[0], bits[1]))
+    box_muller(bits, out, n)

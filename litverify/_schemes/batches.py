@@ -41,9 +41,9 @@ class Workers:
         if self.executor is not None:
             size = min(max(paths / 64, 16), 1 << 16)
         elif compiled:
-            size = min(max((1 << 22) / steps, 256), 4096)
+            size = min(max((1 << 20) / steps, 512), 4096)
             shares = self.threads if paths * steps > 20_000 else 1
-            size = paths / (math.ceil(paths / size / shares) * shares)
+            size = 8 * math.ceil(paths / (math.ceil(paths / size / shares) * shares) / 8)
         else:
             size = 1 << 16
         return split(paths, math.ceil(size))

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from litverify._compiled import LANES, fma, horner, kernel
-from litverify._equation.table import GROUP, Lookup, Table, locate
+from litverify._compiled import aligned, inline, kernel
+from litverify._equation.table import GROUP, Lookup, Table, locate, pair
 from litverify._equation.transform import HUGE, Transform
 from litverify._errors import LimitError
 from litverify._inputs import Array
 from litverify._noise.words import Word, random_words, time_integral
 from litverify._schemes.stepper import Stepper, Values
 from litverify._schemes.terms import evaluate, highest_derivative, terms
+from litverify._simd import Row, lanes
 
 _TOLERANCE = 2e-14
 
@@ -49,7 +51,7 @@ class LIT(Stepper):
         return transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE)
 
     def advance(self, state: Array, tile: Array) -> Array:
-        transform, history = self.sde._analysis.transform, np.empty(tile.shape[1:])
+        transform, history = self.sde._analysis.transform, aligned(*tile.shape[1:])
 
         def attempt(level: int) -> Array:
             _advance(_step_table(transform, self.order, level, self.h), state, tile, len(self.words), history)
@@ -92,24 +94,51 @@ def _step_table(transform: Transform, order: float, level: int, h: float) -> Loo
     return table.mixed(weights).lookup
 
 
+@lanes(4, padded=False)
+def _gather(rows: Row, cells: Row, t: Row, squares: Row, a: Row, b: Row, total: Row) -> None:
+    p, q = pair(rows, cells, t, squares)
+    total.store(q.fma(b.load(), p.fma(a.load(), total.load())))
+
+
+@lanes(4, padded=False)
+def _finish(
+    rows: Row, cells: Row, t: Row, squares: Row, dB: Row, b: Row, total: Row, old: Row, new: Row
+) -> None:
+    p, q = pair(rows, cells, t, squares)
+    new.store(old.load() + (q.fma(b.load(), p) + (total.load() + dB.load())))
+
+
 @kernel
 def _advance(table: Lookup, state: Array, tile: Array, words: int, history: Array) -> None:
-    last = words - 1
+    n = state.size
+    _steps(table, state, tile, words, history, np.empty(n, np.uint64), np.zeros((3, n // 8 * 8 + 24)))
+
+
+@inline
+def _steps(
+    table: Lookup, state: Array, tile: Array, words: int, history: Array, cells: Any, work: Array
+) -> None:
+    n, t, squares, total = state.size, work[0], work[1], work[2]
     for step in range(history.shape[0]):
-        old, new = history[step - 1] if step else state, history[step]
-        for k in range(0, words, LANES):
-            # Lanes past the last word have zero coefficients, so any row serves them.
-            a, b = tile[k, step], tile[min(k + 1, last), step]
-            c, d = tile[min(k + 2, last), step], tile[min(k + 3, last), step]
-            if k == 0:
-                for i in range(new.size):
-                    start, t = locate(table, old[i])
-                    p, q, r, s = horner(table.rows, start, t)
-                    change = fma(s, d[i], fma(r, c[i], fma(q, b[i], p + a[i])))
-                    new[i] = change if words > LANES else old[i] + change
-                continue
-            for i in range(new.size):
-                start, t = locate(table, old[i])
-                p, q, r, s = horner(table.rows, start + GROUP * np.uint64(k // LANES), t)
-                change = new[i] + fma(s, d[i], fma(r, c[i], fma(q, b[i], p * a[i])))
-                new[i] = change if words > k + LANES else old[i] + change
+        old = history[step - 1] if step else state
+        locate(table, old, cells, t, squares)
+        # Past the last word the coefficient is zero, so any row serves.
+        for k in range(2, words, 2):
+            rows = table.rows[GROUP * np.uint64(k // 2) :]
+            _gather(n, (rows, cells, t, squares, tile[k, step], tile[min(k + 1, words - 1), step], total))
+        _finish(
+            n,
+            (
+                table.rows,
+                cells,
+                t,
+                squares,
+                tile[0, step],
+                tile[min(1, words - 1), step],
+                total,
+                old,
+                history[step],
+            ),
+        )
+        for i in range(n if words > 2 else 0):
+            total[i] = 0.0
