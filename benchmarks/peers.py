@@ -1,4 +1,6 @@
-"""Time for 10,000 Allen–Cahn paths to strong error 1e-6, beside diffrax and torchsde: python benchmarks/peers.py [CORES]
+"""Time for 10,000 Allen–Cahn paths to strong error 1e-6, beside diffrax and torchsde.
+
+Usage: python benchmarks/peers.py [CORES]
 
 Everything runs in float64 on the same cores (one by default), draws its own noise and saves the end alone. Each
 solver's steps come from its measured error. Compilation is timed apart.

@@ -34,7 +34,7 @@ def _evaluate(expr: Expr, functions: Callable[[str], Any], x: Any) -> Any:
             return float(operation(item)(*map(np.float64, args)))
         return x if item is X else (functions(item.op) if item.op in FUNCTIONS else operation(item))(*args)
 
-    return expr.fold(rule) if expr.varies else expr.fold(rule) + 0 * x
+    return expr.fold(rule) if expr.varies else expr.fold(rule) * functions("ones_like")(x)
 
 
 def diffrax(solver: Any) -> Scheme:

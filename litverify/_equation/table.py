@@ -39,6 +39,8 @@ class Lookup(NamedTuple):
     rows: Array
     guide: NDArray[np.uint32]
     unit: float
+    top: float
+    """The |z| + unit at which the guide's last entry starts."""
     stride: np.uint64
 
 
@@ -141,9 +143,9 @@ class Table:
         starts = (np.arange(first, last + _TWO, dtype=np.uint64) << _SHIFT).view(np.float64) - self.unit
         cells = [np.searchsorted(side[:, 2], starts, side="right") for side in sides]
         guide = np.stack([cells[0], cells[1] + len(sides[0])], axis=1).ravel() * table.shape[1]
-        rows = aligned(table.size)
+        rows, top = aligned(table.size), float(((last + _ONE) << _SHIFT).view(np.float64))
         rows[:] = np.concatenate(sides).ravel()
-        return Lookup(rows, guide.astype(np.uint32), self.unit, np.uint64(table.shape[1]))
+        return Lookup(rows, guide.astype(np.uint32), self.unit, top, np.uint64(table.shape[1]))
 
 
 def _marks(end: float, unit: float, closed: bool) -> Array:
@@ -163,8 +165,9 @@ def _product(values: Array, matrix: Array) -> Array:
 
 @inline
 def _guided(table: Lookup, z: float) -> Any:
-    steps = (to_bits(abs(z) + table.unit) >> _SHIFT) - (to_bits(table.unit) >> _SHIFT)
-    return min(steps * _TWO, np.uint64(table.guide.size) - _TWO) + (to_bits(z) >> _SIGN)
+    size = abs(z) + table.unit
+    steps = (to_bits(size if size < table.top else table.top) - to_bits(table.unit)) >> _SHIFT
+    return steps * _TWO + (to_bits(z) >> _SIGN)
 
 
 @inline

@@ -21,7 +21,7 @@ MAX_PATHS = 10**12
 MAX_MODES = 256
 TILE = 1 << 17
 """Path-steps in a tile: enough to hide the cost of a call, few enough to stay in the processor's cache."""
-_CALL = 5e7
+CALL = 5e7
 """Nanoseconds in one compiled call, at most: Ctrl-C waits for it."""
 _RULES = ("legendre", "trapezoid")
 
@@ -121,6 +121,10 @@ class Brownian:
             errors[1, 1, 0] = Fraction(1, 24 * parts**2)
         return {word: float(error) * (self.T / steps) ** weight(word) for word, error in errors.items()}
 
+    @property
+    def _key(self) -> tuple[np.uint64, np.uint64]:
+        return normals.key(self.seed)
+
     def _check_steps(self, steps: int | None) -> int:
         steps = self.steps if steps is None else whole("steps", steps)
         if self.steps % steps:
@@ -143,14 +147,16 @@ class Brownian:
         """The integrals on a grid of `steps` steps, tile after tile. Each tile overwrites the one before."""
         parts, plan, count = self.steps // steps, self._plan(words, steps, closed), len(paths)
         rows = len(self._rows(words, closed or parts > 1))
-        lanes = min(TILE * 4 / max(rows, 4), max(256, _CALL / (plan.cost * parts)))
+        lanes = min(TILE * 4 / max(rows, 4), max(256, CALL / (plan.cost * parts)))
         length = min(steps, max(1, int(lanes) // count))
-        stride = max(1, int(_CALL / (plan.cost * length * count)))
-        buffer, key = aligned(rows * length * count), normals.key(self.seed)
+        stride = max(1, int(CALL / (plan.cost * length * count)))
+        # A full-sized block, whose unused part is never touched, keeps malloc from returning the pages of each
+        # batch to the system. Faulting them in again would cost a quarter of a step.
+        buffer = aligned(max(rows * length * count, 4 * TILE))
         for step in range(0, steps, length):
             tile = buffer[: rows * min(length, steps - step) * count].reshape(rows, -1)
             for begin in range(0, parts, stride):
                 end = min(begin + stride, parts)
-                engine.fill(plan, *key, paths.start, count, step, parts, begin, end, tile)
+                engine.fill(plan, *self._key, paths.start, count, step, parts, begin, end, tile)
                 tick(tile.shape[1] * (end - begin) / parts)
             yield tile.reshape(rows, -1, count)

@@ -6,6 +6,7 @@ rounding, because the C library's take one value at a time.
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _ONE, _TWO_52, _ROOT_HALF = np.array([1, 2.0**52, math.sqrt(0.5)]).view(np.uint6
 def _economised(series: list[float], top: float) -> list[float]:
     """Seven coefficients that match a power series to rounding on [0, top], by Chebyshev's economisation."""
     while len(series) > 7:
-        wave = Chebyshev.basis(len(series) - 1, [0, top]).convert(kind=Polynomial).coef.tolist()
+        wave: Any = Chebyshev.basis(len(series) - 1, [0, top]).convert(kind=Polynomial).coef
         series = [float(a - series[-1] * b / wave[-1]) for a, b in zip(series[:-1], wave, strict=False)]
     return series
 
@@ -37,6 +38,7 @@ _QUARTER_TURN = [(-1) ** (k // 2) * (math.pi / 2) ** k / math.factorial(k) for k
 _COSINE, _SINE = (_economised(_QUARTER_TURN[k::2], 1 / 4) for k in (0, 1))
 
 
+@lru_cache(maxsize=16)
 def key(seed: int) -> tuple[np.uint64, np.uint64]:
     """Philox's two key words, for a seed of any size."""
     first, second = np.random.SeedSequence(seed).generate_state(2)

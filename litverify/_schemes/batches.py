@@ -41,7 +41,7 @@ class Workers:
         if self.executor is not None:
             size = min(max(paths / 64, 16), 1 << 16)
         elif compiled:
-            size = min(max((1 << 20) / steps, 512), 4096)
+            size = min(max((1 << 22) / steps, 512), 4096)
             shares = self.threads if paths * steps > 20_000 else 1
             size = 8 * math.ceil(paths / (math.ceil(paths / size / shares) * shares) / 8)
         else:

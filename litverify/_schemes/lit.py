@@ -1,7 +1,7 @@
 """The Lamperti–Itô–Taylor step of any order: Y ← Y + Σ id_α(Y)·I_α, with the id_α read from a table."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from litverify._equation.table import GROUP, Lookup, Table, locate, pair
 from litverify._equation.transform import HUGE, Transform
 from litverify._errors import LimitError
 from litverify._inputs import Array
+from litverify._noise.brownian import CALL, Brownian, Tick
+from litverify._noise.engine import Plan, fill
 from litverify._noise.words import Word, random_words, time_integral
 from litverify._schemes.stepper import Stepper, Values
 from litverify._schemes.terms import evaluate, highest_derivative, terms
 from litverify._simd import Row, lanes
 
 _TOLERANCE = 2e-14
+_SMALL_TILE, _NARROW = 8192, 256
 
 
 def lit_words(order: float) -> tuple[Word, ...]:
@@ -59,6 +62,29 @@ class LIT(Stepper):
 
         transform.reaching(attempt)
         return history
+
+    def leaps(self, noise: Brownian, paths: int, steps: int) -> int:
+        """How many of these steps one call of the fused kernel may take; 0 if too few to be worth it."""
+        cost = (noise._plan(self.words, self.steps).cost + 3) * (noise.steps // self.steps) * paths
+        return min(steps, int(CALL / cost)) * (steps * paths >= 4 * _SMALL_TILE)
+
+    def leap(self, state: Array, noise: Brownian, paths: range, steps: range, tick: Tick) -> Array:
+        """The state that `advance` would reach after these steps, to the bit, without the states between."""
+        transform, parts = self.sde._analysis.transform, noise.steps // self.steps
+        plan, rows = noise._plan(self.words, self.steps), len(noise._rows(self.words, parts > 1))
+        length = self.leaps(noise, len(paths), len(steps)) or len(steps)
+
+        def attempt(old: Array, some: range, level: int) -> Array:
+            table, new = _step_table(transform, self.order, level, self.h), old.copy()
+            counters = *noise._key, paths.start, some.start, len(some), parts
+            _leap(table, len(self.words), plan, rows, *counters, new)
+            return new
+
+        for first in range(0, len(steps), length):
+            some = steps[first : first + length]
+            state = transform.reaching(partial(attempt, state, some))
+            tick(len(some) * len(paths))
+        return state
 
     def values(self, states: Array) -> Values:
         transform = self.sde._analysis.transform
@@ -112,6 +138,34 @@ def _finish(
 def _advance(table: Lookup, state: Array, tile: Array, words: int, history: Array) -> None:
     n = state.size
     _steps(table, state, tile, words, history, np.empty(n, np.uint64), np.zeros((3, n // 8 * 8 + 24)))
+
+
+@kernel
+def _leap(
+    table: Lookup,
+    words: int,
+    plan: Plan,
+    rows: int,
+    k0: Any,
+    k1: Any,
+    path: int,
+    step: int,
+    steps: int,
+    parts: int,
+    y: Array,
+) -> None:
+    """`fill` and `_advance` in turn, on tiles that are too small to be worth a call from Python."""
+    buffer, history = np.empty(rows * _SMALL_TILE), np.empty(_SMALL_TILE)
+    for start in range(0, y.size, _NARROW):
+        state = y[start : start + _NARROW]
+        n, most = state.size, max(1, _SMALL_TILE * 2 // max(rows, 2) // state.size)
+        for done in range(0, steps, most):
+            count = min(most, steps - done)
+            tile, states = buffer[: rows * count * n], history[: count * n].reshape(count, n)
+            fill(plan, k0, k1, path + start, n, step + done, parts, 0, parts, tile.reshape(rows, -1))
+            _advance(table, state, tile.reshape(rows, count, n), words, states)
+            for i in range(n):
+                state[i] = states[-1, i]
 
 
 @inline

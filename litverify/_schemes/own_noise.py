@@ -18,6 +18,8 @@ MAX_SECONDS = 120
 """The most processor time that refining the noise may be expected to take, unless the caller passes it in."""
 _FEW = 64
 """A resolution that is never refused: up to it, the cost stays within a small multiple of the steps'."""
+_SHARE = 0.55
+"""With this factor the noise's error stays about the size of the scheme's, where a given accuracy is cheapest."""
 _ROUND_OFF = 2e-15
 
 
@@ -48,7 +50,7 @@ def _refinement(stepper: Stepper, order: float, T: float) -> tuple[int, int]:
         # H'' acts on a time scale of its own, and also on the time that Y takes to cross H's features.
         rate = max(slope, curvature ** (2 / 3), (curvature / slope) ** 2 / 2 if slope else 0)
         scale = 1 / rate if rate else T
-    needed = min(scale / stepper.h, 1e100) ** ((order - 1.5) / 1.5)
+    needed = _SHARE * min(scale / stepper.h, 1e100) ** ((order - 1.5) / 1.5)
     resolution = min(needed, stepper.h * (curvature / 13 / _ROUND_OFF) ** (2 / 3))
     if order == 2:  # I_(1,1,0) costs the same for each mode; higher words cost more for each one added
         parts = max(1, math.ceil(resolution / 32))

@@ -13,6 +13,7 @@ from litverify._inputs import Array, positive, real, reals, shown, whole
 from litverify._noise.brownian import MAX_PATHS, MAX_STEPS, Brownian, Tick, check_seed
 from litverify._noise.given import Given
 from litverify._noise.words import Word
+from litverify._schemes.lit import LIT
 from litverify._schemes.methods import Scheme, choose
 from litverify._schemes.own_noise import own_noise
 from litverify._schemes.stepper import Stepper, Values
@@ -177,6 +178,16 @@ class Batch:
             return values._replace(x=np.where(stuck, x0, values.x), y=y)
 
         yield 0, shown_values(first._replace(x=x0[None]))
+        if (
+            isinstance(stepper, LIT)
+            and isinstance(self.noise, Brownian)
+            and stepper.leaps(self.noise, len(self.paths), self.every)
+        ):
+            for saved, done in enumerate(range(0, stepper.steps, self.every), 1):
+                steps = range(done, min(done + self.every, stepper.steps))
+                state = stepper.leap(state, self.noise, self.paths, steps, tick)
+                yield saved, shown_values(stepper.values(state[None]))
+            return
         done, saved = 0, 1
         stepper = stepper.streaming(state, self.noise._tiles(stepper.words, stepper.steps, self.paths))
         for tile in self.noise._tiles(stepper.words, stepper.steps, self.paths, tick):
