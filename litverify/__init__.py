@@ -18,6 +18,8 @@ if _TYPE_CHECKING:
     from litverify._errors import LitverifyError as LitverifyError
     from litverify._model_file import load_model as load_model
     from litverify._noise.brownian import Brownian as Brownian
+    from litverify._schemes.ensemble import Ensemble as Ensemble
+    from litverify._schemes.ensemble import ensemble as ensemble
     from litverify._schemes.methods import Scheme as Scheme
     from litverify._schemes.solve import Solution as Solution
     from litverify._schemes.solve import solve as solve
@@ -35,6 +37,7 @@ _PLACES = {
     "_errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
     "_model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],
+    "_schemes.ensemble": ["Ensemble", "ensemble"],
     "_schemes.methods": ["Scheme"],
     "_schemes.solve": ["Solution", "solve"],
     "_verify.check": ["Diagnosis", "check"],

@@ -15,7 +15,8 @@ from litverify._report.results import Check, Section, Table, passes
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import COMPARISON, named
 from litverify._verify import exhibits
-from litverify._verify.convergence import Study, measure
+from litverify._verify.convergence import Study, measure, pairs_for, studies_of
+from litverify._verify.race import Race, Run
 from litverify._verify.suite import Case, Stage, paper_cases, quietly
 from litverify._verify.verdict import judge, pace
 
@@ -30,6 +31,9 @@ MISPRINT = "SIS", 3
 _LEVEL = 0.01 / 27
 """1% shared among the 27 comparison cells."""
 _TABLE_PATHS, _SAMPLES = 20_000, 300
+QUICK = [16 << k for k in range(7)], 1 << 15
+FULL = [20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000], 10**7
+"""The levels, and the steps of a scheme that is its own reference."""
 _MAKERS: dict[str, Callable[[float], SDE]] = {
     "Allen–Cahn": models.allen_cahn,
     "Nagumo": models.nagumo,
@@ -44,6 +48,8 @@ class Experiments:
     case: Case
     seed: int
     workers: Workers
+    full: bool
+    trapezoid: bool
     section: Section = field(init=False)
 
     def __post_init__(self) -> None:
@@ -115,20 +121,29 @@ class Experiments:
 
     def orders(self) -> Iterator[Check]:
         sde, x0, T = self.case.model
+        rule = " I_(1,1,0) is by the trapezoidal rule, on 32 times the reference's steps." * self.trapezoid
         claims = list(zip(self._studies(), (1, 1.5, 2), strict=True))
-        self.section.figures.append(exhibits.errors_figure(claims, f"λ = 1, x0 = {x0:g}."))
+        self.section.figures.append(exhibits.errors_figure(claims, f"λ = 1, x0 = {x0:g}.{rule}"))
         self.section.tables.append(exhibits.orders_table(claims))
         for study, order in claims:
             *_, verdict, detail = judge(study, order, pace(sde, np.array([x0]), T))
             yield Check(self.name, f"Convergence plot: {study.method} has order {order:g}", verdict, detail)
 
     def _studies(self) -> list[Study]:
+        """As in the paper, if `full` or `trapezoid`: each scheme is its own reference."""
         (sde, x0, T), methods = self.case.model, [named(name) for name in LAMPERTI]
-        return measure(
-            methods, sde, np.array([x0]), T, [16 << k for k in range(7)], _SAMPLES, self.seed, self.workers
-        )
+        start, (levels, steps) = np.array([x0]), FULL if self.full else QUICK
+        if not (self.full or self.trapezoid):
+            return measure(methods, sde, start, T, levels, _SAMPLES, self.seed, self.workers)
+        noise = Brownian(T, steps, _SAMPLES, self.seed)
+        if self.trapezoid:
+            noise = Brownian(T, 32 * steps, _SAMPLES, self.seed, 2, "trapezoid")
+        race = Race(sde, start, noise, pairs_for(methods, levels, [Run(method, steps) for method in methods]))
+        return studies_of(race, race.run(self.workers), len(levels))
 
 
-def experiments(seed: int, workers: Workers) -> list[Experiments]:
+def experiments(
+    seed: int, workers: Workers, full: bool = False, trapezoid: bool = False
+) -> list[Experiments]:
     """One set for each of the paper's equations."""
-    return [Experiments(case, seed, workers) for case in paper_cases()]
+    return [Experiments(case, seed, workers, full, trapezoid) for case in paper_cases()]

@@ -100,6 +100,16 @@ def test_save_every_keeps_the_start_each_nth_step_and_the_end(every):
     assert_allclose(some.t, full.t[kept], rtol=1e-15)
 
 
+@pytest.mark.parametrize(
+    ("method", "paths", "steps"), [("lem", 3, 40_000), ("lit2", 777, 100), ("lit3", 5000, 20)]
+)
+def test_saving_few_times_changes_no_bit(method, paths, steps):
+    """Long stretches between saved times take a fused kernel. λ = 9 leaves the first table on the way."""
+    sde, noise = lv.models.allen_cahn(9), lv.Brownian(1, 2 * steps, paths, 5)
+    few, full = (lv.solve(sde, 0.2, 1, steps, method, noise=noise, save_every=n).y for n in (steps - 1, 1))
+    np.testing.assert_array_equal(few, full[:, [0, -2, -1]])
+
+
 def test_memory_follows_what_is_saved():
     def peak(steps):
         tracemalloc.start()

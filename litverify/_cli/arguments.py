@@ -29,6 +29,7 @@ def parser() -> argparse.ArgumentParser:
                 "--out", type=Path, help="where to write (default: a new folder in reports/runs)"
             )
             new.add_argument("--threads", type=count, help="default: all cores")
+            new.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
         return new
 
     verify = command("verify", "verify the solver, or your scheme, on built-in equations or on a model file")
@@ -46,6 +47,12 @@ def parser() -> argparse.ArgumentParser:
     )
 
     paper = command("paper", "redraw the paper's figures and tables, and test each printed cell")
+    paper.add_argument(
+        "--full", action="store_true", help="use its reference step of 1e-7; resumes if run again"
+    )
+    paper.add_argument(
+        "--trapezoid", action="store_true", help="use its rule for I_(1,1,0), on a 32-fold grid"
+    )
     paper.add_argument("--seed", type=count, default=0, help="default: 0")
 
     solve = command("solve", "solve a model file, and write its paths and a plot")
@@ -58,6 +65,9 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--paths", type=count, default=100, help="default: 100")
     solve.add_argument(
         "--save-every", type=count, default=1, metavar="N", help="save each Nth step, and the end"
+    )
+    solve.add_argument(
+        "--summary", action="store_true", help="write moments, quantiles and a fan chart, not paths"
     )
     solve.add_argument("--format", choices=["csv", "npz"], help="default: csv, or the ending of --out")
     solve.add_argument("--seed", type=count, help="default: a fresh seed, which is printed")

@@ -2,14 +2,15 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from litverify._cli.output import STATUS, Stages, conclude, folder, repeating
-from litverify._cli.saving import Target
+from litverify._cli.cluster import executor_at
+from litverify._cli.output import STATUS, Stages, checkpoint, conclude, folder, repeating
+from litverify._cli.saving import Target, of_paths, of_summary
 from litverify._cli.schemes import load_scheme, users_traceback
 from litverify._errors import InputError
 from litverify._inputs import whole
@@ -19,10 +20,10 @@ from litverify._paper import Experiments, experiments
 from litverify._report.results import Check, Report, redraw, run_record
 from litverify._schemes import solve as solver
 from litverify._schemes.batches import Workers
+from litverify._schemes.ensemble import ensemble
 from litverify._schemes.methods import Scheme
 from litverify._verify import scheme
 from litverify._verify.check import check as diagnose
-from litverify._verify.exhibits import paths_figure
 from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
 
@@ -35,13 +36,19 @@ def verify(options: Namespace) -> int:
         raise InputError(f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme too.")
     seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
     model = load_model(options.model) if options.model else None
-    cases, workers = [Case(model, model)] if model else paper_cases(), Workers(options.threads)
-    suites = [Suite(case, paths, seed, workers) for case in cases]
     title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
-    return _run(options, title, seed, suites, [("noise", partial(noise_checks, seed))])
+    with executor_at(options.scheduler) as executor:
+        workers = Workers(options.threads, executor)
+        suites = [
+            Suite(case, paths, seed, workers) for case in ([Case(model, model)] if model else paper_cases())
+        ]
+        with folder(options.out, "verify") as out:
+            return conclude(_run(options, title, seed, suites, [("noise", partial(noise_checks, seed))]), out)
 
 
 def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
+    if options.scheduler is not None:
+        raise InputError("A --scheme is verified on this machine: leave out --scheduler.")
     seed, model = check_seed(options.seed), load_model(options.model)._asdict() if options.model else {}
     with folder(options.out, "verify") as out:
         with users_traceback(), Stages(1) as progress:
@@ -54,45 +61,58 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
 
 
 def paper(options: Namespace) -> int:
-    seed = check_seed(options.seed)
-    return _run(options, "The paper's experiments", seed, experiments(seed, Workers(options.threads)), [])
+    seed, title = check_seed(options.seed), "The paper's experiments" + " at full scale" * options.full
+    place = options.out or (Path("reports", "runs", "paper-full") if options.full else None)
+    with (
+        executor_at(options.scheduler) as executor,
+        folder(place, "paper") as out,
+        checkpoint(out) as batches,
+    ):
+        workers = Workers(options.threads, executor, checkpoint=batches if options.full else None)
+        parts = experiments(seed, workers, options.full, options.trapezoid)
+        return conclude(_run(options, title, seed, parts, [], workers), out)
 
 
 def _run(
-    options: Namespace, title: str, seed: int, parts: Sequence[Suite | Experiments], more: list[Stage]
-) -> int:
+    options: Namespace,
+    title: str,
+    seed: int,
+    parts: Sequence[Suite | Experiments],
+    more: list[Stage],
+    watched: Workers | None = None,
+) -> Report:
     stages = [stage for part in parts for stage in part.stages] + more
     checks: list[Check] = []
-    with folder(options.out, options.command) as out:
-        with Stages(len(stages)) as progress:
-            for name, stage in stages:
-                progress.begin(name)
-                checks += stage()
-        record = run_record(repeating(options, seed), seed)
-        return conclude(Report(title, checks, [part.section for part in parts], record), out)
+    with Stages(len(stages)) as progress:
+        if watched:
+            watched.progress = progress
+        for name, stage in stages:
+            progress.begin(name)
+            checks += stage()
+    return Report(title, checks, [part.section for part in parts], run_record(repeating(options, seed), seed))
 
 
 def solve(options: Namespace) -> int:
     model, seed = load_model(options.model), check_seed(options.seed)
     target, command = Target.of(options.out, options.format), repeating(options, seed)
     steps = 200 if options.steps is None and options.dt is None else options.steps
-    with folder(target.folder, "solve") as out:
+    arguments = (*model, steps, options.method, options.paths, seed)
+    with (
+        executor_at(options.scheduler) as executor,
+        folder(target.folder, "solve") as out,
+        ExitStack() as stack,
+    ):
         with Stages(1) as progress:
-            progress.begin("Solving")
+            progress.begin(f"Solving with seed {seed}")
             more = {"dt": options.dt, "save_every": options.save_every, "threads": options.threads}
-            found = solver.solve(
-                *model, steps, options.method, options.paths, seed, progress=progress, **more
-            )
-        figure = paths_figure(model.sde, found.t, {found.method: found.x[:30]}, "")
-        columns = {f"path_{k}": row for k, row in enumerate(found.x)} if target.csv else {}
-        arrays = {"x": found.x} | ({} if found.y is None else {"y": found.y})
-        about = {"method": found.method, "seed": str(seed), "command": command}
-        files = target.write(out, "paths", found.t, columns or arrays, about, figure, model.sde.name)
-    kept = int(np.count_nonzero(found.inside))
-    print(
-        f"{found.method}: {kept:,} of {len(found.x):,} paths are inside at all {found.t.size:,} saved times."
-    )
-    print("Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
+            more |= {"executor": executor, "progress": progress}
+            if options.summary:
+                kept = stack.enter_context(checkpoint(out))
+                output = of_summary(ensemble(*arguments, **more, checkpoint=kept), target.csv)
+            else:
+                output = of_paths(solver.solve(*arguments, **more), target.csv)
+        files = target.write(out, output, {"seed": str(seed), "command": command}, model.sde.name)
+    print(output.headline, "Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
     return 0
 
 

@@ -1,6 +1,7 @@
 """Where a command writes, and what it prints."""
 
 import shlex
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -36,6 +37,24 @@ def folder(out: Path | None, command: str) -> Iterator[Path]:
         with suppress(OSError):
             for path in made:
                 path.rmdir()
+
+
+@contextmanager
+def checkpoint(out: Path) -> Iterator[Path]:
+    """A folder for finished batches, which is removed once the work is written."""
+    batches = out / "unfinished"
+    try:
+        yield batches
+        for path in (*batches.glob("*-*-*.npz"), *batches.glob(".*.part")):
+            path.unlink()
+    finally:
+        with suppress(OSError):
+            batches.rmdir()
+        if batches.exists():
+            print(
+                f"Finished batches are kept. To resume, repeat with the same seed and --out {out}",
+                file=sys.stderr,
+            )
 
 
 def repeating(options: Namespace, seed: int) -> str:

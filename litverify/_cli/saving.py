@@ -9,8 +9,43 @@ from litverify._errors import InputError
 from litverify._files import replacing
 from litverify._inputs import Array
 from litverify._report.results import Figure
+from litverify._schemes.ensemble import Ensemble
+from litverify._schemes.solve import Solution
+from litverify._verify.exhibits import paths_figure
 
 FORMAT = 1
+_SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
+
+
+class Output(NamedTuple):
+    stem: str
+    method: str
+    t: Array
+    arrays: dict[str, Any]
+    figure: Figure
+    headline: str
+
+
+def of_paths(found: Solution, csv: bool) -> Output:
+    """Every path, and a plot of the first few."""
+    arrays = {"x": found.x} | ({} if found.y is None else {"y": found.y})
+    columns = {f"path_{k}": row for k, row in enumerate(found.x)} if csv else arrays
+    kept = f"{np.count_nonzero(found.inside):,} of {len(found.x):,} paths"
+    headline = f"{found.method}: {kept} are inside at all {found.t.size:,} saved times."
+    figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "")
+    return Output("paths", found.method, found.t, columns, figure, headline)
+
+
+def of_summary(found: Ensemble, csv: bool) -> Output:
+    """Moments and quantiles, and a fan chart. Only an NPZ has room for the histogram."""
+    fan: dict[str, Any] = {"shares": _SHARES, "quantiles": found.quantile(_SHARES)}
+    columns = {f"quantile_{share:g}": row for share, row in zip(*fan.values(), strict=True)}
+    arrays: dict[str, Any] = {"mean": found.mean, "variance": found.variance}
+    arrays |= columns if csv else fan | {"edges": found.edges, "counts": found.counts}
+    figure = {"kind": "fan", "t": found.t, "mean": found.mean, "domain": found.sde.domain, **fan}
+    moments = f"mean {found.mean[-1]:.6g} and variance {found.variance[-1]:.6g}"
+    headline = f"{found.method}: {found.paths:,} paths have {moments} at t = {found.t[-1]:g}."
+    return Output("summary", found.method, found.t, arrays, figure, headline)
 
 
 class Target(NamedTuple):
@@ -31,28 +66,25 @@ class Target(NamedTuple):
             raise InputError(f"--format {kind} contradicts --out {out}.")
         return cls(out.parent, out.name, ending == "csv")
 
-    def write(
-        self,
-        folder: Path,
-        stem: str,
-        t: Array,
-        arrays: dict[str, Array],
-        about: dict[str, str],
-        figure: Figure,
-        title: str,
-    ) -> tuple[Path, Path]:
+    def write(self, folder: Path, output: Output, about: dict[str, str], title: str) -> tuple[Path, Path]:
         """A CSV has a row for each time and a column for each array. An NPZ holds `about` too."""
         from litverify._report.plots import image
 
-        path = folder / (self.name or f"{stem}.{'csv' if self.csv else 'npz'}")
-        picture = image(figure, "png", title)
+        path = folder / (self.name or f"{output.stem}.{'csv' if self.csv else 'npz'}")
+        t, arrays, picture = output.t, output.arrays, image(output.figure, "png", title)
         with replacing(path) as stream:
             if self.csv:
                 stream.write(",".join(["t", *arrays]).encode() + b"\n")
                 for row in np.stack([t, *arrays.values()], axis=1):
                     stream.write(",".join(map(repr, row.tolist())).encode() + b"\n")
             else:
-                contents: dict[str, Any] = {"format": FORMAT, "t": t, **arrays, **about}
+                contents: dict[str, Any] = {
+                    "format": FORMAT,
+                    "t": t,
+                    **arrays,
+                    "method": output.method,
+                    **about,
+                }
                 np.savez(stream, **contents)
         with replacing(path.with_suffix(".png")) as stream:
             stream.write(picture)

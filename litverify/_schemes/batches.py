@@ -4,14 +4,16 @@ import math
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any, TypeVar
 
 from litverify._errors import InputError
 from litverify._inputs import shown, whole
 from litverify._noise.brownian import Tick, no_tick
+from litverify._schemes.shelf import Shelf
 
 _T = TypeVar("_T")
 Progress = bool | Callable[[float], None] | None
@@ -26,7 +28,11 @@ class Workers:
     """Where batches of paths run."""
 
     def __init__(
-        self, threads: int | None = None, executor: Executor | None = None, progress: Progress = False
+        self,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress = False,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = cores if threads is None else whole("threads", threads, most=4096)
@@ -34,11 +40,16 @@ class Workers:
             raise InputError(f"executor={shown(executor)} must be a concurrent.futures executor.")
         if not (isinstance(progress, bool | None) or callable(progress)):
             raise InputError(f"progress={shown(progress)} must be True, False or a function.")
+        if not isinstance(checkpoint, str | os.PathLike | None):
+            raise InputError(f"checkpoint={shown(checkpoint)} must be the name of a folder.")
         self.executor, self.progress = executor, progress
+        self.checkpoint = None if checkpoint is None else Path(checkpoint)
 
     def cut(self, paths: int, steps: int, compiled: bool) -> list[range]:
         """Batches wide enough to vectorise, and numerous enough to share out."""
-        if self.executor is not None:
+        if self.checkpoint is not None:  # the same on any machine, and quick to finish
+            size = 32.0
+        elif self.executor is not None:
             size = min(max(paths / 64, 16), 1 << 16)
         elif compiled:
             size = min(max((1 << 22) / steps, 512), 4096)
@@ -50,14 +61,14 @@ class Workers:
 
     def run(
         self, tasks: Iterable[Callable[[Tick], _T]], count: int, work: float, compiled: bool
-    ) -> Iterator[_T]:
+    ) -> Generator[_T, None, None]:
         """The results of `count` tasks, in order. Local ones tick `work` in all.
 
         Python steps share one thread: they hold the GIL, and a user's may not be thread-safe.
         """
         with ExitStack() as stack:
             report, done, stop = self._reporter(stack), [0.0], threading.Event()
-            threads = min(self.threads, count) if compiled else 1
+            threads = min(self.threads, count) if compiled and count else 1
             alone = self.executor is None and threads == 1
             lock = threading.Lock()
 
@@ -88,6 +99,27 @@ class Workers:
                     report(min(max(done[0], finished / count), 1.0))
                 yield pending.popleft().result()
                 report(min(max(done[0], (finished + 1) / count), 1.0))
+
+    def resumed(
+        self,
+        about: str,
+        cuts: list[range],
+        task: Callable[[range], Callable[[Tick], Any]],
+        steps: int,
+        compiled: bool,
+    ) -> Iterator[Any]:
+        """`run`, for tasks that give a sequence of arrays. Those in the checkpoint are read, and the rest go there.
+
+        `about` must hold all that the results depend on.
+        """
+        shelf = Shelf(self.checkpoint, about)
+        wanted = [cut for cut in cuts if cut not in shelf]
+        results = self.run(map(task, wanted), len(wanted), sum(map(len, wanted)) * steps, compiled)
+        with closing(results):
+            fresh = set(wanted)
+            for cut in cuts:
+                yield shelf.store(cut, next(results)) if cut in fresh else shelf.load(cut)
+            next(results, None)
 
     def _reporter(self, stack: ExitStack[Any]) -> Callable[[float], None]:
         if callable(self.progress):

@@ -88,7 +88,8 @@ class LIT(Stepper):
 
     def values(self, states: Array) -> Values:
         transform = self.sde._analysis.transform
-        return Values(transform.chart.x(transform.u(states.ravel())).reshape(states.shape), states)
+        u = transform.u(states.ravel()).reshape(states.shape)
+        return Values(transform.chart.x(u), states, u)
 
 
 def _coefficient_table(transform: Transform, order: float, level: int) -> Table:

@@ -14,6 +14,8 @@ from litverify._inputs import Array, check_size
 from litverify._noise.brownian import Brownian, Tick
 from litverify._noise.words import Word
 from litverify._schemes.batches import Progress, Workers
+from litverify._schemes.implicit import Implicit
+from litverify._schemes.lit import LIT
 from litverify._schemes.methods import Method
 from litverify._schemes.plain import discovering, warn_if_lost
 from litverify._schemes.problem import Batch, Problem
@@ -89,16 +91,23 @@ def solve(
     problem = Problem.checked(sde, x0, T, steps, method, paths, seed, noise, t0, dt, save_every)
     workers = Workers(threads, executor, progress)
     what = f"paths={problem.paths:,} at {problem.saved:,} saved times"
-    check_size(problem.paths * problem.saved, what, "Raise save_every, or use fewer paths.")
+    check_size(
+        problem.paths * problem.saved,
+        what,
+        "Raise save_every, use fewer paths, or summarise them: ensemble, or solve --summary.",
+    )
 
     def run(words: tuple[Word, ...]) -> Solution:
         stepper, source = problem.prepared(words)
-        fields = sum(value is not None for value in stepper.values(stepper.start(problem.x0[:1])[None]))
+        # x, then y if there is one, and u only where y does not determine it to full precision.
+        fields = 3 if isinstance(stepper, Implicit) else 2 if isinstance(stepper, LIT) else 1
         out = [np.empty((problem.saved, problem.paths)) for _ in range(fields)]
         cuts = workers.cut(problem.paths, problem.steps, stepper.compiled)
         views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
         tasks = (
-            partial(_store, problem.batch(stepper, source, cut), problem.saved, None if executor else view)
+            partial(
+                _store, problem.batch(stepper, source, cut), problem.saved, fields, None if executor else view
+            )
             for cut, view in zip(cuts, views, strict=True)
         )
         results = workers.run(tasks, len(cuts), problem.paths * problem.steps, stepper.compiled)
@@ -116,11 +125,10 @@ def solve(
     return solution
 
 
-def _store(batch: Batch, times: int, out: list[Array] | None, tick: Tick) -> list[Array]:
+def _store(batch: Batch, times: int, fields: int, out: list[Array] | None, tick: Tick) -> list[Array]:
     """A batch's saved values, written into `out` when the worker shares our memory."""
+    out = out or [np.empty((times, len(batch.paths))) for _ in range(fields)]
     for first, values in batch.march(tick):
-        fields = [value for value in values if value is not None]
-        out = out or [np.empty((times, len(batch.paths))) for _ in fields]
-        for target, value in zip(out, fields, strict=True):
-            target[first : first + len(value)] = value
-    return out or []
+        for target, value in zip(out, values, strict=False):
+            target[first : first + len(values.x)] = value
+    return out

@@ -11,12 +11,12 @@ from litverify._noise.words import Word
 
 
 class Values(NamedTuple):
-    """States as users see them. y is None for a method that uses no transform."""
+    """States as users see them. y and u are None for a method that uses no transform."""
 
     x: Array
     y: Array | None = None
     u: Array | None = None
-    """The chart's coordinate, where y does not determine it to full precision."""
+    """The chart's coordinate."""
 
 
 @dataclass(frozen=True)

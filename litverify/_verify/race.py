@@ -59,8 +59,8 @@ class Race:
             steppers = self.steppers(words)
             compiled = all(stepper.compiled for stepper in steppers.values())
             cuts = workers.cut(self.noise.paths, self.noise.steps * 32, compiled)
-            tasks = (self.task(steppers, cut) for cut in cuts)
-            parts = workers.run(tasks, len(cuts), self.noise.paths * self.finest, compiled)
+            about = repr((self.sde, self.noise, self.pairs, self.x0.tobytes()))
+            parts = workers.resumed(about, cuts, partial(self.task, steppers), self.finest, compiled)
             return Gaps(*np.concatenate(list(parts), axis=-1))
 
         return discovering(attempt)
