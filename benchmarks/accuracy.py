@@ -5,6 +5,7 @@ It redraws docs/work-precision.png.
 
 import math
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,8 @@ METHODS = ["lem", "lit1.5", "lit2", "lit2.5", "lit3", "lit4"]
 def strong_error(method, steps, paths=1000):
     """Against the true path, so the error of the noise counts too.
 
-    The reference is lit4 on the run's own Brownian path, and lit2 adds what 16 times the modes change. A run with
-    too coarse a noise for that is repeated on a finer one: its integrals are exact, so its error has the same law.
+    The reference is lit4 on the run's own Brownian path, and lit2 adds what 16 times the modes change. Up to order
+    1.5 the integrals are exact, so `convergence` gives the error.
     """
     run = lv.solve(ALLEN_CAHN, 0, 1, steps, method, paths, seed=0)
     parts, modes = run.noise.steps // steps, max(run.noise.modes, 4)
@@ -37,12 +38,12 @@ def strong_error(method, steps, paths=1000):
 
 
 def steps_for(error_at, order, guess, target=1e-6):
-    """About the fewest steps that meet the target."""
-    for _ in range(2):
-        guess = math.ceil(guess * (error_at(guess) / target) ** (1 / order))
-    while error_at(guess) > target:
-        guess = math.ceil(1.02 * guess)
-    return guess
+    """Steps whose measured error lies just under the target."""
+    for attempt in count():
+        error = error_at(guess) / target
+        if error <= 1 and (error > 0.92 or attempt > 2):
+            return guess
+        guess = math.ceil(guess * (error / 0.96) ** (1 / order))
 
 
 def job(method, steps, paths, threads=1):

@@ -24,6 +24,8 @@ from timing import Goals, fastest
 
 import litverify as lv
 from litverify import adapters
+from litverify._schemes.batches import Workers
+from litverify._verify.convergence import measure
 
 PATHS = 10_000
 TRANSFORMED = lv.SDE("2tanh(x)", "1", (-np.inf, np.inf))
@@ -38,7 +40,9 @@ def shark(sde, x0, t, I):
 
 def peer_steps(scheme, guess):
     def error(steps):
-        return lv.convergence(scheme, ALLEN_CAHN, 0, 1, [steps // 2 * 2, steps // 2], 300, seed=0).errors[0]
+        return measure([scheme], ALLEN_CAHN, np.zeros(1), 1, [steps], 400, 0, Workers(), expected=1.5)[
+            0
+        ].errors[0]
 
     return steps_for(error, 1.5, guess)
 
@@ -97,9 +101,9 @@ def main():
     steps["SlowRK"] = peer_steps(adapters.diffrax(diffrax.SlowRK), 6000)
     stratonovich = (lambda x: 2 * x * (1 - x * x)), (lambda x: 1 - x * x), (lambda x: x)
     jobs["SlowRK"] = with_diffrax(diffrax.SlowRK(), steps["SlowRK"], *stratonovich)
-    steps["srk"] = peer_steps(adapters.torchsde("srk"), 6000)
+    steps["srk"] = peer_steps(adapters.torchsde("srk"), 16_000)
     jobs["srk"] = with_torchsde(steps["srk"])
-    first, best = (dict(zip(jobs, fastest(*jobs.values(), rounds=n), strict=True)) for n in (1, 3))
+    first, best = (dict(zip(jobs, fastest(*jobs.values(), rounds=n), strict=True)) for n in (1, 2))
     print(f"On {CORES} of the cores.\n\n| Solver | Steps | Seconds | First call |\n|---|---|---|---|")
     for name in jobs:
         print(f"| {name} | {steps[name]:,} | {best[name]:.3g} | {first[name]:.3g} |")

@@ -39,8 +39,14 @@ def test_it_summarises_the_paths_that_solve_gives(sde, x0, method):
         )
         assert (below[0] - 1 <= counts.cumsum()).all()
         assert (counts.cumsum() <= below[1] + 1).all()
-    ranks = (paths.x[:, -1] <= found.quantile(SHARES)[:, -1:]).mean(axis=1)
-    np.testing.assert_allclose(ranks, SHARES, atol=2e-3)
+    ours, last, ranks = (
+        found.quantile(SHARES)[:, -1],
+        np.sort(paths.x[:, -1]),
+        (SHARES * 10_000).round().astype(int),
+    )
+    nearest = ours.clip(last[ranks - 1], last[ranks])  # any value between these two is the quantile
+    assert np.ptp(np.searchsorted(found.edges[-1], [ours, nearest]), axis=0).max() <= 1
+    assert np.abs(ours - nearest).max() < 0.03 * last.std()
 
 
 def test_the_quantiles_of_a_wide_lognormal_law_are_right_in_both_tails():

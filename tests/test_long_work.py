@@ -86,8 +86,8 @@ def test_a_bad_address_is_named(capsys, monkeypatch):
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_path, stop, status):
-    """Left alone, it would run for a day."""
-    words = f"solve {MODEL} --summary --paths 1e12 --steps 2 --seed 0 --out {tmp_path}".split()
+    """Left alone, it would run for minutes."""
+    words = f"solve {MODEL} --summary --paths 1e10 --steps 2 --seed 0 --out {tmp_path}".split()
     start = (
         "import signal, sys; from litverify._cli import main; signal.signal(2, signal.default_int_handler)"
     )

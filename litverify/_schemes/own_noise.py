@@ -18,7 +18,7 @@ MAX_SECONDS = 120
 """The most processor time that refining the noise may be expected to take, unless the caller passes it in."""
 _FEW = 64
 """A resolution that is never refused: up to it, the cost stays within a small multiple of the steps'."""
-_SHARE = 0.55
+_SHARE = 0.48
 """With this factor the noise's error stays about the size of the scheme's, where a given accuracy is cheapest."""
 _ROUND_OFF = 2e-15
 

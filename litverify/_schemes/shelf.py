@@ -18,6 +18,7 @@ class Shelf:
     def __init__(self, folder: Path | None, about: str) -> None:
         self._folder = folder and make_folder(folder)
         self._name = hashlib.sha256(f"{litverify.__version__} {about}".encode()).hexdigest()[:24]
+        self._earlier = set(folder.glob(f"{self._name}-*.npz") if folder else ())
 
     def _path(self, paths: range) -> Path:
         return Path(self._folder or "", f"{self._name}-{paths.start}-{paths.stop}.npz")
@@ -25,7 +26,7 @@ class Shelf:
     def __contains__(self, paths: range) -> bool:
         """A damaged file counts as missing."""
         try:
-            return self._folder is not None and bool(self.load(paths))
+            return bool(self._earlier) and self._path(paths) in self._earlier and bool(self.load(paths))
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return False
 
