@@ -1,0 +1,82 @@
+"""The project's own rules: its docs run, its imports go one way, and its faults can be planted."""
+
+import ast
+import re
+import shlex
+import shutil
+
+import pytest
+from common import ROOT
+from faults import FAULTS
+
+from litverify._cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = [
+    "_equation _noise",
+    "_schemes models strategies",
+    "_model_file",
+    "_verify",
+    "_paper adapters testing",
+    "_cli",
+]
+SHARED = ["_errors", "_inputs", "_files", "_compiled", "_simd"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    """A block that starts with `# NAME` is that file. An `output` block must appear in what was last printed.
+
+    Blocks marked `sh` install things or take minutes, and are not run.
+    """
+    text, names = page.read_text("utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    for kind, block in re.findall(r"^```(.*)\n((?:.*\n)*?)```$", text, re.MULTILINE):
+        if file := re.match(r"# (\w+\.(?:py|toml))\n", block):
+            (tmp_path / file[1]).write_text(block, "utf-8")
+        if kind == "python":
+            capsys.readouterr()
+            exec(block, names)
+            for name in [name for name in names if name.startswith("test_")]:
+                names.pop(name)()
+        elif kind == "console":
+            for line in block.splitlines():
+                assert main(shlex.split(line, comments=True)[2:]) == 0, line
+        elif kind == "text output":
+            assert " ".join(block.split()) in " ".join(capsys.readouterr().out.split())
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        assert not anchor or re.search(
+            rf"(?im)^#+ {anchor.replace('-', '[ -]')}$", path.read_text("utf-8")
+        ), anchor
+
+
+def test_each_test_that_the_docs_name_exists():
+    written = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "claims.md").read_text("utf-8"))
+    assert len(named) > 15
+    assert [name for name in named if f"def {name}(" not in written] == []
+
+
+def test_imports_run_one_way():
+    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()} | dict.fromkeys(SHARED, -1)
+    rank |= {"_report": rank["_verify"] - 0.5, "_pytest_plugin": len(LAYERS), "__main__": len(LAYERS)}
+    for path in set((ROOT / "litverify").rglob("*.py")) - {ROOT / "litverify" / "__init__.py"}:
+        own = path.relative_to(ROOT).with_suffix("").parts[1]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("litverify"):
+                used = f"{node.module}.{node.names[0].name}".split(".")[1]
+                allowed = [*SHARED, own] + [
+                    name for name in rank if rank[name] < rank[own] and own != "_report"
+                ]
+                assert used in allowed, f"{path.name} imports {used}"
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_each_fault_has_one_place_in_the_solver(name):
+    file, right, _, tests = FAULTS[name]
+    assert (ROOT / "litverify" / file).read_text("utf-8").count(right) == 1
+    assert (ROOT / "tests" / tests).exists()
