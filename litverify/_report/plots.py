@@ -106,12 +106,14 @@ def _fan(axes: Axes, figure: Figure) -> None:
 
 
 def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> None:
-    """Shade what lies outside the domain, and keep a runaway path from squashing the picture."""
+    """Shade what lies outside the domain. Neither a runaway path nor a far end may squash the picture."""
     ends = [end for end in map(float, figure["domain"]) if np.isfinite(end)]
-    core = np.concatenate([ends, leading if len(ends) < 2 else []])
+    gaps = [np.abs(leading - end).min() for end in ends]
+    ends = [end for end, gap in zip(ends, gaps, strict=True) if gap <= max(min(gaps), np.ptp(leading))]
+    core = np.concatenate([ends, leading])
     width = float(np.ptp(core)) or 1.0
-    low = max(everything.min(initial=core.min()), core.min() - 0.5 * width) - 0.05 * width
-    high = min(everything.max(initial=core.max()), core.max() + 0.5 * width) + 0.05 * width
+    low = max(everything.min(initial=core.min()), core.min() - 0.75 * width) - 0.05 * width
+    high = min(everything.max(initial=core.max()), core.max() + 0.75 * width) + 0.05 * width
     for end, edge in zip(map(float, figure["domain"]), (low, high), strict=True):
         if end in ends:
             axes.axhspan(end, edge, color="#B3261E", alpha=0.08, linewidth=0)
