@@ -24,10 +24,12 @@ import litverify as lv
 from litverify._report.results import combined
 from litverify._schemes.batches import Workers
 from litverify._schemes.methods import named
+from litverify._verify import scheme as verifier
 from litverify._verify.convergence import measure
+from litverify._verify.expansion import Expansion
 from litverify._verify.scheme import BUILT_IN, Trial
 
-LARGE = 40_000
+LARGE = 25_000
 """Paths behind the large-sample slope."""
 
 
@@ -40,6 +42,8 @@ def large_sample(name, k, T, steps):
 
 
 def calibrate(seeds, name):
+    random = name in ("the area redrawn", "an increment of its own")
+    verifier.Expansion = Expansion if random else cache(Expansion)  # it does not depend on the seed
     (scheme, order), verdicts, covered = (RIGHT | BROKEN)[name], Counter(), []
     for seed in range(seeds):
         checks = []

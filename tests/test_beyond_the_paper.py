@@ -37,6 +37,7 @@ def end_points(sde, x0, T, steps, paths=20_000):
 
 @marked
 @pytest.mark.parametrize("name", BROUGHT)
+@pytest.mark.filterwarnings("ignore:.*beyond the largest float")
 @given(st.floats(-690, 30), st.floats(-12, -0.1), st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=5))
 def test_the_default_method_stays_strictly_inside_for_every_increment(name, u, decades, increments):
     sde = BROUGHT[name][0]
@@ -95,6 +96,50 @@ def test_an_implicit_path_is_the_same_to_the_bit_beside_one_that_goes_far_out():
     sde = models.cir(1.9)
     alone = lv.solve(sde, 0.3, 1, 40, seed=SEED, threads=1).x[0]
     assert np.array_equal(lv.solve(sde, [0.3, 1e-200, 1e100] * 300, 1, 40, seed=SEED).x[0], alone)
+
+
+@marked
+@pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e-24, 0), (1e15, 0), (1, 1e6), (1e-3, -1000)])
+@pytest.mark.parametrize(
+    ("f", "g", "half"),
+    [
+        ("z - z^3", "1", 0),
+        ("-tanh(z)", "1", 0),
+        ("1 - 2z", "sqrt(z)/2", 1),
+        ("1/z", "1", 1),
+        ("z/20", "z^2/5", 1),
+    ],
+)
+def test_the_units_of_x_change_nothing(f, g, half, scale, shift):
+    def paths(scale, shift):
+        new = (f"{scale}*({text.replace('z', f'((x - {shift})/{scale})')})" for text in (f, g))
+        sde = lv.SDE(*new, (shift if half else -math.inf, math.inf))
+        return (lv.solve(sde, shift + scale, 1, 20, paths=20, seed=SEED).x - shift) / scale
+
+    np.testing.assert_allclose(paths(scale, shift), paths(1, 0), rtol=1e-8, atol=1e-8)
+
+
+@marked
+@pytest.mark.parametrize(
+    ("f", "g", "domain", "x"),
+    [
+        ("50 - x + 5exp(-100(x - 50)^2)", "0.1", (-math.inf, math.inf), 50.0),
+        ("50 - x + 5exp(-100(x - 50)^2)", "0.01sqrt(x)", HALF, 50.0),
+        ("x(1 - x)(1 + exp(-1e7(x - 0.31)^2))", "x(1 - x)", (0, 1), 0.31),
+    ],
+)
+def test_a_narrow_bump_in_the_drift_is_seen(f, g, domain, x):
+    sde, h = lv.SDE(f, g, domain), 1e-11
+    moved = lv.solve(sde, x, h, noise={(1,): [0.0], (1, 0): [0.0], (1, 1, 0): [0.0]}).x[0, 1] - x
+    assert moved / h == pytest.approx(sde.f(x) - sde.g(x) * sde.g(x, 1) / 2, rel=1e-3)
+
+
+@marked
+def test_what_float64_cannot_hold_is_not_silent():
+    with pytest.warns(RuntimeWarning, match="beyond the largest float"):
+        lv.solve(models.gbm(1), 1, 1000, 10, seed=SEED)
+    with pytest.raises(lv.LimitError, match="cannot be tabulated"):
+        lv.solve(lv.SDE("-x", "x^3", HALF), 1e-160, 5, 100, seed=SEED)
 
 
 @marked

@@ -40,6 +40,8 @@ RATIOS = st.sampled_from([1.0, 1 - 1e-9, 1 + 1e-9]) | st.floats(0.01, 0.999) | s
         ("0", "1 + x^2", LINE, (False, False)),
         ("0", "sqrt(x(1 - x))", (0, 1), (True, True)),
         ("x^2*sin(x)", "1", LINE, (None, None)),
+        ("1 - x", "0.1x^0.499", HALF, (None, False)),  # the exponent decides, but only far beyond the probes
+        ("0.0001 - x", "x^0.501", HALF, (None, False)),
     ],
 )
 def test_each_end_is_classified_as_theory_has_it(f, g, domain, reachable):

@@ -80,6 +80,31 @@ def test_single_precision_is_no_fault_and_hides_no_gross_one():
         assert verify(lambda *args, step=step: step(*args).astype(np.float32), order=1).verdict == verdict
 
 
+def test_small_noise_or_a_short_time_hides_no_term():
+    for sde, T in ((lv.models.sis(0.001), 1), (lv.models.sis(1), 1e-12)):
+        result = verify(schemes.taylor(1, {(1, 1): 1.01}), sde=sde, x0=0.3, T=T, order=1, paths=50)
+        assert (result.verdict, list(result.wrong_terms)) == ("fail", [(1, 1)])
+        assert verify(milstein, sde=sde, x0=0.3, T=T, order=1).verdict == "pass"
+
+
+def test_an_order_between_the_halves_does_not_pass_for_the_one_above():
+    def damped(sde, x, dt, I):
+        return x + (milstein(sde, x, dt, I) - x) / (1 + dt**0.8 * x * x)
+
+    assert verify(damped, order=1, paths=200).verdict != "pass"
+
+
+@pytest.mark.parametrize(("scheme", "order"), [("te", 0.5), (schemes.tamed_milstein, 1)])
+def test_taming_on_large_values_needs_shorter_steps_and_is_no_fault(scheme, order):
+    result = verify(scheme, sde=lv.models.verhulst(1, 1e4), x0=5000, order=order, paths=100)
+    assert (result.verdict, result.wrong_terms) == ("inconclusive", {})
+
+
+def test_euler_has_order_1_for_additive_noise_on_the_whole_line():
+    result = verify(euler, sde=lv.SDE("-x", "1", ("-inf", "inf")), order=1, paths=200)
+    assert (result.verdict, result.keeps_domain) == ("pass", True)
+
+
 def test_five_paths_never_fail_a_right_scheme():
     for seed in range(SEED, SEED + 8):
         result = verify(milstein, order=1, paths=5, seed=seed)

@@ -6,7 +6,6 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import takewhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,6 +14,9 @@ import litverify
 from litverify._errors import InputError, LitverifyError
 from litverify._files import read_bytes
 from litverify._inputs import nearest
+
+_CALLERS = {("plain.py", "advance"), ("schemes.py", "_run"), ("schemes.py", "_imported")}
+"""Where the user's code is called."""
 
 
 def load_scheme(text: str) -> Any:
@@ -60,10 +62,9 @@ def users_traceback() -> Iterator[None]:
         raise
     except Exception as error:
         ours, frames = Path(litverify.__file__).parent, traceback.extract_tb(error.__traceback__)
-        theirs = list(takewhile(lambda frame: ours not in Path(frame.filename).parents, frames[::-1]))[::-1]
-        if not theirs:  # they called us, and we raised
-            theirs = [f for f in frames if ours not in Path(f.filename).parents and f.filename[0] != "<"]
-        if not theirs and not isinstance(error, SyntaxError):
+        calls = [k for k, frame in enumerate(frames) if (Path(frame.filename).name, frame.name) in _CALLERS]
+        if not calls:
             raise
+        theirs = [frame for frame in frames[calls[0] :] if ours not in Path(frame.filename).parents]
         lines = traceback.format_list(theirs) + traceback.format_exception_only(error)
         raise InputError("The scheme raised an exception:\n" + "".join(lines).rstrip()) from None

@@ -64,7 +64,10 @@ class Analysis:
     @cached_property
     def transform(self) -> Transform:
         """The transform, which exists wherever f and g are continuous and g is not zero."""
-        refuse([breach for breach in self.inside if breach.k <= 0], "The Lamperti transform does not exist.")
+        refuse(
+            [breach for breach in self.inside if breach.k <= 0],
+            "So the transformed equation cannot be built.",
+        )
         value = self.precise.values(0.0101, 1, lambda point: [point.g[0]], of=self.precise.g)[0]
         return Transform(self.precise, 1.0 if value > 0 else -1.0, self.finite_range == [False, False])
 

@@ -7,6 +7,7 @@ end is reachable exactly when the scale's integral converges, so that it attract
 
 import math
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -61,11 +62,11 @@ def classify(precise: Precise, g: Expr, side: int) -> End:
 
 
 def _reachable(precise: Precise, side: int) -> bool | None:
-    (a, b), outward = precise.chart, 1 if side else -1
+    (a, b, centre, _), outward = precise.chart, 1 if side else -1
 
     def read(point: Point) -> list[Ball]:
         if math.isinf(a) and math.isinf(b):  # bend is x''/x' in u
-            bend = point.x / point.scale
+            bend = (point.x - centre) / point.scale
         else:
             bend = (a + b - 2 * point.x) / (b - a) if precise.chart.bounded else 1 if math.isfinite(a) else -1
         variance = (point.g[0] / point.scale) ** 2
@@ -80,6 +81,10 @@ def _reachable(precise: Precise, side: int) -> bool | None:
         if any(q > 0 for q in pulls[-6:]) and any(q < 0 for q in pulls[-6:]):
             return None
         attracts = converges([float(q) * v for q, v in zip(pulls, depths, strict=True)])
+        if all(q != 0 for q in pulls[-3:]):
+            before, last = (float(abs(p / q).log()) for p, q in pairwise(pulls[-3:]))
+            if last > max(1e-9, 1.05 * before):  # q falls ever faster, so it may yet change sign
+                attracts = None
         times = [
             1 / (s * (q if q * v > 1 else 1 / v)) for q, s, v in zip(pulls, variances, depths, strict=True)
         ]

@@ -90,7 +90,7 @@ class Precise:
     def __init__(self, f: Expr, g: Expr, chart: Chart) -> None:
         self.f, self.g, self.chart = elementary(f), elementary(g), chart
         self.nodes = ordered([self.g, self.f])
-        self._ends = [constant(end).value if math.isfinite(end) else None for end in chart]
+        self._ends = [constant(end).value if math.isfinite(end) else None for end in chart[:2]]
         self._snapped = [self._zero_to_rounding(side) for side in (0, 1)]
         self._corrections: dict[tuple[int, int], dict[Expr, list[Ball]]] = {}
         self._constants: dict[int, dict[Expr, Ball]] = {}
@@ -127,8 +127,10 @@ class Precise:
             return {item: value[0] for item, value in series.items()}
 
     def _reach(self) -> float:
-        a, b = self.chart
-        return (b - a) / 2 if self.chart.bounded else max([1, *(abs(e) for e in (a, b) if math.isfinite(e))])
+        a, b, _, unit = self.chart
+        return (
+            (b - a) / 2 if self.chart.bounded else max([unit, *(abs(e) for e in (a, b) if math.isfinite(e))])
+        )
 
     def _leaves(self, blur: float = 0.0) -> dict[Expr, Ball]:
         leaves = {item: _exact(item.value) for item in self.nodes if item.op == "const"} | {PI: arb.pi()}
@@ -140,10 +142,14 @@ class Precise:
         u = arb(u)
         side = int(u > 0)
         if a is None and b is None:
-            x, scale, offset = u.sinh(), u.cosh(), None
+            x, scale, offset = (
+                u.sinh() * self.chart.unit + self.chart.centre,
+                u.cosh() * self.chart.unit,
+                None,
+            )
         else:
             anchor = side if self.chart.bounded else int(a is None)
-            distance = scale = (-u if anchor else u).exp()
+            distance = scale = (-u if anchor else u).exp() * self.chart.unit
             if self.chart.bounded:
                 distance, scale = (b - a) * scale / (1 + scale), (b - a) * scale / (1 + scale) ** 2
             offset = -distance if anchor else distance

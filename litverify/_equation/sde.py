@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._equation.assumptions import Analysis, analyse
-from litverify._equation.chart import Chart
+from litverify._equation.chart import Chart, fitted
 from litverify._equation.convert import to_expr
 from litverify._equation.expr import Expr
 from litverify._equation.parse import canonical
@@ -36,7 +36,7 @@ class SDE:
         self._params = _read_params({} if params is None else params)
         self._f, self._g = to_expr("f", f, self._params), to_expr("g", g, self._params)
         self._text = (f if isinstance(f, str) else str(self._f), g if isinstance(g, str) else str(self._g))
-        self._chart = _read_domain(domain, self._params)
+        self._chart = fitted(_read_domain(domain, self._params), self._f, self._g)
         if not isinstance(name, str | None):
             raise InputError(f"name={shown(name)} must be text.")
         self.name = name or "dX = ({})dt + ({})dB".format(*self._text)

@@ -33,6 +33,8 @@ def chebyshev(n: int) -> tuple[Array, Array]:
 
 
 _POINTS, _TO_COEFFICIENTS = chebyshev(_NODES)
+_DENSE = np.linspace(-1, 1, 2001)[1:-1] + 1e-4 / math.pi
+_DENSE_BASIS = np.polynomial.chebyshev.chebvander(_DENSE, _NODES - 1)
 
 
 class Window(NamedTuple):
@@ -49,15 +51,24 @@ class Window(NamedTuple):
 
 
 class Spectral:
-    """Several functions of u. Past a closed side they keep their last value; past an open one they are NaN."""
+    """Several functions of u. Past a closed side they keep their last value; past an open one they are NaN.
 
-    def __init__(self, sample: Callable[[Ball], list[Ball]], window: Window, budget: int) -> None:
-        sides = [_side(sample, end, budget) for end in (window.low, window.high)]
+    `rough` is the first function in plain float64. It only points to narrow features between the samples.
+    """
+
+    def __init__(
+        self,
+        sample: Callable[[Ball], list[Ball]],
+        rough: Callable[[Array], Array],
+        window: Window,
+        budget: int,
+    ) -> None:
+        sides = [_side(sample, rough, end, budget) for end in (window.low, window.high)]
         rows = sides[0][0][::-1] + sides[1][0]
-        self._edges = np.array([row[0] for row in rows] + [rows[-1][1]])
+        self.edges = np.array([row[0] for row in rows] + [rows[-1][1]])
         self._scales = np.array([row[2] for row in rows])
         self._coefficients = np.array([row[3] for row in rows])
-        low, high = float(self._edges[0]), float(self._edges[-1])
+        low, high = float(self.edges[0]), float(self.edges[-1])
         closed = [sides[k][1] or (window.closed[k] and (low, high)[k] == window[k]) for k in (0, 1)]
         self.window = Window(low, high, (closed[0], closed[1]))
 
@@ -67,15 +78,17 @@ class Spectral:
         u = np.clip(u, low if closed[0] else -math.inf, high if closed[1] else math.inf)
         chosen = np.arange(self._scales.shape[1])[columns]
         out = np.empty((u.size, chosen.size))
-        cells = np.clip(np.searchsorted(self._edges, u) - 1, 0, len(self._scales) - 1)
-        _clenshaw(u, cells, chosen, self._edges, self._scales, self._coefficients, out)
+        cells = np.clip(np.searchsorted(self.edges, u) - 1, 0, len(self._scales) - 1)
+        _clenshaw(u, cells, chosen, self.edges, self._scales, self._coefficients, out)
         return out
 
 
 _Cell = tuple[float, float, Array, Array]
 
 
-def _side(sample: Callable[[Ball], list[Ball]], end: float, budget: int) -> tuple[list[_Cell], bool]:
+def _side(
+    sample: Callable[[Ball], list[Ball]], rough: Callable[[Array], Array], end: float, budget: int
+) -> tuple[list[_Cell], bool]:
     """Cells from 0 toward `end`, and whether a value overflowed on the way."""
     marks = [0.0, *(math.copysign(2.0**k, end) for k in range(1, 11) if 2.0**k < abs(end)), end]
     waiting = list(pairwise(marks))[::-1]
@@ -84,6 +97,13 @@ def _side(sample: Callable[[Ball], list[Ball]], end: float, budget: int) -> tupl
         near, far = waiting.pop()
         low, high = sorted((near, far))
         scales, coefficients, error, largest = _fit(sample, low, high)
+        if (
+            error <= _TOLERANCE
+            and abs(near) < 32
+            and largest < 900
+            and _misses(sample, rough, (low, high, scales, coefficients))
+        ):
+            error = 1.0
         if largest > _OVERFLOW and high - low < 2.0**-10 * abs(far) and cells:
             return cells, True
         if (error > _TOLERANCE or largest > _OVERFLOW) and high - low > 2.0**-44 * max(1, abs(far)):
@@ -114,6 +134,20 @@ def _fit(sample: Callable[[Ball], list[Ball]], low: float, high: float) -> tuple
     best = np.where(plain | ((errors[1] > _TOLERANCE) & (errors[0] < errors[1])), 0, 1), np.arange(len(sizes))
     scales = np.concatenate([levels, rates], axis=-1)
     return scales[best], coefficients[best], float(errors[best].max()), float(sizes.max())
+
+
+def _misses(sample: Callable[[Ball], list[Ball]], rough: Callable[[Array], Array], cell: _Cell) -> bool:
+    """Whether the fit is wrong where it differs most from the rough values on a dense grid."""
+    low, high, ((level, rate), *_), (coefficients, *_) = cell
+    with np.errstate(all="ignore"):
+        size, fit = np.exp2(max(level, -900) + rate * _DENSE), (_DENSE_BASIS * coefficients).sum(axis=1)
+        fit *= 2.0 ** min(level + 900, 0)
+        gaps = np.nan_to_num(np.abs(rough((low + high + (high - low) * _DENSE) / 2) / size - fit), posinf=0)
+        if gaps[k := int(gaps.argmax())] < 1e-10:
+            return False
+        with precision(192):
+            exact = float(sample((arb(low) + high + (arb(high) - low) * float(_DENSE[k])) / 2)[0])
+        return bool(abs(exact / size[k] - fit[k]) > 1e-11)
 
 
 def _split(value: Ball) -> tuple[float, float]:

@@ -57,11 +57,15 @@ class Table:
         function: Callable[[Array], Array],
         window: Window,
         unit: float,
+        knots: Array,
         tolerance: float = 4 * _EPS,
         floor: Array | float = 1e-290,
         degree: int = DEGREE,
     ) -> "Table":
-        """Halve cells until each function is right to `tolerance` times its size there, plus `floor`."""
+        """Halve cells until each function is right to `tolerance` times its size there, plus `floor`.
+
+        `knots` crowd where the functions have narrow features. No cell spans more than two of them.
+        """
         marks = np.concatenate(
             [-_marks(-window.low, unit, window.closed[0])[:0:-1], _marks(window.high, unit, window.closed[1])]
         )
@@ -79,6 +83,7 @@ class Table:
             rounding = _EPS * np.abs(centre) / half * (np.abs(coefficients[:, 1]) / size)
             stalled = (error > before / 3) & (error < 1e-10)
             good = ((error <= tolerance + rounding) | stalled).all(axis=1)
+            good &= np.searchsorted(knots, high) - np.searchsorted(knots, low, side="right") <= 2
             good |= (half <= 2.0**-44 * (np.abs(centre) + unit))[:, 0]
             lows.append(low[good])
             fits.append(_product(coefficients[good, : degree + 1], _TO_POWERS[: degree + 1]))

@@ -89,8 +89,10 @@ class Transform:
         def build() -> Table:
             reach, budget = _LEVELS[level]
             window = Window(-reach, reach, (reach == FAR, reach == FAR))
-            slope = Spectral(self._sampler("1/g", 1, self._slope, g_alone=True), window, budget)
-            return Table.fit(slope, slope.window, unit=2.0, degree=DEGREE - 1).with_integral()
+            slope = Spectral(
+                self._sampler("1/g", 1, self._slope, g_alone=True), self._rough_slope, window, budget
+            )
+            return Table.fit(slope, slope.window, 2.0, slope.edges, degree=DEGREE - 1).with_integral()
 
         return self.cached(("psi", level), build)
 
@@ -99,7 +101,8 @@ class Transform:
         order = max(2, derivative + derivative % 2)
         sample = self._sampler("H", order + 2, lambda point: point.drift(order))
         return self.cached(
-            ("drift", level, order), lambda: Spectral(sample, self.psi(level).window, _LEVELS[level][1])
+            ("drift", level, order),
+            lambda: Spectral(sample, self._rough_drift, self.psi(level).window, _LEVELS[level][1]),
         )
 
     def push(self, level: int) -> Table:
@@ -113,7 +116,7 @@ class Transform:
         def build() -> Table:
             window = self.drift(level, 1).window
             floor = 0.1 * np.abs(columns(np.linspace(-1, 1, 9).clip(*window[:2]))).max() + 1e-290
-            return Table.fit(columns, window, unit=2.0, tolerance=1e-14, floor=floor)
+            return Table.fit(columns, window, 2.0, self.drift(level, 1).edges, tolerance=1e-14, floor=floor)
 
         return self.cached(("push", level), build)
 
@@ -122,17 +125,20 @@ class Transform:
         return self.cached(("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=0.25))
 
     def in_y(
-        self, level: int, function: Callable[[Array], Array], within: Window | None = None, **fit: Any
+        self, level: int, function: Callable[[Array], Array], source: Spectral | None = None, **fit: Any
     ) -> Table:
-        """A function of u tabulated in y, which needs Φ to be onto."""
+        """A function of u tabulated in y, which needs Φ to be onto. `source` is what it reads."""
         psi = self.psi(level)
-        low, high, closed = psi.window.meet(within or psi.window)
+        low, high, closed = psi.window.meet((source or psi).window)
         ends = psi(np.array([low, high]) * _INWARD)
         if self.sign < 0:
             ends, closed = -ends[::-1], (closed[1], closed[0])
         unit = 2.0 ** round(math.log2(psi(np.linspace(-2, 2, 17).clip(low, high) / 1.01, 1).min()))
         window = Window(float(ends[0]), float(ends[1]), closed)
-        return Table.fit(lambda y: function(self.invert(level, y).clip(low, high)), window, unit, **fit)
+        knots = np.sort(self.sign * psi(source.edges.clip(low, high) * _INWARD)) if source else np.zeros(0)
+        return Table.fit(
+            lambda y: function(self.invert(level, y).clip(low, high)), window, unit, knots, **fit
+        )
 
     def invert(self, level: int, y: Array) -> Array:
         """u with Φ = y, by the root-finder."""
@@ -145,6 +151,13 @@ class Transform:
 
     def _slope(self, point: Point) -> list[Ball]:
         return [point.scale / (point.g[0] * self.sign)]
+
+    def _rough_slope(self, u: Array) -> Array:
+        return self.chart.slope(u) / np.abs(self._precise.g(self.chart.x(u)))
+
+    def _rough_drift(self, u: Array) -> Array:
+        x, f, g = self.chart.x(u), self._precise.f, self._precise.g
+        return f(x) / g(x) - g.derivative(x) / 2
 
     def _sampler(
         self, name: str, length: int, read: Callable[[Point], list[Ball]], g_alone: bool = False

@@ -140,6 +140,8 @@ def ensemble(
             f"{found.method} reached inf or NaN on {lost} of {found.paths} paths, so the moments are lost."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=2)
+    elif np.abs(found.edges).max() > 1e150:
+        warnings.warn("Paths pass 1e150, so the moments may have overflowed.", RuntimeWarning, stacklevel=2)
     return found
 
 

@@ -26,7 +26,7 @@ class Implicit(Stepper):
     """The state is (Y, u)."""
 
     def __post_init__(self) -> None:
-        if self.h * (slope := self.sde._analysis.steepest) >= 1:
+        if self.h * (slope := self.sde._analysis.steepest * (1 + 1e-7)) >= 1:  # the supremum is from a grid
             steps = math.floor(self.h * self.steps * slope) + 1
             raise AssumptionError(
                 f"A step of dt={self.h:.6g} is too long for {NAME}: its equation has one solution only if "
@@ -50,7 +50,7 @@ class Implicit(Stepper):
             low, high, closed = push.window
             bracket = low if closed[0] else -FAR, high if closed[1] else FAR
             _advance(psi.lookup, push.lookup, self.h, transform.sign, *bracket, state, tile[0], history)
-            return history[-1:] * 0
+            return np.where(np.isfinite(history[-1:]), 0.0, np.nan)
 
         transform.reaching(attempt)
         return history
@@ -76,7 +76,10 @@ def _advance(
         for i in range(old.shape[1]):
             target = sign * (old[0, i] + dB[step, i])
             u = root(psi, push, h, target, old[1, i], low, high)
-            # Past the tables x has long rounded to an end, and Y goes on alone with the last drift.
-            inside = low + 1e-9 < u < high - 1e-9
-            out[step, 0, i] = sign * (evaluate(psi, u)[0] if inside else target + h * evaluate(push, u)[0])
+            if low + 1e-9 < u < high - 1e-9:
+                out[step, 0, i] = sign * evaluate(psi, u)[0]
+            elif abs(u) > FAR - 1:  # x has long rounded to an end, and Y goes on alone with the last drift
+                out[step, 0, i] = sign * (target + h * evaluate(push, u)[0])
+            else:
+                out[step, 0, i] = math.nan
             out[step, 1, i] = u

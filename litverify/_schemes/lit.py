@@ -107,7 +107,7 @@ def _coefficient_table(transform: Transform, order: float, level: int) -> Table:
 
     with np.errstate(over="ignore", invalid="ignore"):
         floor = 0.1 * evaluate(order, central_sizes(transform, derivative)[None]) + 1e-290
-    return transform.in_y(level, coefficients, drift.window, tolerance=_TOLERANCE, floor=floor)
+    return transform.in_y(level, coefficients, drift, tolerance=_TOLERANCE, floor=floor)
 
 
 @lru_cache(maxsize=64)

@@ -139,7 +139,7 @@ def obstacles(sde: SDE) -> list[Breach]:
     """Why the implicit method does not apply; empty if it does. The last one sums them up."""
     analysis = sde._analysis
     if found := [breach for breach in analysis.inside if breach.k <= 0]:
-        return [*found, Breach(None, 0, "The Lamperti transform does not exist.")]
+        return [*found, Breach(None, 0, "No method here keeps the domain of such an equation.")]
     if ends := [end for end in analysis.ends if end.reachable is not False]:
         opening = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
         closing = (

@@ -135,9 +135,12 @@ class _Replay(Plain):
 
 
 def warn_if_lost(x: Array, method: str) -> None:
-    """Say when paths of a scheme that does not keep the domain have overflowed or lost their value."""
+    """Say when paths have overflowed, or those of a scheme that does not keep the domain have lost their value."""
     if lost := int(np.count_nonzero(~np.isfinite(x))):
         message = (
             f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
         )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    elif lost := int(np.count_nonzero(np.abs(x) == np.finfo(float).max)):
+        message = f"{lost} of {x.size} paths end beyond the largest float, and x holds that float. y is still right."
         warnings.warn(message, RuntimeWarning, stacklevel=3)

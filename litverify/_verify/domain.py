@@ -34,9 +34,10 @@ class Search(NamedTuple):
 
 def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search:
     """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and noise out to 10σ."""
-    (a, b), single, points = sde.domain, Single(scheme, sde, T), _points(sde, x0)
+    a, b = sde.domain
     if math.isinf(a) and math.isinf(b):
         return Search(True, None, "The domain is the whole line.")
+    single, points = Single(scheme, sde, T), _points(sde, x0)
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
     found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
@@ -57,8 +58,8 @@ def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search
             words = hierarchy(max(2, *map(first_order, single.words)))
             values = {word: float(normals.on(word, h)[lane]) for word in words}
             read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in single.words)
-            text = f"From x = {number(points[start])}, a step with dt = {h:g} and {read} gives"
-            text += f" {number(new.reshape(outside.shape)[start, lane])}, outside {sde._chart}."
+            text = f"From x = {_shown(points[start], a, b)}, a step with dt = {h:g} and {read} gives"
+            text += f" {_shown(new.reshape(outside.shape)[start, lane], a, b)}, outside {sde._chart}."
             rare = bool(np.hypot(*normals.rows[:, lane]) > _LIKELY)
             found.append((rare, Counterexample(float(points[start]), h, values), text))
     if found:
@@ -67,6 +68,11 @@ def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search
         f"None of {tried:,} trial steps, with dt from {steps[0]:g} to {steps[-1]:g}, leaves {sde._chart}."
     )
     return Search(True, None, detail + " Some land exactly on an end." * touched)
+
+
+def _shown(x: float, *ends: float) -> str:
+    """With the digits that tell it from an end."""
+    return repr(float(x)) if number(x) in map(number, ends) else number(x)
 
 
 def _points(sde: SDE, x0: float) -> Array:

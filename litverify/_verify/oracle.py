@@ -4,7 +4,8 @@ The two share the parsed form of f and g and nothing else. The solver expands se
 reads tables. This differentiates symbolically, integrates 1/g by quadrature and inverts by Newton's method.
 
 A point is named by s, the logarithm of (x − a)/(b − x), so that 1e-300 from an end is as easy as the middle.
-A factor is dropped where its end is infinite, and on the whole line s is asinh(x).
+A factor is dropped where its end is infinite, and on the whole line s is an asinh. There it takes the
+centre and unit of the solver's chart, so that both have the same zero of Φ.
 """
 
 import math
@@ -40,6 +41,7 @@ class Oracle:
         self.mp = mpmath.mp.clone()
         self.mp.dps = digits + 10
         self.sde, self.digits = sde, digits
+        self._centre, self._unit = map(self.mp.mpf, sde._chart[2:])
         self._known = {self.mp.mpf(0): self.mp.mpf(0)}
         self._graphs: dict[int, tuple[list[Expr], list[Expr]]] = {}
         self._roots: dict[tuple[int, int], Number] = {}
@@ -68,20 +70,22 @@ class Oracle:
         """The point x."""
         a, b = self.sde.domain
         if math.isinf(a) and math.isinf(b):
-            return self.mp.asinh(x)
+            return self.mp.asinh((x - self._centre) / self._unit)
         above, below = (self.mp.fsub(*pair, exact=True) for pair in ((x, a), (b, x)))
-        return self.mp.log((above if math.isfinite(a) else 1) / (below if math.isfinite(b) else 1))
+        return self.mp.log(
+            (above if math.isfinite(a) else self._unit) / (below if math.isfinite(b) else self._unit)
+        )
 
     def x(self, s: Number) -> Number:
         with self._near(s):
             return self._x(s)
 
     def distance(self, s: Number) -> Number:
-        """To the nearer finite end; on the whole line, the scale 1 + |x|."""
+        """To the nearer finite end; on the whole line, the distance from the centre plus a unit."""
         with self._near(s):
             x = self._x(s)
             gaps = [abs(x - self._end(side)) for side in (0, 1) if math.isfinite(self.sde.domain[side])]
-            return min(gaps, default=1 + abs(x))
+            return min(gaps, default=self._unit + abs(x - self._centre))
 
     def g(self, s: Number) -> Number:
         with self._near(s):
@@ -93,7 +97,8 @@ class Oracle:
         mp = self.mp
         if math.isfinite(a) and math.isfinite(b):
             return (self._end(1) - self._end(0)) / (2 * mp.cosh(s / 2)) ** 2 / self.g(s)
-        return (mp.exp(s) if math.isfinite(a) else mp.exp(-s) if math.isfinite(b) else mp.cosh(s)) / self.g(s)
+        growth = mp.exp(s) if math.isfinite(a) else mp.exp(-s) if math.isfinite(b) else mp.cosh(s)
+        return self._unit * growth / self.g(s)
 
     def phi(self, s: Number) -> Number:
         """Φ, by quadrature from a point already known."""
@@ -163,8 +168,8 @@ class Oracle:
     def _x(self, s: Number) -> Number:
         a, b = (self._end(side) if math.isfinite(end) else None for side, end in enumerate(self.sde.domain))
         if a is not None:
-            return a + self.mp.exp(s) if b is None else a + (b - a) / (1 + self.mp.exp(-s))
-        return self.mp.sinh(s) if b is None else b - self.mp.exp(-s)
+            return a + self._unit * self.mp.exp(s) if b is None else a + (b - a) / (1 + self.mp.exp(-s))
+        return self._centre + self._unit * self.mp.sinh(s) if b is None else b - self._unit * self.mp.exp(-s)
 
     def _integral(self, low: Number, high: Number, depth: int = 0) -> Number:
         mp = self.mp

@@ -52,7 +52,11 @@ class Draw(NamedTuple):
         raw = {(1,): raw} if isinstance(raw, np.ndarray) else raw
         if not isinstance(raw, Mapping):
             raise InputError(f"The sampler returned {shown(raw)}; it must return {{multi-index: array}}.")
-        given = Given(raw).values
+        if not {1, (1,)} & raw.keys():
+            raise InputError(
+                f"The sampler returned the keys {shown(list(raw))}; it must give the increments, (1,)."
+            )
+        given = {word: value.clip(-1e20, 1e20) for word, value in Given(raw).values.items()}  # wrong enough
         if given[1,].shape != (paths, steps):
             raise InputError(
                 f"The sampler's I_(1) has shape {given[1,].shape}, not (paths, steps) = {paths, steps}."

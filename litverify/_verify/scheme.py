@@ -23,6 +23,7 @@ from litverify._schemes.problem import check_start
 from litverify._verify import domain, exhibits
 from litverify._verify.convergence import check_levels, measure
 from litverify._verify.expansion import Expansion
+from litverify._verify.fit import UNKNOWN
 from litverify._verify.reference import reference_for
 from litverify._verify.result import Result, Verification
 from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
@@ -149,7 +150,13 @@ class Trial:
         reference, paths = reference_for(sde, self.claimed), min(32 * (self.paths or _PATHS), 10**6)
         run = partial(weak_order, self.scheme, reference, sde, x0, horizon, self.seed, self.workers)
         first = run(paths)
-        return run(4 * paths) if first.levels < 3 and not self.paths and self.claimed <= 2 else first
+        found = run(4 * paths) if first.levels < 3 and not self.paths and self.claimed <= 2 else first
+        # A weak order is never below the strong one, so such a slope has not settled.
+        return (
+            found._replace(order=UNKNOWN)
+            if found.order.high < self.judged.study.interval[0] - 0.25
+            else found
+        )
 
     @cached_property
     def search(self) -> domain.Search:
@@ -159,11 +166,12 @@ class Trial:
         """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
         sde, x0, T = self.model
         start, rest = np.array([x0]), (self.paths or _PATHS, self.seed, self.workers)
+        own = 0.0 if self.faults else self.expansion.own_rate(self.claimed)
         if not (self.levels or self.paths or self.faults):
-            return settle([(self.scheme, self.claimed)], sde, start, T, *rest, self.rate)[0]
+            return settle([(self.scheme, self.claimed)], sde, start, T, *rest, self.rate, own)[0]
         horizon, levels = (T, self.levels) if self.levels else grids(self.rate, T)
         [study] = measure([self.scheme], sde, start, horizon, levels, *rest, expected=self.claimed)
-        return judge(study, self.claimed, self.rate)
+        return judge(study, self.claimed, max(self.rate, own))
 
     @property
     def standing(self) -> int:
@@ -181,7 +189,12 @@ class Trial:
             places = ", ".join(f"{probe.x:.4g}" for probe in self.expansion.probes)
             claim = f"One step has the Itô–Taylor terms of order {shown_to:g}"
             yield claim, passes(not texts), " ".join(texts) or f"No error shows at x = {places}."
+        if not self.faults and self.expansion.falls_short(self.claimed):
+            why = "No wrong term explains it: look for a power of dt that is no multiple of ½, or a long taming scale."
+            yield "One step's error falls fast enough", "inconclusive", f"{self.one_step_text} {why}"
         verdict, detail = self.judged[2:]
+        if (horizon := self.judged.study.T) < self.model.T:
+            detail += f" Paths run to t = {horizon:g}, about 32 of the equation's time scales; give steps to reach T."
         if self.faults and verdict != "fail":
             verdict, detail = "fail", f"{self._measured} The wrong term above lowers it on shorter steps."
         yield f"Paths converge with strong order {self.claimed:g}", verdict, detail
@@ -204,7 +217,9 @@ class Trial:
     @property
     def weak_text(self) -> str:
         if math.isnan(self.weak.order.value):
-            return "Weak order: not measured, as the mean error does not stand clear of the sampling error."
+            return (
+                "Weak order: not measured, as the mean error shows no steady slope above the sampling error."
+            )
         return f"Weak order: {exhibits.fitted(*self.weak.order)}."
 
     @property

@@ -85,7 +85,7 @@ def _decide(study: Study, line: float, short: bool) -> tuple[Verdict, str]:
     if whole.low > line and tail.value > line:
         return "pass", " ".join([measured, *study.notes])
     if study.paths < _FEWEST_PATHS:
-        return "inconclusive", f"{measured} {study.paths} paths are too few to decide: try paths=500."
+        return "inconclusive", f"{measured} paths={study.paths} is too few to decide: try paths=500."
     if tail.high < line and short:
         return "fail", f"{measured} {_shortfall(study, tail.value, finest)}"
     margin, half = abs(whole.value - line), (whole.high - whole.low) / 2
@@ -113,9 +113,11 @@ def settle(
     seed: int,
     workers: Workers,
     rate: float | None = None,
+    own_rate: float = 0.0,
 ) -> list[Judged]:
     """Judge each claim on grids that suit the equation. Any that does not pass is tried again, within a budget:
-    on more paths if its interval is wide, and else on finer grids.
+    on more paths if its interval is wide, and else on finer grids. `own_rate` is the pace of a scheme that
+    needs shorter steps than the equation does.
     """
     rate = pace(sde, x0, T) if rate is None else rate
     horizon, levels = grids(rate, T)
@@ -123,7 +125,10 @@ def settle(
     def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
         methods, orders = zip(*claims, strict=True)
         studies = measure(methods, sde, x0, horizon, levels, paths, seed, workers, expected=max(orders))
-        return [judge(study, claimed, rate) for study, (_, claimed) in zip(studies, claims, strict=True)]
+        return [
+            judge(study, claimed, max(rate, own_rate))
+            for study, (_, claimed) in zip(studies, claims, strict=True)
+        ]
 
     found = attempt(claims, levels, paths)
     budget = _RETRY if best_method(sde)._is_lit else _RETRY / 8  # any other reference is slow

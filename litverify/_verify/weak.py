@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._equation.sde import SDE
+from litverify._inputs import Array
 from litverify._noise.brownian import Brownian
 from litverify._report.results import Table
 from litverify._schemes.batches import Workers
@@ -38,11 +39,11 @@ def weak_order(
         means, errors = samples.mean(axis=2), samples.std(axis=2) / paths**0.5
         rounding = 1e-13 * np.median(gaps.size) ** np.array([[1], [2], [3]])
         clarity = np.nan_to_num(np.abs(means) / (errors + rounding), posinf=0)
-    best, h = int(np.minimum(clarity, 30).sum(axis=1).argmax()), T / np.array(_LEVELS)
-    used, order = clarity[best] > _CLEAR, fit.UNKNOWN
-    used[0] &= used.sum() < 4  # the longest step only if it is needed
-    if used.sum() > 1:
-        order = fit.log_mean_combination(samples[best, used], fit.slope_weights(h[used]))
+    h, kept = T / np.array(_LEVELS), clarity > _CLEAR
+    kept[:, 0] &= kept.sum(axis=1) < 4  # the longest step only if it is needed
+    orders = [_fit(h[used], rows[used]) for used, rows in zip(kept, samples, strict=True)]
+    best = min(range(3), key=lambda n: (kept[n].sum() < 3, orders[n].high - orders[n].low))
+    used, order = kept[best], orders[best]
     rows = [
         [f"{h[k]:.3g}", f"{means[best, k]:.2e}", f"{errors[best, k]:.1e}", "yes" if used[k] else "no"]
         for k in range(h.size)
@@ -53,3 +54,16 @@ def weak_order(
     return Weak(
         order, int(used.sum()), Table(caption, ["Δt", "mean error", "standard error", "in the fit"], rows)
     )
+
+
+def _fit(h: Array, samples: Array) -> fit.Estimate:
+    """The steps are long, so the interval is widened by twice the change of the slope along them."""
+    if h.size < 2 or np.ptp(np.sign(samples.mean(axis=1))):
+        return fit.UNKNOWN
+    value, low, high = fit.log_mean_combination(samples, fit.slope_weights(h))
+    change = np.pad(fit.slope_weights(h[:2]), (0, h.size - 2)) - np.pad(
+        fit.slope_weights(h[-2:]), (h.size - 2, 0)
+    )
+    _, least, most = fit.log_mean_combination(samples, change)
+    bend = 2 * max(least, -most, 0)
+    return fit.Estimate(value, low - bend, high + bend)
