@@ -15,6 +15,8 @@ from litverify._verify.single import Normals, Single
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
+_FIRST = 0.3
+"""√h for the longest step, on a time scale of 1."""
 _REPLICAS = 192
 """A scheme that draws random numbers of its own is averaged over this many runs."""
 
@@ -30,7 +32,7 @@ class Expansion:
         )
         if single.has_memory(x0, 0.02 / self.rate):
             return
-        s = _longest(single, x0, 0.3 / math.sqrt(self.rate)) * 2 ** (
+        s = _longest(single, x0, _FIRST / math.sqrt(self.rate)) * 2 ** (
             -np.arange(OCTAVES * PER_OCTAVE) / PER_OCTAVE
         )
         points = np.array([x0, *chart.x(chart.u(np.array([x0])) + np.array([0.7, -0.7]))])
@@ -81,9 +83,10 @@ class Expansion:
         )
 
     def own_rate(self, order: float) -> float:
-        """One over the longest step that shows this order. A tamed scheme may need far shorter steps than f and g."""
+        """The pace, raised as far as the steps must shrink before they show this order, as for a tamed scheme."""
         pairs = zip(self._curves, (order + 0.75, order + 0.25), strict=True)
-        return max(1 / max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs)
+        steps = [max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs]
+        return _FIRST**2 / min(steps)
 
     def faults(self, order: float) -> list[Fault]:
         """What keeps the scheme from this order, lowest weight first."""
