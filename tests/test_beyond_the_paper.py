@@ -138,6 +138,8 @@ def test_a_narrow_bump_in_the_drift_is_seen(f, g, domain, x):
 def test_what_float64_cannot_hold_is_not_silent():
     with pytest.warns(RuntimeWarning, match="beyond the largest float"):
         lv.solve(models.gbm(1), 1, 1000, 10, seed=SEED)
+    with pytest.raises(lv.LimitError, match="lost to rounding"):
+        lv.solve(lv.SDE("1 + x(1 - x/1e30)", "sqrt(x)", HALF), 1, 1, 100, seed=SEED)
     with pytest.raises(lv.LimitError, match="cannot be tabulated"):
         lv.solve(lv.SDE("-x", "x^3", HALF), 1e-160, 5, 100, seed=SEED)
 

@@ -66,7 +66,7 @@ def paper(options: Namespace) -> int:
     with (
         executor_at(options.scheduler) as executor,
         folder(place, "paper") as out,
-        checkpoint(out) as batches,
+        checkpoint(out, seed) as batches,
     ):
         workers = Workers(options.threads, executor, checkpoint=batches if options.full else None)
         parts = experiments(seed, workers, options.full, options.trapezoid)
@@ -107,7 +107,7 @@ def solve(options: Namespace) -> int:
             more = {"dt": options.dt, "save_every": options.save_every, "threads": options.threads}
             more |= {"executor": executor, "progress": progress}
             if options.summary:
-                kept = stack.enter_context(checkpoint(out))
+                kept = stack.enter_context(checkpoint(out, seed))
                 output = of_summary(ensemble(*arguments, **more, checkpoint=kept), target.csv)
             else:
                 output = of_paths(solver.solve(*arguments, **more), target.csv)

@@ -40,7 +40,7 @@ def folder(out: Path | None, command: str) -> Iterator[Path]:
 
 
 @contextmanager
-def checkpoint(out: Path) -> Iterator[Path]:
+def checkpoint(out: Path, seed: int) -> Iterator[Path]:
     """A folder for finished batches, which is removed once the work is written."""
     batches = out / "unfinished"
     try:
@@ -52,7 +52,7 @@ def checkpoint(out: Path) -> Iterator[Path]:
             batches.rmdir()
         if batches.exists():
             print(
-                f"Finished batches are kept. To resume, repeat with the same seed and --out {out}",
+                f"Finished batches are kept. To resume, repeat with --seed {seed} --out {out}",
                 file=sys.stderr,
             )
 

@@ -13,7 +13,7 @@ from litverify._compiled import kernel
 from litverify._equation.spectral import FAR
 from litverify._equation.table import Lookup, evaluate
 from litverify._equation.transform import HUGE, root
-from litverify._errors import AssumptionError
+from litverify._errors import AssumptionError, LimitError
 from litverify._inputs import Array
 from litverify._noise.words import Word
 from litverify._schemes.stepper import Stepper, Values
@@ -38,8 +38,16 @@ class Implicit(Stepper):
         return ((1,),)
 
     def start(self, x0: Array) -> Array:
-        u = self.sde._chart.u(x0)
-        return np.stack([self.sde._analysis.transform.y(u).clip(-HUGE, HUGE), u])
+        u, root_h = self.sde._chart.u(x0), math.sqrt(self.h)
+        y = self.sde._analysis.transform.y(u).clip(-HUGE, HUGE)
+        with np.errstate(all="ignore"):
+            matters = np.abs(self.sde.g(x0)) * root_h > 1e-8 * self.sde._chart.slope(u)
+        if (lost := matters & (np.abs(y) > 1e11 * root_h)).any():
+            raise LimitError(
+                f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would be lost "
+                "to rounding. Use longer steps, or units in which x0 is nearer the equation's own scale."
+            )
+        return np.stack([y, u])
 
     def advance(self, state: Array, tile: Array) -> Array:
         transform, history = self.sde._analysis.transform, np.empty((tile.shape[1], *state.shape))
