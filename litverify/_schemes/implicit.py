@@ -44,8 +44,8 @@ class Implicit(Stepper):
             matters = np.abs(self.sde.g(x0)) * root_h > 1e-8 * self.sde._chart.slope(u)
         if (lost := matters & (np.abs(y) > 1e11 * root_h)).any():
             raise LimitError(
-                f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would be lost "
-                "to rounding. Use longer steps, or units in which x0 is nearer the equation's own scale."
+                f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would "
+                "be lost to rounding. Use longer steps, or units in which x0 is nearer the equation's own scale."
             )
         return np.stack([y, u])
 
