@@ -71,16 +71,19 @@ def test_the_reference_exposes_a_wrong_term_of_the_top_order(monkeypatch, word):
 @marked
 @pytest.mark.parametrize(("order", "levels"), [(2, [64, 2048]), (3, [32, 256]), (4, [8, 32])])
 def test_the_noise_that_solve_makes_keeps_the_order(order, levels):
-    """More modes refine the same path, so the run can be set against better noise and a better scheme."""
+    """More modes refine the same path, so the run can be set against better noise.
+
+    The errors are taken at the end: over a few steps, a supremum would bias the slope down.
+    """
     sde, method, errors, fixed = lv.models.allen_cahn(1), f"lit{order}", [], []
     for steps in levels:
-        run = lv.solve(sde, 0, 0.25, steps, method, 100, SEED)
-        finer = lv.Brownian(0.25, run.noise.steps, 100, SEED, 4 * run.noise.modes if order == 2 else 8)
+        run = lv.solve(sde, 0, 0.25, steps, method, 500, SEED)
+        finer = lv.Brownian(0.25, run.noise.steps, 500, SEED, 4 * run.noise.modes if order == 2 else 7)
         best = lv.solve(sde, 0, 0.25, steps, method, noise=finer).x
-        errors.append(np.sqrt(np.mean(np.abs(run.x - best).max(axis=1) ** 2)))
-        cheap, good = (lv.Brownian(0.25, steps, 100, SEED, modes) for modes in (2, 8))
+        errors.append(np.sqrt(np.mean((run.x - best)[:, -1] ** 2)))
+        cheap, good = (lv.Brownian(0.25, steps, 500, SEED, modes) for modes in (2, 8))
         gap = np.subtract(*(lv.solve(sde, 0, 0.25, steps, method, noise=b).x for b in (cheap, good)))
-        fixed.append(np.sqrt(np.mean(np.abs(gap).max(axis=1) ** 2)))
+        fixed.append(np.sqrt(np.mean(gap[:, -1] ** 2)))
     own, capped = (np.log(e[0] / e[1]) / np.log(levels[1] / levels[0]) for e in (errors, fixed))
     assert own > order - 0.25
     assert capped < 1.75
