@@ -34,3 +34,12 @@ def test_the_oracle_itself_gives_artanh_to_50_digits():
     oracle = Oracle(lv.models.allen_cahn(1), 50)
     for x in np.array([-1 + 2.0**-50, -0.3, 0.75]).tolist():
         assert abs(oracle.phi(oracle.s(x)) / oracle.mp.atanh(x) - 1) < 1e-50
+
+
+@pytest.mark.parametrize("name", ["complex roots nearby", "double root"])
+def test_the_tabulated_drift_is_right_to_1e_12_all_over_the_domain(name):
+    """A step of length 1 with no noise moves Y by H."""
+    sde, x0 = AWKWARD[name][0], np.linspace(0.01, 0.99, 300)
+    oracle, y = Oracle(sde, 40), lv.solve(sde, x0, 1, 1, "lem", noise={(1,): np.zeros((300, 1))}).y
+    exact = [float(oracle.H(oracle.s(x), 0)[0]) for x in x0.tolist()]
+    np.testing.assert_allclose(y[:, 1] - y[:, 0], exact, rtol=0, atol=1e-12)

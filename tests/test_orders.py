@@ -42,11 +42,10 @@ def test_orders_1_to_2_in_each_norm_reject_the_neighbouring_half_orders(name):
 @settings(max_examples=settings().max_examples // 2)
 @given(equations())
 def test_orders_on_generated_equations_reject_the_neighbouring_half_orders(sde):
-    x0, claims = (
-        np.array([0.55 * sde.domain[0] + 0.45 * sde.domain[1]]),
-        [(named(m), o) for m, o in ORDERS.items()],
-    )
-    for study, order, verdict, detail in settle(claims, sde, x0, 1, 200, SEED, Workers()):
+    """Paths start where the noise is largest. From a quiet place, a few that escape it carry the whole error."""
+    grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(named(m), o) for m, o in ORDERS.items()]
+    x0 = grid[[np.abs(sde.g(grid)).argmax()]]
+    for study, order, verdict, detail in settle(claims, sde, x0, 1, 600, SEED, Workers()):
         assert verdict == "pass", detail
         assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
 
