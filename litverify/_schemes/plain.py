@@ -1,6 +1,7 @@
 """Methods that are plain Python functions, of one step or of whole paths."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -141,6 +142,6 @@ def warn_if_lost(x: Array, method: str) -> None:
             f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
         )
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    elif lost := int(np.count_nonzero(np.abs(x) == np.finfo(float).max)):
+    elif lost := int(np.count_nonzero((x == sys.float_info.max) | (x == -sys.float_info.max))):
         message = f"{lost} of {x.size} paths end beyond the largest float, and x holds that float. y is still right."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
