@@ -219,4 +219,5 @@ with event.install_recorder("numba:compile") as record:
 print(len(record.buffer), {"matplotlib", "jinja2", "pytest", "hypothesis", "sympy"} & set(sys.modules))
 """
     lv.solve(SIS, 0.5, 1, 8, paths=4, seed=0)
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["0", "set()"]
+    # -P: the package under test, not a copy in the current folder with a cache of its own
+    assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True).split() == ["0", "set()"]
