@@ -89,31 +89,29 @@ def fitted(chart: Chart, f: Callable[[Array], Array], g: Callable[[Array], Array
         if line:
             anchor = min(zeros, key=abs, default=0.0)
             x = anchor + sizes
-            found = _crossings(sizes, np.abs(f(x)) * sizes - g(x) ** 2)
+            found = _crossings(sizes, np.abs(f(x)) * sizes - g(x) ** 2)[0].tolist()
         else:
             x, found = points, [abs(zero - anchor) for zero in zeros]
-        found = found or _crossings(sizes, np.abs(g(x)) - sizes)
+        found = found or _crossings(sizes, np.abs(g(x)) - sizes)[0].tolist()
     unit = 2.0 ** round(min(map(math.log2, found), key=abs, default=0))
     if 2**-6 <= unit <= 2**10 and not (line and abs(anchor) > 8 * min(unit, 1)):
         return chart
     return chart._replace(centre=anchor if line and abs(anchor) > unit else 0.0, unit=unit)
 
 
-def _crossings(x: Array, values: Array) -> list[float]:
-    """The points after which the values change sign."""
-    known = np.flatnonzero(np.abs(values) > 0)
-    signs = np.sign(values[known])
-    return list(x[known[:-1][signs[:-1] != signs[1:]]].tolist())
+def _crossings(x: Array, values: Array) -> tuple[Array, Array]:
+    """The points on each side of each change of sign. Zeros and NaN are passed over."""
+    known = np.abs(values) > 0
+    changes = np.flatnonzero(np.diff(np.sign(values[known])))
+    return x[known][changes], x[known][changes + 1]
 
 
 def _zeros(f: Callable[[Array], Array], x: Array) -> list[float]:
     """Those between neighbouring points, by bisection."""
-    values = f(x)
-    x, signs = x[np.abs(values) > 0], np.sign(values[np.abs(values) > 0])
-    changes = np.flatnonzero(signs[:-1] != signs[1:])
-    low, high = x[changes], x[changes + 1]
-    for _ in range(60 if changes.size else 0):
-        same = np.sign(f(middle := (low + high) / 2)) == signs[changes]
+    low, high = _crossings(x, f(x))
+    signs = np.sign(f(low))
+    for _ in range(60 if low.size else 0):
+        same = np.sign(f(middle := (low + high) / 2)) == signs
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return list(high.tolist())
 

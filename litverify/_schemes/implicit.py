@@ -6,6 +6,7 @@ The root is sought in the chart's coordinate u, which keeps the distance to an e
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ NAME = "lamperti-implicit"
 @dataclass(frozen=True)
 class Implicit(Stepper):
     """The state is (Y, u)."""
+
+    stored: ClassVar[int] = 3
 
     def __post_init__(self) -> None:
         if self.h * (slope := self.sde._analysis.steepest * (1 + 1e-7)) >= 1:  # the supremum is from a grid

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +44,8 @@ class LIT(Stepper):
     """The state is Y."""
 
     order: float
+
+    stored: ClassVar[int] = 2
 
     @cached_property
     def words(self) -> tuple[Word, ...]:

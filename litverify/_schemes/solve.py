@@ -14,8 +14,6 @@ from litverify._inputs import Array, check_size
 from litverify._noise.brownian import Brownian, Tick
 from litverify._noise.words import Word
 from litverify._schemes.batches import Progress, Workers
-from litverify._schemes.implicit import Implicit
-from litverify._schemes.lit import LIT
 from litverify._schemes.methods import Method
 from litverify._schemes.plain import discovering, warn_if_lost
 from litverify._schemes.problem import Batch, Problem
@@ -99,15 +97,11 @@ def solve(
 
     def run(words: tuple[Word, ...]) -> Solution:
         stepper, source = problem.prepared(words)
-        # x, then y if there is one, and u only where y does not determine it to full precision.
-        fields = 3 if isinstance(stepper, Implicit) else 2 if isinstance(stepper, LIT) else 1
-        out = [np.empty((problem.saved, problem.paths)) for _ in range(fields)]
+        out = [np.empty((problem.saved, problem.paths)) for _ in range(stepper.stored)]
         cuts = workers.cut(problem.paths, problem.steps, stepper.compiled)
         views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
         tasks = (
-            partial(
-                _store, problem.batch(stepper, source, cut), problem.saved, fields, None if executor else view
-            )
+            partial(_store, problem.batch(stepper, source, cut), problem.saved, None if executor else view)
             for cut, view in zip(cuts, views, strict=True)
         )
         results = workers.run(tasks, len(cuts), problem.paths * problem.steps, stepper.compiled)
@@ -125,9 +119,9 @@ def solve(
     return solution
 
 
-def _store(batch: Batch, times: int, fields: int, out: list[Array] | None, tick: Tick) -> list[Array]:
+def _store(batch: Batch, times: int, out: list[Array] | None, tick: Tick) -> list[Array]:
     """A batch's saved values, written into `out` when the worker shares our memory."""
-    out = out or [np.empty((times, len(batch.paths))) for _ in range(fields)]
+    out = out or [np.empty((times, len(batch.paths))) for _ in range(batch.stepper.stored)]
     for first, values in batch.march(tick):
         for target, value in zip(out, values, strict=False):
             target[first : first + len(values.x)] = value

@@ -28,6 +28,8 @@ class Stepper(ABC):
     steps: int
 
     compiled: ClassVar[bool] = True
+    stored: ClassVar[int] = 1
+    """How many of `Values` a solution keeps: x, then y, and u only where y does not determine it."""
 
     @property
     @abstractmethod
