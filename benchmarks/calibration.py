@@ -17,15 +17,15 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 import numpy as np
-from schemes import BROKEN, RIGHT
+from known_schemes import BROKEN, RIGHT
 from timing import Goals
 
 import litverify as lv
-from litverify._report.results import combined
-from litverify._schemes.batches import Workers
+from litverify._convergence.study import measure
+from litverify._report.contents import combined
+from litverify._runs.workers import Workers
 from litverify._schemes.methods import named
 from litverify._verify import scheme as verifier
-from litverify._verify.convergence import measure
 from litverify._verify.expansion import Expansion
 from litverify._verify.scheme import BUILT_IN, Trial
 

@@ -24,8 +24,8 @@ from timing import Goals, fastest
 
 import litverify as lv
 from litverify import adapters
-from litverify._schemes.batches import Workers
-from litverify._verify.convergence import measure
+from litverify._convergence.study import measure
+from litverify._runs.workers import Workers
 
 PATHS = 10_000
 TRANSFORMED = lv.SDE("2tanh(x)", "1", (-np.inf, np.inf))

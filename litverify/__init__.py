@@ -10,23 +10,23 @@ __version__ = "0.1.0"
 
 if _TYPE_CHECKING:
     from litverify import models as models
+    from litverify._base.errors import AssumptionError as AssumptionError
+    from litverify._base.errors import ExpressionError as ExpressionError
+    from litverify._base.errors import InputError as InputError
+    from litverify._base.errors import LimitError as LimitError
+    from litverify._base.errors import LitverifyError as LitverifyError
+    from litverify._claims.diagnosis import Diagnosis as Diagnosis
+    from litverify._claims.diagnosis import check as check
+    from litverify._convergence.study import Study as Study
+    from litverify._convergence.study import convergence as convergence
     from litverify._equation.sde import SDE as SDE
-    from litverify._errors import AssumptionError as AssumptionError
-    from litverify._errors import ExpressionError as ExpressionError
-    from litverify._errors import InputError as InputError
-    from litverify._errors import LimitError as LimitError
-    from litverify._errors import LitverifyError as LitverifyError
-    from litverify._model_file import load_model as load_model
     from litverify._noise.brownian import Brownian as Brownian
-    from litverify._schemes.ensemble import Ensemble as Ensemble
-    from litverify._schemes.ensemble import ensemble as ensemble
+    from litverify._runs.ensemble import Ensemble as Ensemble
+    from litverify._runs.ensemble import ensemble as ensemble
+    from litverify._runs.model_file import load_model as load_model
+    from litverify._runs.solve import Solution as Solution
+    from litverify._runs.solve import solve as solve
     from litverify._schemes.methods import Scheme as Scheme
-    from litverify._schemes.solve import Solution as Solution
-    from litverify._schemes.solve import solve as solve
-    from litverify._verify.check import Diagnosis as Diagnosis
-    from litverify._verify.check import check as check
-    from litverify._verify.convergence import Study as Study
-    from litverify._verify.convergence import convergence as convergence
     from litverify._verify.result import Result as Result
     from litverify._verify.result import Verification as Verification
     from litverify._verify.scheme import verify as verify
@@ -34,14 +34,14 @@ if _TYPE_CHECKING:
 
 _PLACES = {
     "_equation.sde": ["SDE"],
-    "_errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
-    "_model_file": ["load_model"],
+    "_base.errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
+    "_runs.model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],
-    "_schemes.ensemble": ["Ensemble", "ensemble"],
+    "_runs.ensemble": ["Ensemble", "ensemble"],
     "_schemes.methods": ["Scheme"],
-    "_schemes.solve": ["Solution", "solve"],
-    "_verify.check": ["Diagnosis", "check"],
-    "_verify.convergence": ["Study", "convergence"],
+    "_runs.solve": ["Solution", "solve"],
+    "_claims.diagnosis": ["Diagnosis", "check"],
+    "_convergence.study": ["Study", "convergence"],
     "_verify.result": ["Result", "Verification"],
     "_verify.scheme": ["verify", "verify_noise"],
 }

@@ -61,8 +61,8 @@ class _Gatherer:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if not (self.reports or self.outcomes):
             return
-        from litverify._errors import LitverifyError
-        from litverify._report.results import Check, Report, combined, run_record
+        from litverify._base.errors import LitverifyError
+        from litverify._report.contents import Check, Report, combined, run_record
 
         parts = [Report.from_json(text) for *_, text in sorted(self.reports)]
         checks = [check for part in parts for check in part.checks]

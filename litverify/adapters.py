@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from litverify._equation.expr import FUNCTIONS, Expr, X, operation
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, shown
 from litverify._equation.sde import SDE
-from litverify._errors import InputError
-from litverify._inputs import Array, shown
+from litverify._expressions.graph import FUNCTIONS, Expr, X, operation
 from litverify._schemes.methods import Scheme
 
 __all__ = ["diffrax", "sdeint", "torchsde"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import litverify as lv
 from litverify._pytest_plugin import pending
-from litverify._report.results import Report
+from litverify._report.contents import Report
 
 ROOT = Path(__file__).parent.parent
 SEED = int(os.environ.get("LITVERIFY_SEED", "0"))

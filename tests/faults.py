@@ -9,44 +9,44 @@ from os import cpu_count
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-ORACLE, LAWS, IDENTITIES = "test_oracle_paths.py", "test_noise_laws.py", "test_noise_identities.py"
-SOLVE, NORMALS, BEYOND = "test_solve.py", "test_normals.py", "test_beyond_the_paper.py"
+ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py", "noise/test_identities.py"
+SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice)
 FAULTS = {
-    "a sign in H": ("_equation/precise.py", "self.g - speed.derivative()", "self.g + speed.derivative()", ORACLE),
-    "no ½ in H": ("_equation/precise.py", "speed.derivative() / 2", "speed.derivative()", "test_orders.py"),
-    "no g in d/dy": ("_equation/precise.py", "speed * series.derivative()", "series.derivative()", ORACLE),
-    "Φ ignores g's sign": ("_equation/transform.py", "self.sign * values + 0.0", "values + 0.0", ORACLE),
-    "no inward rounding below": ("_equation/chart.py", "least if x < least else most", "most", SOLVE),
-    "no inward rounding above": ("_equation/chart.py", "most if x > most else x", "x", SOLVE),
-    "the two distances swapped": ("_equation/chart.py", "np.maximum(lower, TINY), np.maximum(upper, TINY)", "np.maximum(upper, TINY), np.maximum(lower, TINY)", SOLVE),
+    "a sign in H": ("_transform/ball_series.py", "self.g - speed.derivative()", "self.g + speed.derivative()", ORACLE),
+    "no ½ in H": ("_transform/ball_series.py", "speed.derivative() / 2", "speed.derivative()", "convergence/test_orders.py"),
+    "no g in d/dy": ("_transform/ball_series.py", "speed * series.derivative()", "series.derivative()", ORACLE),
+    "Φ ignores g's sign": ("_transform/lamperti.py", "self.sign * values + 0.0", "values + 0.0", ORACLE),
+    "no inward rounding below": ("_transform/chart.py", "least if x < least else most", "most", SOLVE),
+    "no inward rounding above": ("_transform/chart.py", "most if x > most else x", "x", SOLVE),
+    "the two distances swapped": ("_transform/chart.py", "np.maximum(lower, TINY), np.maximum(upper, TINY)", "np.maximum(upper, TINY), np.maximum(lower, TINY)", SOLVE),
     "a loose table": ("_schemes/lit.py", "_TOLERANCE = 2e-14", "_TOLERANCE = 2e-6", ORACLE),
-    "Assumption 3 unchecked": ("_equation/assumptions.py", "if not math.isfinite(ratio):", "if False:", "test_equation.py"),
-    "no ½ in L⁰": ("_schemes/terms.py", "+= value / 2", "+= value", "test_terms.py"),
-    "L⁰ and L¹ swapped": ("_schemes/terms.py", "_l1 if word[0] else _l0", "_l0 if word[0] else _l1", "test_terms.py"),
-    "the Δt² term dropped from A_1.5": ("_noise/words.py", "weight(word) - (1 not in word)", "weight(word)", "test_orders.py"),
-    "the I_(1,1,0) term dropped": ("_schemes/lit.py", "= 1 if 1 in word else", "= word != (1, 1, 0) if 1 in word else", "test_orders.py"),
-    "the top term of lit4 dropped": ("_schemes/lit.py", "= 1 if 1 in word else", "= len(word) < 7 if 1 in word else", "test_high_orders.py"),
-    "no factorial in the time integrals": ("_noise/words.py", " / math.factorial(len(word))", "", "test_orders.py"),
+    "Assumption 3 unchecked": ("_equation/assumptions.py", "if not math.isfinite(ratio):", "if False:", "equation/test_equation.py"),
+    "no ½ in L⁰": ("_schemes/terms.py", "+= value / 2", "+= value", "schemes/test_terms.py"),
+    "L⁰ and L¹ swapped": ("_schemes/terms.py", "_l1 if word[0] else _l0", "_l0 if word[0] else _l1", "schemes/test_terms.py"),
+    "the Δt² term dropped from A_1.5": ("_noise/multi_indices.py", "weight(word) - (1 not in word)", "weight(word)", "convergence/test_orders.py"),
+    "the I_(1,1,0) term dropped": ("_schemes/lit.py", "= 1 if 1 in word else", "= word != (1, 1, 0) if 1 in word else", "convergence/test_orders.py"),
+    "the top term of lit4 dropped": ("_schemes/lit.py", "= 1 if 1 in word else", "= len(word) < 7 if 1 in word else", "schemes/test_high_orders.py"),
+    "no factorial in the time integrals": ("_noise/multi_indices.py", " / math.factorial(len(word))", "", "convergence/test_orders.py"),
     "a sum kept from the step before": ("_schemes/lit.py", "total[i] = 0.0", "total[i] *= 1e-3", ORACLE),
-    "a Chen term with its factors swapped": ("_noise/engine.py", "row[word[:k]], row[word[k:]]", "row[word[k:]] if k else -1, row[word[: k or None]]", IDENTITIES),
-    "Chen's lemma applied shortest first": ("_noise/engine.py", "key=len, reverse=True", "key=len", IDENTITIES),
-    "a variance as a standard deviation": ("_noise/engine.py", "h ** (weight(word) / 2)", "h ** weight(word)", LAWS),
+    "a Chen term with its factors swapped": ("_noise/iterated.py", "row[word[:k]], row[word[k:]]", "row[word[k:]] if k else -1, row[word[: k or None]]", IDENTITIES),
+    "Chen's lemma applied shortest first": ("_noise/iterated.py", "key=len, reverse=True", "key=len", IDENTITIES),
+    "a variance as a standard deviation": ("_noise/iterated.py", "h ** (weight(word) / 2)", "h ** weight(word)", LAWS),
     "Legendre polynomials of the wrong norm": ("_noise/moments.py", "2 * j + 1 for", "j + 1 for", LAWS),
-    "plain products for Wick products": ("_noise/engine.py", "-times * c[i]", "0 * times * c[i]", LAWS),
+    "plain products for Wick products": ("_noise/iterated.py", "-times * c[i]", "0 * times * c[i]", LAWS),
     "a variance 1% too large": ("_noise/normals.py", "first.load().sqrt()", "(first.load() * 1.01).sqrt()", NORMALS),
     "nine rounds of Philox": ("_noise/normals.py", "for k in range(10):", "for k in range(9):", NORMALS),
     "every pair of modes alike": ("_noise/normals.py", "(pair << 48)", "(pair & 0)", LAWS),
-    "every batch the same paths": ("_noise/engine.py", "= path + column + i", "= column + i", SOLVE),
+    "every batch the same paths": ("_noise/iterated.py", "= path + column + i", "= column + i", SOLVE),
     "the same noise after each saved time": ("_schemes/lit.py", "paths.start, some.start,", "paths.start, 0,", SOLVE),
-    "a fixed noise for every order": ("_schemes/own_noise.py", "if order < 2:", "if order < 9:", "test_high_orders.py"),
+    "a fixed noise for every order": ("_runs/noise_resolution.py", "if order < 2:", "if order < 9:", "schemes/test_high_orders.py"),
     "the trapezoid without its ½": ("_noise/moments.py", "monomial: value / 2", "monomial: value", IDENTITIES),
     "taming by M for √M": ("_schemes/comparison.py", "math.sqrt(steps)", "steps", SOLVE),
-    "a last step past T": ("_schemes/problem.py", "max(1, math.ceil(ratio))", "max(1, math.floor(ratio))", SOLVE),
-    "a sign in the implicit equation": ("_equation/transform.py", "target) - h * push", "target) + h * push", BEYOND),
-    "no ½ in Feller's test": ("_equation/feller.py", "2 * point.f[0] / point.scale", "point.f[0] / point.scale", "test_ends.py"),
-    "a variance that forgets the batches' means": ("_schemes/ensemble.py", "gap * gap * self.paths", "0 * gap * self.paths", "test_ensemble.py"),
+    "a last step past T": ("_runs/problem.py", "max(1, math.ceil(ratio))", "max(1, math.floor(ratio))", SOLVE),
+    "a sign in the implicit equation": ("_transform/lamperti.py", "target) - h * push", "target) + h * push", BEYOND),
+    "no ½ in Feller's test": ("_equation/feller.py", "2 * point.f[0] / point.scale", "point.f[0] / point.scale", "equation/test_ends.py"),
+    "a variance that forgets the batches' means": ("_runs/ensemble.py", "gap * gap * self.paths", "0 * gap * self.paths", "runs/test_ensemble.py"),
 }  # fmt: skip
 
 

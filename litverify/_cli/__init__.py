@@ -4,8 +4,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from litverify._base.errors import LitverifyError
 from litverify._cli.arguments import parser
-from litverify._errors import LitverifyError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

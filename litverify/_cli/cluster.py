@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 
-from litverify._errors import InputError
+from litverify._base.errors import InputError
 
 _PATIENCE = 10
 """Seconds to wait for the scheduler, and then for its first worker."""

@@ -8,23 +8,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from litverify._base.errors import InputError
+from litverify._base.inputs import whole
+from litverify._claims.diagnosis import check as diagnose
+from litverify._claims.paper import Experiments, experiments
+from litverify._claims.suite import Case, Stage, Suite, noise_checks, paper_cases
 from litverify._cli.cluster import executor_at
 from litverify._cli.output import STATUS, Stages, checkpoint, conclude, folder, repeating
 from litverify._cli.saving import Target, of_paths, of_summary
-from litverify._cli.schemes import load_scheme, users_traceback
-from litverify._errors import InputError
-from litverify._inputs import whole
-from litverify._model_file import load_model
+from litverify._cli.user_code import load_scheme, users_traceback
 from litverify._noise.brownian import check_seed
-from litverify._paper import Experiments, experiments
-from litverify._report.results import Check, Report, redraw, run_record
-from litverify._schemes import solve as solver
-from litverify._schemes.batches import Workers
-from litverify._schemes.ensemble import ensemble
+from litverify._report.contents import Check, Report, redraw, run_record
+from litverify._runs import solve as solver
+from litverify._runs.ensemble import ensemble
+from litverify._runs.model_file import load_model
+from litverify._runs.workers import Workers
 from litverify._schemes.methods import Scheme
 from litverify._verify import scheme
-from litverify._verify.check import check as diagnose
-from litverify._verify.suite import Case, Stage, Suite, noise_checks, paper_cases
 
 
 def verify(options: Namespace) -> int:

@@ -14,8 +14,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from litverify._files import make_folder
-from litverify._report.results import Report
+from litverify._base.files import make_folder
+from litverify._report.contents import Report
 
 STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._errors import InputError
-from litverify._files import replacing
-from litverify._inputs import Array
-from litverify._report.results import Figure
-from litverify._schemes.ensemble import Ensemble
-from litverify._schemes.solve import Solution
-from litverify._verify.exhibits import paths_figure
+from litverify._base.errors import InputError
+from litverify._base.files import replacing
+from litverify._base.inputs import Array
+from litverify._convergence.figures import paths_figure
+from litverify._report.contents import Figure
+from litverify._runs.ensemble import Ensemble
+from litverify._runs.solve import Solution
 
 FORMAT = 1
 _SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]

@@ -1,1 +1,1 @@
-"""f and g: parsing, the assumptions and the Lamperti transform."""
+"""`SDE`, the paper's assumptions, and the ends of the domain."""

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litverify._equation import feller, interior
-from litverify._equation.chart import Chart, number
-from litverify._equation.expr import Expr
-from litverify._equation.limits import bounded, integrable, limit, probe
-from litverify._equation.precise import Precise
-from litverify._equation.transform import Transform
-from litverify._errors import AssumptionError
+from litverify._base.errors import AssumptionError
+from litverify._equation import feller, singularities
+from litverify._equation.asymptotics import bounded, integrable, limit, probe
+from litverify._expressions.graph import Expr
+from litverify._transform.ball_series import Precise
+from litverify._transform.chart import Chart, number
+from litverify._transform.lamperti import Transform
 
 
 class Breach(NamedTuple):
@@ -84,7 +84,7 @@ class Analysis:
         """Breaches at points inside the domain. Those with k ≤ 0 leave no transform."""
         found = []
         for name, expr, assumption in self._coefficients:
-            if rough := interior.roughest(self.precise, expr):
+            if rough := singularities.roughest(self.precise, expr):
                 what, x = prime(name, rough.order), self._place(rough.u)
                 if math.isnan(rough.left + rough.right):
                     text = f"{what} is not a real number near x={x} inside domain={self.chart}."
@@ -94,7 +94,7 @@ class Analysis:
                 found.append(Breach(assumption, rough.order - (name == "g"), text))
         g = self.precise.g
         vanishes = not g.varies and self.g(np.zeros(())) == 0
-        zero = 0.0 if vanishes else next(interior.zeros(self.precise, g), None)
+        zero = 0.0 if vanishes else next(singularities.zeros(self.precise, g), None)
         if zero is not None and not any(b.assumption == 2 and b.k < 0 for b in found):
             a, x, b = number(self.chart.a), self._place(zero), number(self.chart.b)
             advice = "" if vanishes else f" Solve on ({a}, {x}) or ({x}, {b})."
@@ -142,7 +142,7 @@ class Analysis:
     def _paper(self, side: int) -> list[Breach]:
         found, end = [], number(self.chart[side])
         for name, expr, assumption in self._coefficients:
-            limits = self._derivatives_at_end(expr, side) if interior.guards(expr) else []
+            limits = self._derivatives_at_end(expr, side) if singularities.guards(expr) else []
             for order, value in enumerate(limits):
                 if not math.isfinite(value):
                     text = f"{prime(name, order)} {_tends(value)} at the end x={end}."
@@ -156,13 +156,13 @@ class Analysis:
         return found
 
     def _derivatives_at_end(self, expr: Expr, side: int) -> list[float]:
-        top = interior.HIGHEST
+        top = singularities.HIGHEST
         columns = probe(self.precise, side, top + 1, lambda p: p.derivatives(p.series[expr], top)).columns
         return [limit(column) for column in columns]
 
     def _bounded_drift(self, side: int) -> list[Breach]:
         """On an unbounded domain, ask directly for what the three assumptions are there to give."""
-        top = interior.HIGHEST - 1
+        top = singularities.HIGHEST - 1
         for order, column in enumerate(probe(self.precise, side, top + 2, lambda p: p.drift(top)).columns):
             if not bounded(column):
                 text = f"{prime('H', order)} is unbounded toward x={number(self.chart[side])}, where H = f/g − g'/2."

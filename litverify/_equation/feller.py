@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litverify._equation.chart import Chart, number
-from litverify._equation.expr import Expr
-from litverify._equation.limits import bounded, converges, integrable, limit, probe
-from litverify._equation.precise import Ball, Point, Precise, precision
+from litverify._equation.asymptotics import bounded, converges, integrable, limit, probe
+from litverify._expressions.graph import Expr
+from litverify._transform.ball_series import Ball, Point, Precise, precision
+from litverify._transform.chart import Chart, number
 
 _ROUNDING = 4e-15
 """A q this small is the borderline, missed by the rounding of a parameter."""

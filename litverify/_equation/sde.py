@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, real, reals, shown, whole
 from litverify._equation.assumptions import Analysis, analyse
-from litverify._equation.chart import Chart, fitted
-from litverify._equation.convert import to_expr
-from litverify._equation.expr import Expr
-from litverify._equation.parse import canonical
-from litverify._errors import InputError
-from litverify._inputs import Array, real, reals, shown, whole
+from litverify._expressions.convert import to_expr
+from litverify._expressions.graph import Expr
+from litverify._expressions.parse import canonical
+from litverify._transform.chart import Chart, fitted
 
 _MAX_DERIVATIVE = 12
 _INFINITY = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "oo": math.inf}

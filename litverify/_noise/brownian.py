@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from litverify._compiled import aligned
-from litverify._errors import InputError
-from litverify._inputs import Array, check_size, positive, shown, whole
-from litverify._noise import engine, normals
+from litverify._base.compiled import aligned
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, check_size, positive, shown, whole
+from litverify._noise import iterated, normals
 from litverify._noise.moments import TRAPEZOID, mean_square_error
-from litverify._noise.words import Word, check_order, hierarchy, random_words, time_integral, weight
+from litverify._noise.multi_indices import Word, check_order, hierarchy, random_words, time_integral, weight
 
 MAX_STEPS = 10**12
 MAX_PATHS = 10**12
@@ -135,11 +135,11 @@ class Brownian:
         """What the rows of a tile hold: the words asked for, then any that Chen's lemma needs."""
         if self.rule == "trapezoid":
             words = tuple((1, 1, TRAPEZOID) if word == (1, 1, 0) else word for word in words)
-        return engine.closure(words) if closed else words
+        return iterated.closure(words) if closed else words
 
-    def _plan(self, words: tuple[Word, ...], steps: int, closed: bool = False) -> engine.Plan:
+    def _plan(self, words: tuple[Word, ...], steps: int, closed: bool = False) -> iterated.Plan:
         joined = steps < self.steps
-        return engine.plan(self._rows(words, closed or joined), self.modes, self.T / self.steps, joined)
+        return iterated.plan(self._rows(words, closed or joined), self.modes, self.T / self.steps, joined)
 
     def _tiles(
         self, words: tuple[Word, ...], steps: int, paths: range, tick: Tick = no_tick, closed: bool = False
@@ -157,6 +157,6 @@ class Brownian:
             tile = buffer[: rows * min(length, steps - step) * count].reshape(rows, -1)
             for begin in range(0, parts, stride):
                 end = min(begin + stride, parts)
-                engine.fill(plan, *self._key, paths.start, count, step, parts, begin, end, tile)
+                iterated.fill(plan, *self._key, paths.start, count, step, parts, begin, end, tile)
                 tick(tile.shape[1] * (end - begin) / parts)
             yield tile.reshape(rows, -1, count)

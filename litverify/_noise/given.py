@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from litverify._errors import InputError
-from litverify._inputs import Array, reals
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, reals
 from litverify._noise.brownian import TILE, Tick, no_tick
-from litverify._noise.words import Word, check_word, label
+from litverify._noise.multi_indices import Word, check_word, label
 
 
 class Given:

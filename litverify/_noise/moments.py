@@ -12,8 +12,8 @@ from typing import Any
 
 from flint import fmpq_poly
 
-from litverify._errors import LimitError
-from litverify._noise.words import Word, label, weight
+from litverify._base.errors import LimitError
+from litverify._noise.multi_indices import Word, label, weight
 
 Monomial = tuple[int, ...]
 """The sorted modes of a Wick product: (0, 0, 2) is :ξ₀²ξ₂:."""

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from litverify._compiled import inline
-from litverify._inputs import Array
-from litverify._simd import Row, Vector, lanes
+from litverify._base.compiled import inline
+from litverify._base.inputs import Array
+from litverify._base.simd import Row, Vector, lanes
 
 PADDING = 8
 """`draw` works on whole vectors, so its arrays must be a multiple of this long."""

@@ -5,8 +5,8 @@ from collections import Counter
 
 from jinja2 import Environment, PackageLoader
 
+from litverify._report.contents import Check, Figure, Report
 from litverify._report.plots import image
-from litverify._report.results import Check, Figure, Report
 
 _FOLD = 60
 """With more checks than this, subjects whose checks all pass start folded."""

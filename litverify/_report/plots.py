@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from litverify._inputs import Array
-from litverify._report.results import Figure
+from litverify._base.inputs import Array
+from litverify._report.contents import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D", "#8C6D31"]

@@ -1,1 +1,1 @@
-"""The Itô–Taylor terms, the compiled steps, the comparison schemes and `solve`."""
+"""One step of each method."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
-from litverify._inputs import Array
-from litverify._schemes.plain import StepIntegrals
+from litverify._schemes.functions import StepIntegrals
 
 
 def euler(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:

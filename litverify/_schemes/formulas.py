@@ -5,7 +5,7 @@ from collections import Counter
 from fractions import Fraction
 
 from litverify._equation.assumptions import prime
-from litverify._noise.words import Word, label, weight
+from litverify._noise.multi_indices import Word, label, weight
 from litverify._schemes.terms import Polynomial, terms
 
 WRITTEN = {

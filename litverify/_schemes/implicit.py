@@ -10,14 +10,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from litverify._compiled import kernel
-from litverify._equation.spectral import FAR
-from litverify._equation.table import Lookup, evaluate
-from litverify._equation.transform import HUGE, root
-from litverify._errors import AssumptionError, LimitError
-from litverify._inputs import Array
-from litverify._noise.words import Word
+from litverify._base.compiled import kernel
+from litverify._base.errors import AssumptionError, LimitError
+from litverify._base.inputs import Array
+from litverify._noise.multi_indices import Word
 from litverify._schemes.stepper import Stepper, Values
+from litverify._transform.chebyshev import FAR
+from litverify._transform.lamperti import HUGE, root
+from litverify._transform.table import Lookup, evaluate
 
 NAME = "lamperti-implicit"
 

@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from litverify._compiled import aligned, inline, kernel
-from litverify._equation.table import GROUP, Lookup, Table, locate, pair
-from litverify._equation.transform import HUGE, Transform
-from litverify._errors import LimitError
-from litverify._inputs import Array
+from litverify._base.compiled import aligned, inline, kernel
+from litverify._base.errors import LimitError
+from litverify._base.inputs import Array
+from litverify._base.simd import Row, lanes
 from litverify._noise.brownian import CALL, Brownian, Tick
-from litverify._noise.engine import Plan, fill
-from litverify._noise.words import Word, random_words, time_integral
+from litverify._noise.iterated import Plan, fill
+from litverify._noise.multi_indices import Word, random_words, time_integral
 from litverify._schemes.stepper import Stepper, Values
 from litverify._schemes.terms import evaluate, highest_derivative, terms
-from litverify._simd import Row, lanes
+from litverify._transform.lamperti import HUGE, Transform
+from litverify._transform.table import GROUP, Lookup, Table, locate, pair
 
 _TOLERANCE = 2e-14
 _SMALL_TILE, _NARROW = 8192, 256

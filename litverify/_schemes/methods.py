@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from litverify._base.errors import AssumptionError, InputError
+from litverify._base.inputs import nearest, shown
 from litverify._equation.assumptions import Breach, refuse, regularity
 from litverify._equation.sde import SDE
-from litverify._errors import AssumptionError, InputError
-from litverify._inputs import nearest, shown
-from litverify._noise.words import MAX_ORDER, Word, check_order
+from litverify._noise.multi_indices import MAX_ORDER, Word, check_order
 from litverify._schemes import comparison, implicit
 from litverify._schemes.formulas import WRITTEN, lit_formula
+from litverify._schemes.functions import Plain, StepFunction, Whole, check_arguments
 from litverify._schemes.lit import LIT
-from litverify._schemes.plain import Plain, StepFunction, Whole, check_arguments
 from litverify._schemes.stepper import Stepper
 
 COMPARISON = ("em", "sem", "te")

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
-from litverify._inputs import Array
-from litverify._noise.words import Word
+from litverify._noise.multi_indices import Word
 
 
 class Values(NamedTuple):

@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from litverify._inputs import Array
-from litverify._noise.words import Word, hierarchy
+from litverify._base.inputs import Array
+from litverify._noise.multi_indices import Word, hierarchy
 
 Polynomial = dict[tuple[int, ...], Fraction]
 """In H and its derivatives: {(0, 1): 1, (2,): 1/2} is H·H' + H''/2."""

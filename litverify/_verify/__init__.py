@@ -1,1 +1,1 @@
-"""The checks, the fit and the mpmath oracle."""
+"""Checks of other people's code: its terms, weak order, domain and noise."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litverify._equation.chart import number
+from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
-from litverify._inputs import Array
-from litverify._noise.words import Word, first_order, hierarchy, label
+from litverify._noise.multi_indices import Word, first_order, hierarchy, label
 from litverify._schemes.methods import Scheme
-from litverify._verify.single import Normals, Single
+from litverify._transform.chart import number
+from litverify._verify.one_step import Normals, Single
 
 _LIKELY = 4
 """Standard deviations. A short step that needs more comes second to a longer one that needs no more."""

@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from litverify._equation.sde import SDE
-from litverify._noise.words import MAX_ORDER, Word
+from litverify._noise.multi_indices import MAX_ORDER, Word
+from litverify._oracles import ito_taylor
 from litverify._schemes.methods import Scheme
-from litverify._verify import taylor
-from litverify._verify.probe import OCTAVES, PER_OCTAVE, WORDS, Fault, Probe, rms, rule, slopes
-from litverify._verify.single import Normals, Single
+from litverify._verify.local_error import OCTAVES, PER_OCTAVE, WORDS, Fault, Probe, rms, rule, slopes
+from litverify._verify.one_step import Normals, Single
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
@@ -139,4 +139,4 @@ def _coefficients(sde: SDE, x: float) -> dict[Word, float]:
         u, top + 1, lambda point: point.derivatives(point.f, top) + point.derivatives(point.g, top), 1e-60
     )
     f, g = np.array([float(value) for value in jets]).reshape(2, -1).tolist()
-    return {(): x} | taylor.coefficients(f, g, WORDS[1:])
+    return {(): x} | ito_taylor.coefficients(f, g, WORDS[1:])

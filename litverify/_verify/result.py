@@ -6,9 +6,9 @@ import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
-from litverify._noise.words import Word
-from litverify._report.results import Report, Verdict
-from litverify._verify.convergence import Study
+from litverify._convergence.study import Study
+from litverify._noise.multi_indices import Word
+from litverify._report.contents import Report, Verdict
 from litverify._verify.domain import Counterexample
 
 

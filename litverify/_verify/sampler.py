@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from litverify._errors import InputError
-from litverify._inputs import Array, shown
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, shown
 from litverify._noise.given import Given
-from litverify._noise.words import Word, label, time_integral, weight
-from litverify._report.results import Check, passes
-from litverify._verify.algebra import expectation, joined, product
+from litverify._noise.multi_indices import Word, label, time_integral, weight
+from litverify._oracles.identities import expectation, joined, product
+from litverify._report.contents import Check, passes
 
 FALSE_ALARM = 1e-6
 _STATISTICAL = 6

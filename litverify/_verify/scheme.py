@@ -8,27 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from litverify._base.errors import InputError
+from litverify._base.inputs import positive, real, shown, whole
+from litverify._convergence import figures
+from litverify._convergence.reference import reference_for
+from litverify._convergence.regression import UNKNOWN
+from litverify._convergence.study import check_levels, measure
+from litverify._convergence.verdict import Judged, grids, judge, pace, settle
 from litverify._equation.sde import SDE, check_sde
-from litverify._errors import InputError
-from litverify._inputs import positive, real, shown, whole
-from litverify._model_file import Model
 from litverify._noise.brownian import check_seed
-from litverify._noise.words import check_order
-from litverify._report.results import Check, Report, Section, Verdict, combined, passes, run_record
+from litverify._noise.multi_indices import check_order
+from litverify._report.contents import Check, Report, Section, Verdict, combined, passes, run_record
+from litverify._runs.model_file import Model
+from litverify._runs.problem import check_start
+from litverify._runs.workers import Workers
 from litverify._schemes import implicit
-from litverify._schemes.batches import Workers
+from litverify._schemes.functions import check_arguments
 from litverify._schemes.methods import Method, Scheme, choose
-from litverify._schemes.plain import check_arguments
-from litverify._schemes.problem import check_start
-from litverify._verify import domain, exhibits
-from litverify._verify.convergence import check_levels, measure
+from litverify._verify import domain
 from litverify._verify.expansion import Expansion
-from litverify._verify.fit import UNKNOWN
-from litverify._verify.reference import reference_for
 from litverify._verify.result import Result, Verification
 from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
-from litverify._verify.verdict import Judged, grids, judge, pace, settle
-from litverify._verify.weak import Weak, weak_order
+from litverify._verify.weak_order import Weak, weak_order
 
 BUILT_IN = (
     Model(SDE("(1 - x^2)(x - 0.2)", "0.6(1 - x^2)(1 + x/3)", (-1, 1), name="Polynomial"), 0.5, 1.0),
@@ -204,7 +205,7 @@ class Trial:
 
     @property
     def _measured(self) -> str:
-        return f"Fitted order: {exhibits.fitted(self.judged.study.order, *self.judged.study.interval)}."
+        return f"Fitted order: {figures.fitted(self.judged.study.order, *self.judged.study.interval)}."
 
     @property
     def one_step_text(self) -> str:
@@ -220,7 +221,7 @@ class Trial:
             return (
                 "Weak order: not measured, as the mean error shows no steady slope above the sampling error."
             )
-        return f"Weak order: {exhibits.fitted(*self.weak.order)}."
+        return f"Weak order: {figures.fitted(*self.weak.order)}."
 
     @property
     def domain_text(self) -> str:
@@ -230,10 +231,10 @@ class Trial:
     @property
     def section(self) -> Section:
         (sde, x0, _), claims = self.model, [(self.judged.study, self.claimed)]
-        text = [f"{exhibits.equation(sde)}; x0 = {x0:g}.", self.one_step_text, self.weak_text]
+        text = [f"{figures.equation(sde)}; x0 = {x0:g}.", self.one_step_text, self.weak_text]
         text += [self.domain_text] * (not self.keep_domain)
-        tables = [exhibits.orders_table(claims), self.weak.table]
-        return Section(sde.name, text, [exhibits.errors_figure(claims)], tables)
+        tables = [figures.orders_table(claims), self.weak.table]
+        return Section(sde.name, text, [figures.errors_figure(claims)], tables)
 
 
 def verify_noise(sampler: Sampler, paths: int = 20_000, seed: int | None = None) -> Result:

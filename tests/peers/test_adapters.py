@@ -2,9 +2,9 @@
 
 import diffrax
 import jax
+import known_schemes as schemes
 import numpy as np
 import pytest
-import schemes
 import sdeint
 from common import SEED
 

@@ -1,0 +1,1 @@
+"""Errors, checks of input, whole files, and support for Numba and vector instructions."""

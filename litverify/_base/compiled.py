@@ -1,0 +1,99 @@
+"""Numba's settings, and the few machine operations that the kernels need.
+
+No kernel uses fast-math. Fused multiply-adds are written out, so a vector loop and its scalar remainder
+round alike, and a path is the same to the bit wherever it falls in a batch.
+"""
+
+import math
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+DEGREE = 7
+
+
+@cache
+def _fingerprint() -> str:
+    """Numba watches only a kernel's own file, so the cache's name must follow the pieces in other files."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    pieces = b"".join(text for text in sources if b"@inline" in text or b"llvmlite" in text)
+    return f"_{zlib.crc32(pieces):x}"
+
+
+def kernel(function: _F) -> _F:
+    """Compile on first use, cache on disk, and release the GIL."""
+    function.__qualname__ += _fingerprint()
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inline(function: _F) -> _F:
+    """A piece of a kernel that must not stand as a call, which would stop its loop from vectorising."""
+    return cast(_F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def aligned(*shape: int) -> NDArray[np.float64]:
+    """An empty array that starts on a cache line, so that vector loads do not straddle two."""
+    buffer = np.empty(math.prod(shape) + 8)
+    return buffer[-(buffer.ctypes.data // 8) % 8 :][: buffer.size - 8].reshape(shape)
+
+
+def _operation(signature: Any, generate: Callable[..., Any]) -> Any:
+    return signature, lambda context, builder, _, args: generate(builder, *args)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    name = f"llvm.fmuladd.v{a.type.count}f64" if isinstance(a.type, ir.VectorType) else "llvm.fmuladd.f64"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.type, [a.type] * 3), name)
+    return builder.call(function, [a, b, c])
+
+
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    return _operation(types.float64(types.float64, types.float64, types.float64), _multiply_add)
+
+
+def _to_bits(_: Any, x: Any) -> Any:
+    return _operation(types.uint64(types.float64), lambda builder, x: builder.bitcast(x, ir.IntType(64)))
+
+
+def _horner(_: Any, coefficients: Any, start: Any, t: Any) -> Any:
+    """Even and odd powers run side by side in t², which fills a vector and halves the chain of dependencies."""
+    result = types.UniTuple(types.float64, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, index = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+
+        def pick(value: Any, *places: int) -> Any:
+            return builder.shuffle_vector(
+                value, value, ir.Constant(ir.VectorType(index, len(places)), places)
+            )
+
+        data = context.make_array(coefficients)(context, builder, args[0]).data
+        rows = builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+        points = pick(builder.insert_element(ir.Constant(vector, None), args[2], index(0)), 0, 0, 0, 0)
+        *lower, value = (
+            builder.load(builder.gep(rows, [index(k)]), align=8) for k in range((DEGREE + 1) // 2)
+        )
+        for row in reversed(lower):
+            value = _multiply_add(builder, value, builder.fmul(points, points), row)
+        pair = _multiply_add(builder, pick(value, 2, 3), pick(points, 0, 1), pick(value, 0, 1))
+        return context.make_tuple(builder, result, [builder.extract_element(pair, index(k)) for k in (0, 1)])
+
+    return result(coefficients, types.uint64, types.float64), generate
+
+
+fma: Callable[[float, float, float], float] = intrinsic(_fma)
+to_bits: Callable[[float], Any] = intrinsic(_to_bits)
+horner: Callable[[Any, Any, float], tuple[float, float]] = intrinsic(_horner)
+"""horner(coefficients, start, t): two polynomials, stored as [DEGREE + 1, 2] from flat index `start`."""

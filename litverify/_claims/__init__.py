@@ -1,0 +1,1 @@
+"""Checks of our solver and of the paper."""

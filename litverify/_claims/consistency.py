@@ -1,0 +1,39 @@
+"""The limit, apart from the rate: a scheme that uses no transform must approach the same paths."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._convergence.study import measure
+from litverify._equation.sde import SDE
+from litverify._oracles import ito_taylor
+from litverify._report.contents import Check
+from litverify._runs.workers import Workers
+from litverify._schemes.methods import Scheme
+
+
+def taylor_step(order: float, sde: SDE, x: Array, dt: float, I: Any) -> Array:
+    """The Itô–Taylor scheme of any order on the equation as it is."""
+    length, words = int(2 * order), ito_taylor.index_set(order)
+    f, g = ([coefficient(x, k) for k in range(length)] for coefficient in (sde.f, sde.g))
+    terms = ito_taylor.coefficients(f, g, words)
+    return sum((terms[word] * I[word] for word in words), x)
+
+
+def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Workers) -> Check:
+    """On 16 times as many steps, the gap must fall as order ¾ would have it, or reach round-off.
+
+    The gap is the median over paths, since the plain scheme may lose some across the boundary.
+    """
+    plain = Scheme(partial(taylor_step, 1.5))
+    [study] = measure([plain], sde, np.array([x0]), T, [steps, 16 * steps], 64, seed, workers, expected=1.5)
+    coarse, fine = np.median(study._gaps.largest, axis=1).tolist()
+    detail = f"The Itô–Taylor scheme of order 1.5 in x is {coarse:.1e} from {study.reference.method} on {steps} steps,"
+    detail += f" and {fine:.1e} on {16 * steps:,} (medians)."
+    claim = "A scheme with no transform has the same limit"
+    if not np.isfinite(coarse + fine):
+        return Check(sde.name, claim, "inconclusive", f"{detail} It loses most of its paths.")
+    agrees = fine < coarse / 8 or fine < 1e-12 * study._gaps.size.max()
+    return Check(sde.name, claim, "pass" if agrees else "fail", detail)

@@ -1,0 +1,168 @@
+"""The paper's claims about Φ and H, and the solver's float64 values, checked at 50 digits for one equation."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from litverify._equation.sde import SDE
+from litverify._noise.brownian import Brownian
+from litverify._oracles.high_precision import Number, Oracle, path_error
+from litverify._report.contents import Check, Table, passes
+from litverify._runs.solve import solve
+
+_DEPTHS = (0.3, 2, 9, 30, 230)
+_MIDDLE = np.linspace(-8, 8, 65) + 0.003
+
+
+class Claims:
+    """`derivatives` is the highest derivative of H to look at."""
+
+    def __init__(self, sde: SDE, derivatives: int = 6) -> None:
+        self.sde, self.derivatives = sde, derivatives
+        self.oracle = Oracle(sde, 50)
+        self.mp = self.oracle.mp
+
+    def _check(self, claim: str, holds: object, detail: str) -> Check:
+        return Check(self.sde.name, claim, passes(holds), detail)
+
+    @cached_property
+    def points(self) -> list[Number]:
+        """In increasing order, out to 1e-100 from a finite end, while Φ is in float64's range and tells them apart."""
+        found = []
+        for end, sign in zip(self.sde.domain, (-1, 1), strict=True):
+            reach = (math.inf if self.oracle.exact_ends else 2) if math.isfinite(end) else 2
+            for s in (self.mp.mpf(sign * depth) for depth in _DEPTHS if depth <= reach):
+                slope = abs(self.oracle.slope(s))
+                if not 1e-290 < slope < 1e290 or abs(self.oracle.phi(s)) > 1e4 * slope:
+                    break
+                found.append(s)
+        return sorted(found)
+
+    def transform(self) -> Iterator[Check]:
+        """Proposition 1."""
+        oracle, mp, points = self.oracle, self.mp, self.points
+        reach = (
+            f"at {len(points)} points, to within {mp.nstr(min(map(oracle.distance, points)), 1)} of an end"
+        )
+        reach = reach if any(map(math.isfinite, self.sde.domain)) else f"at {len(points)} points"
+        fresh, errors = Oracle(self.sde, 50), []
+        for s in sorted(points, key=abs):  # a second oracle integrates along other routes
+            y = oracle.phi(s)
+            back = fresh.phi_inv(y, s + 0.01)
+            errors += [abs(back - s), abs(oracle.phi(back) / y - 1)]
+        detail = f"Largest error {mp.nstr(max(errors), 1)} {reach}."
+        yield self._check("Φ⁻¹∘Φ and Φ∘Φ⁻¹ are the identity", max(errors) < 1e-45, detail)
+
+        def quotient(low: Number, high: Number) -> Number:
+            with mp.workdps(300):
+                rise = oracle.x(high) - oracle.x(low)
+            return rise / (oracle.phi(high) - oracle.phi(low))
+
+        step = mp.mpf(10) ** -20
+        worst = max(abs(quotient(s - step, s + step) / oracle.g(s) - 1) for s in points)
+        yield self._check("Φ' = 1/g", worst < 1e-25, f"Central differences agree to {mp.nstr(worst, 1)}.")
+        if self.sde._chart.bounded:
+            top = _maximum(lambda s: [oracle.g(s)], 1)[0]
+            slopes = [quotient(*pair) * mp.sign(oracle.g(points[0])) for pair in pairwise(points)]
+            detail = (
+                f"Its difference quotients are at most {float(max(slopes)):.4g}, and sup |g| = {top:.4g}."
+            )
+            holds = all(0 < slope <= top * (1 + 1e-6) for slope in slopes)
+            yield self._check("Φ⁻¹ is monotone and Lipschitz", holds, detail)
+
+    def floats(self) -> Check:
+        """The solver's Φ, Φ⁻¹ and H against the oracle's."""
+        oracle, sde, errors = self.oracle, self.sde, [0.0]
+        middle = self._sizes([oracle.H(self.mp.mpf(s), self.derivatives) for s in (-2, -0.7, 0.1, 1.3)])
+        for s in self.points:
+            y, x = float(oracle.phi(s)), float(oracle.x(s))
+            near, distance = min(sde.distance(y)), oracle.distance(s)
+            errors.append((abs(float(sde.phi_inv(y)) - oracle.x(s)) - 2 * math.ulp(x)) / distance)
+            errors += [abs(near / distance - 1)] if math.isfinite(near) else []
+            if abs(s) < 10 or abs(x) <= 2 * distance:
+                errors.append(abs(float(sde.phi(x)) / oracle.phi(oracle.s(x)) - 1))
+            for k, exact in enumerate(oracle.H(s, self.derivatives)):
+                errors.append(abs(float(sde.H(y, k)) - exact) / (abs(exact) + 1e-3 * middle[k] + 1e-40))
+        worst = float(np.max(np.array(errors, dtype=float)))
+        claim = f"Φ, Φ⁻¹ and H to derivative {self.derivatives} are right in float64"
+        return self._check(claim, worst < 1e-10, f"Largest relative error {worst:.0e}, against 50 digits.")
+
+    def path(self, x0: float, T: float, order: float, seed: int) -> Check:
+        """A short path against the oracle's."""
+        integrals = Brownian(T, 4, seed=seed).integrals(order=order)
+        found = solve(self.sde, x0, T, 4, f"lit{order:g}", noise=integrals)
+        error = path_error(self.oracle, found, order, integrals)
+        detail = f"The error is {error:.0e} of the distance from the nearer end."
+        return self._check(f"A {found.method} path is that of a 50-digit computation", error < 1e-10, detail)
+
+    def implicit_path(self, x0: float, T: float, seed: int) -> Check:
+        """Each point of a short path against the root of its implicit equation, by one step of Newton's method."""
+        oracle, noise, errors = self.oracle, Brownian(T, 4, seed=seed), []
+        u = solve(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u
+        assert u is not None
+        points = [oracle.s(x0), *map(self.mp.mpf, u[0, 1:].tolist())]
+        for (old, new), dB in zip(pairwise(points), noise.integrals(order=0.5)[1,][0].tolist(), strict=True):
+            H, slope = oracle.H(new, 1)
+            residual = oracle.phi(new) - H * T / 4 - oracle.phi(old) - dB
+            errors.append(float(abs(residual / (oracle.slope(new) * (1 - slope * T / 4)))))
+        detail = f"The error is {max(errors):.0e} of the distance from the nearer end."
+        return self._check("Implicit steps solve their equation at 50 digits", max(errors) < 1e-10, detail)
+
+    def bounded(self) -> tuple[Check, Table]:
+        """Proposition 2: each derivative of H settles toward both ends, and so has a finite bound."""
+
+        def H(s: float) -> list[Number]:
+            return self.oracle.H(self.mp.mpf(s), self.derivatives)
+
+        count, depths = self.derivatives + 1, (25, 50, 100) if self.oracle.exact_ends else (4, 5, 6)
+        tails = [[H(sign * depth) for depth in depths] for sign in (-1, 1)]
+        middle, rows, unbounded = _maximum(H, count), [], []
+        for k in range(count):
+            limits = [_limit([float(row[k]) for row in tail], middle[k]) for tail in tails]
+            bound = max(middle[k], *(self._sizes(tail)[k] for tail in tails))
+            unbounded += [
+                f"H^({k}) toward x={end:g}"
+                for end, v in zip(self.sde.domain, limits, strict=True)
+                if math.isinf(v)
+            ]
+            shown = ["oscillates" if math.isnan(value) else f"{value:.6g}" for value in limits]
+            rows.append([str(k), *shown, "inf" if any(map(math.isinf, limits)) else f"{bound:.4g}"])
+        detail = (
+            f"Unbounded: {', '.join(unbounded)}."
+            if unbounded
+            else "Bounds: " + ", ".join(r[3] for r in rows) + "."
+        )
+        header = ["derivative", "limit at the lower end", "limit at the upper end", "largest size"]
+        claim = f"H and its derivatives to order {self.derivatives} are bounded"
+        return self._check(claim, not unbounded, detail), Table("Bounds on H's derivatives", header, rows)
+
+    @staticmethod
+    def _sizes(rows: list[list[Number]]) -> list[float]:
+        return [float(max(map(abs, column))) for column in zip(*rows, strict=True)]
+
+
+def _limit(values: list[float], middle: float) -> float:
+    """From three values ever nearer an end. NaN means that they neither settle nor grow."""
+    first, second, third = values
+    if abs(third - second) <= 0.6 * abs(second - first) + 1e-30 * middle + 1e-40 and math.isfinite(third):
+        return third if abs(third) > 1e-12 * middle + 1e-40 else 0.0
+    return math.copysign(math.inf, third) if abs(third) > 1.5 * middle else math.nan
+
+
+def _maximum(function: Callable[[float], list[Number]], count: int) -> list[float]:
+    """The largest size of each of `count` functions of s: from a grid, refined round its best point."""
+    sizes = np.abs(np.array([function(s) for s in _MIDDLE.tolist()], dtype=float))
+    found = []
+    for k in range(count):
+        best = float(_MIDDLE[sizes[:, k].argmax()])
+        peak = minimize_scalar(
+            lambda s, k=k: -abs(float(function(float(s))[k])),
+            bounds=(best - 0.25, best + 0.25),
+            options={"xatol": 1e-4},
+        )
+        found.append(max(float(sizes[:, k].max()), -float(peak.fun)))
+    return found

@@ -1,0 +1,158 @@
+"""Every check that applies to one model: what `litverify verify` runs."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify import models
+from litverify._claims.consistency import same_limit
+from litverify._claims.propositions import Claims
+from litverify._convergence import figures
+from litverify._convergence.verdict import grids, judge, pace, settle
+from litverify._equation.assumptions import regularity
+from litverify._equation.sde import SDE
+from litverify._noise.brownian import Brownian, Integrals
+from litverify._report.contents import Check, Section, Table, passes
+from litverify._runs.model_file import Model
+from litverify._runs.solve import Solution, solve
+from litverify._runs.workers import Workers
+from litverify._schemes.methods import COMPARISON, applicable, choose
+from litverify._verify.sampler import FALSE_ALARM, check_sampler
+
+Stage = tuple[str, Callable[[], Iterable[Check]]]
+
+
+class Case(NamedTuple):
+    """A model to verify, and one whose paths test the boundary."""
+
+    model: Model
+    noisy: Model
+
+
+def paper_cases() -> list[Case]:
+    """The paper's three equations, with the parameters of its convergence plots and of its path figures."""
+    settings = [(models.allen_cahn, 0.0, 2), (models.nagumo, 0.5, 4), (models.sis, 0.5, 4)]
+    return [Case(Model(make(1), x0, 1.0), Model(make(lam), 0.9, 0.4)) for make, x0, lam in settings]
+
+
+def quietly(sde: SDE, *args: Any, **options: Any) -> Solution:
+    """`solve`, where a comparison scheme is expected to lose paths."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* reached inf or NaN")
+        return solve(sde, *args, **options)
+
+
+def noise_checks(seed: int, order: float = 2, paths: int = 20_000) -> list[Check]:
+    """The tests of the solver's own noise."""
+
+    def sampler(T: float, steps: int, paths: int, seed: int) -> Integrals:
+        return Brownian(T, 48, paths, seed).integrals(steps, order)
+
+    return check_sampler(
+        sampler, f"Noise over A_{order:g} (false-alarm rate {FALSE_ALARM:g} in all)", paths, seed
+    )
+
+
+@dataclass
+class Suite:
+    """Each stage yields checks, and adds its figures and tables to `section`."""
+
+    case: Case
+    paths: int
+    seed: int
+    workers: Workers
+
+    def __post_init__(self) -> None:
+        self.sde, self.x0, self.T = self.case.model
+        self.methods = applicable(self.sde) or [choose(None, self.sde)]
+        self.section = Section(
+            self.sde.name, [f"{figures.equation(self.sde)}; x0 = {self.x0:g}, T = {self.T:g}."]
+        )
+
+    @property
+    def stages(self) -> list[Stage]:
+        stages = {"orders": self.orders, "limit": self.limit, "domain": self.domain, "50 digits": self.digits}
+        return [(f"{self.sde.name}: {name}", stage) for name, stage in stages.items()]
+
+    def orders(self) -> Iterator[Check]:
+        claims = [(method, method.order or 1) for method in self.methods]
+        found = settle(
+            claims, self.sde, np.array([self.x0]), self.T, self.paths, self.seed, self.workers, self._pace
+        )
+        shown = [(judged.study, method.order) for judged, method in zip(found, self.methods, strict=True)]
+        self.section.figures.append(figures.errors_figure(shown))
+        self.section.tables.append(figures.orders_table(shown))
+        if (horizon := found[0].study.T) < self.T:
+            self.section.text.append(
+                f"Orders are measured up to t = {horizon:g}, about 32 of its time scales."
+            )
+        for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
+            claim = f"{study.method} has strong order {claimed:g}"
+            if (
+                not method._is_lit and verdict != "pass"
+            ):  # order 1 is not proved, and is lost near Feller's limit
+                *_, verdict, detail = judge(study, 0.5, self._pace)
+                claim = f"{study.method} converges, though order 1 is not confirmed"
+            yield Check(self.sde.name, claim, verdict, detail)
+
+    def limit(self) -> Iterator[Check]:
+        horizon, levels = self._grids
+        yield same_limit(self.sde, self.x0, horizon, levels[1], self.seed, self.workers)
+
+    def digits(self) -> Iterator[Check]:
+        order = self.methods[-1].order or 1
+        claims = Claims(self.sde, min(6, regularity(order)))
+        yield from claims.transform()
+        yield claims.floats()
+        horizon, levels = self._grids
+        if not self.methods[0]._is_lit:
+            yield claims.implicit_path(self.x0, 4 * horizon / levels[0], self.seed)
+            return
+        check, table = claims.bounded()
+        self.section.tables.append(table)
+        yield check
+        yield claims.path(self.x0, 4 * horizon / levels[0], order, self.seed)
+
+    @cached_property
+    def _grids(self) -> tuple[float, list[int]]:
+        return grids(self._pace, self.T)
+
+    @cached_property
+    def _pace(self) -> float:
+        return pace(self.sde, np.array([self.x0]), self.T)
+
+    def domain(self) -> Iterator[Check]:
+        (sde, x0, T), paths = self.case.noisy, 1000
+        if not self.methods[0]._is_lit and T * sde._analysis.steepest > 5:  # ten steps must be short enough
+            T = float(f"{5 / sde._analysis.steepest:.2g}")
+        noise, counts = Brownian(T, 250, paths, self.seed), (10, 50, 250)
+        names = [method.name for method in self.methods[:3]]
+        runs = {
+            (name, steps): quietly(sde, x0, T, steps, name, noise=noise, threads=self.workers.threads)
+            for name in (*names, *COMPARISON)
+            for steps in counts
+        }
+        setting = f"{figures.equation(sde)}; x0 = {x0:g}, T = {T:g}"
+        rows = [
+            [name, *(f"{runs[name, n].inside.mean():.1%}" for n in counts)] for name in (*names, *COMPARISON)
+        ]
+        header = ["method", *(f"{steps} steps" for steps in counts)]
+        self.section.tables.append(Table(f"Share of {paths:,} paths that stay inside", header, rows))
+        euler, ours = runs["em", 50], runs[names[-1], 50]
+        chosen = list(dict.fromkeys([*np.flatnonzero(~euler.inside)[:2], *range(4)]))[:4]
+        caption = f"Four Brownian paths on 50 steps, for {setting}."
+        caption += " Two are chosen because Euler's scheme leaves the domain (×)." * int(
+            (~euler.inside).sum() > 1
+        )
+        sample = {ours.method: ours.x[chosen], "em": euler.x[chosen]}
+        self.section.figures.append(figures.paths_figure(sde, ours.t, sample, caption))
+        left = sum(int((~runs[name, steps].inside).sum()) for name in names for steps in counts)
+        detail = (
+            f"{left} of {paths * len(names) * len(counts):,} paths leave. Euler's scheme on 50 steps loses"
+        )
+        detail += f" {1 - euler.inside.mean():.1%}."
+        yield Check(self.sde.name, "Paths stay strictly inside", passes(left == 0), detail)

@@ -1,0 +1,1 @@
+"""Strong errors on shared paths, the order fitted to them, and its verdict."""

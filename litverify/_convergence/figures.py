@@ -1,0 +1,93 @@
+"""Studies and paths in the form that a report stores."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._convergence.study import Study
+from litverify._equation.sde import SDE
+from litverify._report.contents import Figure, Table
+from litverify._transform.chart import number
+
+Claims = Sequence[tuple[Study, float | None]]
+"""Studies, each with the order that theory gives."""
+
+
+def equation(sde: SDE) -> str:
+    """The equation in one sentence."""
+    params = ", ".join(f"{name} = {number(value)}" for name, value in sde.params.items())
+    return f"f = {sde._text[0]} and g = {sde._text[1]} on {sde._chart}" + f", with {params}" * bool(params)
+
+
+def errors_figure(claims: Claims, caption: str = "") -> Figure:
+    """Strong errors against the step."""
+    study = claims[0][0]
+    how = f"Strong error over T = {study.T:g} on {study.paths:,} paths, with 95% bars. The legend gives the fitted"
+    how += " order. Dashed lines have the order claimed; hollow points are left out of the fit."
+    quantity = "(E sup |error|²)^½" if study.p == 2 else f"L^{study.p:g} norm of sup |error|"
+    series = [_series(*claim) for claim in claims]
+    return {"kind": "errors", "caption": f"{caption} {how}".strip(), "quantity": quantity, "series": series}
+
+
+def _series(study: Study, claimed: float | None) -> dict[str, Any]:
+    return {
+        "label": study.method,
+        "steps": study.steps.tolist(),
+        "dt": study.dt.tolist(),
+        "errors": study.errors.tolist(),
+        "intervals": study.error_intervals.tolist(),
+        "used": study.used.tolist(),
+        "order": study.order,
+        "interval": list(study.interval),
+        "slope": claimed,
+        "reference": vars(study.reference),
+    }
+
+
+def fitted(value: float, low: float, high: float) -> str:
+    """An order with its interval."""
+    if not math.isfinite(value):
+        return "exact" if value > 0 else "not measured"
+    return f"{value:z.2f} ({low:z.2f} to {high:z.2f})"
+
+
+def orders_table(claims: Claims) -> Table:
+    """Fitted orders beside those claimed."""
+    header = [
+        "method",
+        "claimed",
+        "fitted order (95% interval)",
+        "steps",
+        "least error",
+        "reference",
+        "its error",
+    ]
+    rows = [
+        [
+            study.method,
+            f"{claimed:g}" if claimed else "",
+            fitted(study.order, *study.interval),
+            f"{study.steps.min():,} to {study.steps.max():,}",
+            f"{study.errors.min():.1e}",
+            f"{study.reference.method} on {study.reference.steps:,} steps",
+            f"{study.reference.error:.0e}",
+        ]
+        for study, claimed in claims
+    ]
+    return Table("Strong orders", header, rows)
+
+
+def paths_figure(sde: SDE, t: Array, paths: dict[str, Array], caption: str) -> Figure:
+    """Paths shaped (paths, times) for each method, thinned to what a picture can show."""
+    kept = np.unique(np.linspace(0, t.size - 1, min(t.size, 1001)).round().astype(int))
+    series = [{"label": name, "x": x[:, kept].tolist()} for name, x in paths.items()]
+    return {
+        "kind": "paths",
+        "caption": caption,
+        "t": t[kept].tolist(),
+        "domain": sde.domain,
+        "series": series,
+    }

@@ -1,0 +1,145 @@
+"""Whether a study bears out a claimed strong order.
+
+Orders come in halves, so the claim γ stands when the slope is above γ − ¼, midway to the order below. A pass
+needs the 95% interval above that line. A failure needs the 99.9% interval of the finest levels below it, on
+steps that are short beside the equation's time scale. Anything else is inconclusive.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._convergence.reference import best_method
+from litverify._convergence.study import Study, measure
+from litverify._equation.sde import SDE
+from litverify._report.contents import Verdict
+from litverify._runs.solve import solve
+from litverify._runs.workers import Workers
+from litverify._schemes.methods import Scheme
+
+_SURE = 0.999
+_FEWEST_PATHS = 50
+_RETRY = 2**20
+"""The most path-steps on its finest grid with which a study is repeated at four times the size."""
+_SHORT = 1 / 30
+"""A step counts as short when it is below this share of the time scale."""
+
+
+class Judged(NamedTuple):
+    study: Study
+    claimed: float
+    verdict: Verdict
+    detail: str
+
+
+def pace(sde: SDE, x0: Array, T: float) -> float:
+    """One over the time in which the coefficients change along typical paths, in x or after the transform."""
+    method = best_method(sde, 1)
+    least = 0.0 if method._is_lit else max(sde._analysis.steepest, 0.0)
+    every = max(8, math.ceil(T * least / 16))
+    pilot = solve(sde, np.resize(x0, 128), T, 32 * every, method, seed=0, save_every=every, threads=1)
+    x, g, u = pilot.x.ravel(), sde.g(pilot.x.ravel()), sde._chart.u(pilot.x.ravel())
+    slope, curvature = (np.abs(sde._analysis.transform.H(u, k)) for k in (1, 2))
+    with np.errstate(all="ignore"):
+        plain = np.abs(sde.f(x, 1)) + sde.g(x, 1) ** 2 + np.abs(g * sde.g(x, 2))
+    rates = np.fmax(plain, np.maximum(slope, curvature ** (2 / 3)))
+    return max(least, float(np.quantile(rates, 0.9, method="lower")))
+
+
+def grids(rate: float, T: float) -> tuple[float, list[int]]:
+    """A horizon of at most 32 time scales, and five grids whose steps start near half of one."""
+    horizon = T if rate * T <= 32 else float(f"{32 / rate:.2g}")
+    first = 16 if rate * horizon <= 8 else 32 if rate * horizon <= 16 else 64
+    return horizon, [first << k for k in range(5)]
+
+
+def judge(study: Study, claimed: float, rate: float) -> Judged:
+    """The verdict on `claimed`, for an equation of this `pace`."""
+    return Judged(study, claimed, *_decide(study, claimed - 0.25, rate * study.dt.min() <= _SHORT))
+
+
+def _decide(study: Study, line: float, short: bool) -> tuple[Verdict, str]:
+    finest = int(study.steps.argmax())
+    finer = f"Try smaller steps, such as steps={[4 * int(count) for count in study.steps]}."
+    if study.exact:
+        return "pass", "Exact on this equation: every error is at round-off."
+    if math.isinf(study.errors[finest]):
+        lost = int(np.isinf(study._gaps.largest[finest]).sum())
+        what = "gives NaN" if np.isnan(study._gaps.end[finest]).sum() == lost else "diverges"
+        text = f"It {what} on {lost} of {study.paths} paths, with {study.steps[finest]} steps."
+        sure = lost == study.paths or (short and study.paths >= _FEWEST_PATHS)
+        return ("fail", text) if sure else ("inconclusive", f"{text} {finer}")
+    if study.used.sum() < 2:
+        if study._at_round_off[np.argsort(study.steps)[1:]].all():
+            return (
+                "pass",
+                f"At round-off from {np.sort(study.steps)[1]} steps on, so there is no slope to fit.",
+            )
+        advice = "Try larger steps." if np.isfinite(study.errors).all() else finer
+        return "inconclusive", " ".join([*study.notes, advice])
+    whole, tail = study._fit(), study._fit(_SURE, last=3)
+    measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
+    if whole.low > line and tail.value > line:
+        return "pass", " ".join([measured, *study.notes])
+    if study.paths < _FEWEST_PATHS:
+        return "inconclusive", f"{measured} paths={study.paths} is too few to decide: try paths=500."
+    if tail.high < line and short:
+        return "fail", f"{measured} {_shortfall(study, tail.value, finest)}"
+    margin, half = abs(whole.value - line), (whole.high - whole.low) / 2
+    if tail.high < line or half < margin:
+        return "inconclusive", f"{measured} The slope has not settled. {finer}"
+    more = study.paths * 4 ** math.ceil(min(math.log2(2 * half / max(margin, 0.1) + 1), 3))
+    return "inconclusive", f"{measured} The interval holds {line:g}: try paths={more}, or smaller steps."
+
+
+def _shortfall(study: Study, slope: float, finest: int) -> str:
+    error, size = study.errors[finest], study._gaps.size[finest].max()
+    if error > 1e3 * size or slope < -0.25:
+        return f"It diverges: the error is {error:.2g} with {study.steps[finest]} steps, and does not fall."
+    if slope < 0.25:
+        return f"It converges to another process, or not at all: the error stays near {error:.2g}."
+    return f"On the finest steps the error falls like Δt^{slope:.2f}."
+
+
+def settle(
+    claims: Sequence[tuple[Scheme, float]],
+    sde: SDE,
+    x0: Array,
+    T: float,
+    paths: int,
+    seed: int,
+    workers: Workers,
+    rate: float | None = None,
+    own_rate: float = 0.0,
+) -> list[Judged]:
+    """Judge each claim on grids that suit the equation. Any that does not pass is tried again, within a budget:
+    on more paths if its interval is wide, and else on finer grids. `own_rate` is the pace of a scheme that
+    needs shorter steps than the equation does.
+    """
+    rate = pace(sde, x0, T) if rate is None else rate
+    horizon, levels = grids(rate, T)
+
+    def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
+        methods, orders = zip(*claims, strict=True)
+        studies = measure(methods, sde, x0, horizon, levels, paths, seed, workers, expected=max(orders))
+        return [
+            judge(study, claimed, max(rate, own_rate))
+            for study, (_, claimed) in zip(studies, claims, strict=True)
+        ]
+
+    found = attempt(claims, levels, paths)
+    budget = _RETRY if best_method(sde)._is_lit else _RETRY / 8  # any other reference is slow
+    for k, claim in enumerate(claims):
+        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= budget:
+            if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all
+                break
+            wide = study.interval[1] - study.interval[0] > 0.2 and study.used.sum() > 1 and x0.size == 1
+            steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
+            [again] = attempt([claim], steps.tolist(), count)
+            if again.study.used.sum() < min(3, study.used.sum()):
+                break
+            found[k] = again
+    return found

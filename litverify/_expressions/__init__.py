@@ -1,0 +1,1 @@
+"""Text, SymPy expressions and Python functions to one graph."""

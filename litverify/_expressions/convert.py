@@ -1,0 +1,204 @@
+"""Whatever the user gave for a coefficient (text, a number, SymPy, a function) to an expression."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import operator
+import types
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import partial, reduce
+from typing import Any, NoReturn
+
+import numpy as np
+
+from litverify._base.errors import ExpressionError, InputError, LimitError
+from litverify._base.inputs import nearest, real, shown
+from litverify._expressions import forms
+from litverify._expressions.graph import ARITHMETIC, PI, Expr, X, constant
+from litverify._expressions.parse import parse
+
+
+def to_expr(name: str, source: Any, params: Mapping[str, float]) -> Expr:
+    """The coefficient called `name`."""
+    try:
+        if isinstance(source, str):
+            return forms.checked(parse(source, params))
+        if _is_sympy(source) and type(source).__name__ != "Lambda":
+            return forms.checked(_from_sympy(source, params))
+        return forms.checked(_trace(source, params) if callable(source) else _lift(source))
+    except RecursionError:
+        raise LimitError(f"{name} is nested too deeply to be read.") from None
+    except InputError as error:
+        kind = LimitError if isinstance(error, LimitError) else ExpressionError
+        stop = "" if str(error)[-1] in ".?" else "."
+        raise kind(f"{name}={shown(source)} cannot be read: {error}{stop}") from error.__cause__
+
+
+def _is_sympy(value: Any) -> bool:
+    return type(value).__module__.startswith("sympy.") and hasattr(value, "as_expr")
+
+
+def _from_sympy(source: Any, params: Mapping[str, float]) -> Expr:
+    source = source.as_expr()
+    unknown = sorted({symbol.name for symbol in source.free_symbols} - set(params))
+    if "t" in unknown:
+        raise ExpressionError(forms.TIME)
+    for name in unknown:
+        if name not in ("x", "X") and (len(unknown) > 1 or nearest(name, params)):
+            raise ExpressionError(f"the symbol {name!r} is not x or a parameter.{nearest(name, params)}")
+
+    def convert(term: Any) -> Expr:
+        kind = type(term).__name__
+        if term.is_Symbol:
+            return constant(params[term.name]) if term.name in params else X
+        if term.is_Rational:
+            return constant(Fraction(int(term.p), int(term.q)))
+        if kind in ("Pi", "Exp1"):
+            return PI if kind == "Pi" else forms.E
+        if term.is_Float or term.is_NumberSymbol:
+            return constant(real("a constant", term))
+        args = [convert(arg) for arg in term.args] if kind != "Piecewise" else []
+        if kind in forms.UNARY and len(args) == 1:
+            return forms.UNARY[kind](*args)
+        rule = {"Add": operator.add, "Mul": operator.mul, "Pow": forms.power, **forms.BINARY}.get(kind)
+        if rule is None:
+            raise ExpressionError(f"{kind} is not among the allowed forms")
+        return reduce(rule, args)
+
+    return convert(source)
+
+
+def _lift(value: Any) -> Expr:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, _Traced):
+        return value.expr
+    if _is_sympy(value):
+        return _from_sympy(value, {})
+    number = real("a constant", value)
+    if number in (math.pi, math.e):
+        return PI if number == math.pi else forms.E
+    return constant(value if isinstance(value, Fraction) else number)
+
+
+_RULES: dict[str, Callable[..., Expr]] = {
+    **forms.UNARY,
+    **forms.BINARY,
+    **dict(zip(["add", "subtract", "multiply", "divide"], ARITHMETIC.values(), strict=True)),
+    "negative": operator.neg,
+    "positive": lambda a: a,
+    "square": lambda a: a**2,
+    "reciprocal": lambda a: 1 / a,
+    "float_power": forms.power,
+    "exp2": lambda a: forms.power(constant(2), a),
+    "expit": lambda a: 1 / (1 + forms.power(forms.E, -a)),
+    "hypot": lambda a, b: forms.UNARY["sqrt"](a**2 + b**2),
+    "ones_like": lambda a: constant(1),
+    "zeros_like": lambda a: constant(0),
+    "full_like": lambda a, b: b,
+    "clip": lambda a, low, high: forms.BINARY["min"](forms.BINARY["max"](a, low), high),
+}
+
+
+def _apply(name: str, *args: Any) -> _Traced:
+    if name not in _RULES:
+        raise ExpressionError(f"{name} is not among the allowed forms")
+    return _Traced(_RULES[name](*map(_lift, args)))
+
+
+class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for x, and records what a function does to it."""
+
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> _Traced:
+        if ufunc.__name__.endswith(("less", "greater", "equal")):
+            self.__bool__()
+        return _apply(ufunc.__name__, *args)
+
+    def __array_function__(self, function: Any, kinds: Any, args: Any, options: Any) -> Any:
+        if function.__name__ in _RULES:
+            return _apply(function.__name__, *args)
+        return function.__wrapped__(*args, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy looks for a method of the same name when x sits in an object array.
+        if name not in _RULES:
+            raise AttributeError(name)
+        return partial(_apply, name, self)
+
+    def __bool__(self) -> NoReturn:
+        raise ExpressionError(
+            "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
+        )
+
+    def _sympy_(self) -> Any:
+        return to_sympy(self.expr)
+
+
+class _Math:
+    """The `math` module for a traced function: math.sin(x) would ask for a float."""
+
+    def __getattr__(self, name: str) -> Any:
+        return partial(_apply, name) if name in _RULES else getattr(math, name)
+
+
+def _without_math(function: Any) -> Any:
+    if not isinstance(function, types.FunctionType):
+        return function
+
+    def swap(value: Any) -> Any:
+        if isinstance(value, types.BuiltinFunctionType) and value.__module__ == "math":
+            return getattr(_Math(), value.__name__)
+        return _Math() if value is math else value
+
+    scope = {name: swap(value) for name, value in function.__globals__.items()}
+    cells = tuple(types.CellType(swap(cell.cell_contents)) for cell in function.__closure__ or ())
+    copy = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy
+
+
+def _trace(function: Callable[..., Any], params: Mapping[str, float]) -> Expr:
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        arguments = []
+    required = [argument.name for argument in arguments if argument.default is argument.empty]
+    if "t" in required and "t" not in params and len(required) > 1:
+        raise ExpressionError(forms.TIME)
+    takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
+    names = [argument.name for argument in arguments[1:]]
+    given = {name: value for name, value in params.items() if takes_any or name in names}
+    if getattr(function, "__module__", None) == "math":
+        function = getattr(_Math(), function.__name__)
+    try:
+        result = _without_math(function)(_Traced(X), **given)
+    except InputError:
+        raise
+    except Exception as error:
+        raise ExpressionError(
+            f"calling it on a symbolic x raised {type(error).__name__}: {error}. "
+            "Use arithmetic and NumPy's functions, or give the coefficient as text"
+        ) from error
+    return _lift(result)
+
+
+def to_sympy(expr: Expr) -> Any:
+    """The same expression in SymPy, in the real symbol x."""
+    import sympy
+
+    special = {"abs": sympy.Abs, "expm1": lambda a: sympy.exp(a) - 1, "log1p": lambda a: sympy.log(1 + a)}
+
+    def rule(item: Expr, *args: Any) -> Any:
+        value = sympy.Rational(item.value.numerator, item.value.denominator)
+        if not args:
+            return {"x": sympy.Symbol("x", real=True), "pi": sympy.pi, "const": value}[item.op]
+        if item.op == "^":
+            return args[0] ** value
+        return (ARITHMETIC.get(item.op) or special.get(item.op) or getattr(sympy, item.op))(*args)
+
+    return expr.fold(rule)

@@ -1,0 +1,80 @@
+"""The forms that a coefficient may use, and the limits on them, however it was written."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from litverify._base.errors import ExpressionError, LimitError
+from litverify._expressions.graph import FUNCTIONS, HALF, ONE, PI, Expr, call, constant
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 60
+MAX_EXPONENT = 1_000
+MAX_OPERATIONS = 3_000
+
+E = call("exp", ONE)
+CONSTANTS = {"pi": PI, "π": PI, "e": E, "E": E}
+TIME = "coefficients may depend on x alone, not on the time t"
+
+_UNARY: dict[str, Callable[[Expr], Expr]] = {name: partial(call, name) for name in FUNCTIONS} | {
+    "sqrt": lambda a: a**HALF,
+    "cbrt": lambda a: call("sign", a) * call("abs", a) ** Fraction(1, 3),
+    "log2": lambda a: call("log", a) / call("log", constant(2)),
+    "log10": lambda a: call("log", a) / call("log", constant(10)),
+    "cot": lambda a: call("cos", a) / call("sin", a),
+    "sec": lambda a: 1 / call("cos", a),
+    "csc": lambda a: 1 / call("sin", a),
+    "sech": lambda a: 1 / call("cosh", a),
+    "coth": lambda a: 1 / call("tanh", a),
+    "acos": lambda a: PI / 2 - call("asin", a),
+    "acosh": lambda a: call("log", a + (a**2 - 1) ** HALF),
+    "erfc": lambda a: 1 - call("erf", a),
+}
+_ALIASES = {"ln": "log", "Abs": "abs", "absolute": "abs", "fabs": "abs", "artanh": "atanh", "arsinh": "asinh"}
+_ALIASES |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+UNARY = _UNARY | {alias: _UNARY[name] for alias, name in _ALIASES.items()}
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """base**exponent, within the limit on exponents."""
+    if base is E:
+        return call("exp", exponent)
+    size = 0.0 if exponent.varies else abs(float(exponent(np.zeros(()))))
+    if size > MAX_EXPONENT:
+        raise LimitError(f"the exponent {size:.10g} is above the limit of {MAX_EXPONENT}")
+    return base**exponent
+
+
+def _larger(a: Expr, b: Expr) -> Expr:
+    return (a + b + call("abs", a - b)) / 2
+
+
+def _smaller(a: Expr, b: Expr) -> Expr:
+    return (a + b - call("abs", a - b)) / 2
+
+
+BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
+    **dict.fromkeys(["pow", "power"], power),
+    **dict.fromkeys(["max", "Max", "maximum"], _larger),
+    **dict.fromkeys(["min", "Min", "minimum"], _smaller),
+}
+
+
+def checked(expr: Expr) -> Expr:
+    """`expr`, once its size and its constant parts are known to be usable."""
+    if len(expr.nodes) > MAX_OPERATIONS:
+        raise LimitError(f"it has {len(expr.nodes)} operations, above the limit of {MAX_OPERATIONS}")
+    degree = expr.fold(lambda item, *args: max(args, default=1) * (abs(item.value) if item.op == "^" else 1))
+    if degree > MAX_EXPONENT:
+        raise LimitError(f"its nested exponents multiply to more than the limit of {MAX_EXPONENT}")
+    constants = [arg for item in expr.nodes if item.varies for arg in item.args if not arg.varies]
+    for part in constants if expr.varies else [expr]:
+        for piece in part.nodes if len(part.nodes) < 50 else [part]:
+            if not math.isfinite(piece(np.zeros(()))):
+                raise ExpressionError(f"its constant {str(piece)[:40]} is not a finite real number")
+    if any(item.op == "/" and item.args[1] is constant(0) for item in expr.nodes):
+        raise ExpressionError("it divides by zero")
+    return expr

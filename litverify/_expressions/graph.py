@@ -1,0 +1,292 @@
+"""Expressions in x as a shared graph: arithmetic, derivatives, evaluation and printing.
+
+Text, SymPy expressions and Python functions all become this one form. Nothing is simplified beyond
+rational constants, so building a graph takes time in proportion to its size, and no code is generated.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+
+_FOLDED_BITS = 4096
+_known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+
+
+class Expr:
+    """A node: `op` applied to `args`. `value` is a constant's value, or the exponent of a power."""
+
+    def __init__(self, op: str, args: tuple[Expr, ...], value: Fraction) -> None:
+        self.op, self.args, self.value = op, args, value
+        self.varies: bool = op == "x" or any(arg.varies for arg in args)
+
+    def __add__(self, other: Expr | int) -> Expr:
+        return combine("+", self, other)
+
+    def __radd__(self, other: int) -> Expr:
+        return combine("+", other, self)
+
+    def __sub__(self, other: Expr | int) -> Expr:
+        return combine("-", self, other)
+
+    def __rsub__(self, other: int) -> Expr:
+        return combine("-", other, self)
+
+    def __mul__(self, other: Expr | int) -> Expr:
+        return combine("*", self, other)
+
+    def __rmul__(self, other: int) -> Expr:
+        return combine("*", other, self)
+
+    def __truediv__(self, other: Expr | int) -> Expr:
+        return combine("/", self, other)
+
+    def __rtruediv__(self, other: int) -> Expr:
+        return combine("/", other, self)
+
+    def __neg__(self) -> Expr:
+        return combine("*", -1, self)
+
+    def __pow__(self, other: Expr | int | Fraction) -> Expr:
+        exponent = other if isinstance(other, Expr) else constant(other)
+        if exponent.op != "const":
+            return call("exp", exponent * call("log", self))
+        n = exponent.value
+        if n in (0, 1):
+            return self if n else ONE
+        foldable = self.op == "const" and n.denominator == 1 and (self.value or n > 0)
+        if foldable and _bits(self.value) * abs(n) <= _FOLDED_BITS:
+            return constant(self.value ** int(n))
+        return node("^", self, value=n)
+
+    @cached_property
+    def nodes(self) -> list[Expr]:
+        """Every node of the graph once, each after its arguments."""
+        return ordered([self])
+
+    @cached_property
+    def derivative(self) -> Expr:
+        """d/dx."""
+        slopes: dict[Expr, Expr] = {}
+        for item in self.nodes:
+            slopes[item] = _differentiate(item, [slopes[arg] for arg in item.args])
+        return slopes[self]
+
+    @cached_property
+    def rounded(self) -> np.float64:
+        """`value` as the nearest float."""
+        too_large = abs(self.value) >= 2**1023
+        return np.float64((math.inf if self.value > 0 else -math.inf) if too_large else float(self.value))
+
+    def fold(self, rule: Callable[..., Any]) -> Any:
+        """Apply rule(node, *results of its arguments) from the leaves up."""
+        results: dict[Expr, Any] = {}
+        for item in self.nodes:
+            results[item] = rule(item, *[results[arg] for arg in item.args])
+        return results[self]
+
+    def __call__(self, x: Array) -> Array:
+        """Evaluate in float64. Where the expression has no real value the result is NaN."""
+        values: list[Any] = []
+        with np.errstate(all="ignore"):
+            for operation, places in self._program:
+                values.append(operation(*[values[k] for k in places]) if operation else x)
+        return values[-1] if self.varies and self is not X else np.full(np.shape(x), values[-1])[()]
+
+    @cached_property
+    def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
+        place = {item: k for k, item in enumerate(self.nodes)}
+        return [
+            (None if item is X else operation(item), [place[a] for a in item.args]) for item in self.nodes
+        ]
+
+    def __str__(self) -> str:
+        return str(self.fold(_print)[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        place = {item: k for k, item in enumerate(self.nodes)}
+        return _restore, ([(item.op, [place[arg] for arg in item.args], item.value) for item in self.nodes],)
+
+
+def node(op: str, *args: Expr, value: Fraction = Fraction(0)) -> Expr:
+    """The one node with these parts: equal expressions are the same object."""
+    return _known.setdefault((op, *map(id, args), value), Expr(op, args, value))
+
+
+def constant(value: Fraction | float) -> Expr:
+    """An exact constant. A float stands for its shortest decimal, so 0.1 is 1/10."""
+    return node("const", value=Fraction(repr(float(value))) if isinstance(value, float) else Fraction(value))
+
+
+def call(name: str, argument: Expr) -> Expr:
+    """One of FUNCTIONS."""
+    return node(name, argument)
+
+
+X, PI, ZERO, ONE = node("x"), node("pi"), constant(0), constant(1)
+HALF = Fraction(1, 2)
+
+
+def combine(op: str, left: Expr | int, right: Expr | int) -> Expr:
+    """left op right, with zeros, ones and rational constants folded."""
+    a, b = (side if isinstance(side, Expr) else constant(side) for side in (left, right))
+    if op == "/" and b is ZERO:
+        return node(op, a, b)
+    if a.op == b.op == "const" and _bits(a.value) + _bits(b.value) <= _FOLDED_BITS:
+        return constant(ARITHMETIC[op](a.value, b.value))
+    if op in "*/" and (a is ZERO or b is ZERO):
+        return ZERO
+    if b is (ZERO if op in "+-" else ONE):
+        return a
+    if (op, a) in (("+", ZERO), ("*", ONE)):
+        return b
+    return node(op, a, b)
+
+
+def ordered(roots: Iterable[Expr]) -> list[Expr]:
+    """The nodes below the roots, each after its arguments. Uses no recursion."""
+    seen: dict[Expr, None] = {}
+    stack = list(roots)[::-1]
+    while stack:
+        waiting = [arg for arg in stack[-1].args if arg not in seen]
+        if waiting:
+            stack += waiting[::-1]
+        else:
+            seen[stack.pop()] = None
+    return list(seen)
+
+
+def _bits(value: Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def _restore(rows: list[tuple[str, list[int], Fraction]]) -> Expr:
+    built: list[Expr] = []
+    for op, places, value in rows:
+        built.append(node(op, *(built[k] for k in places), value=value))
+    return built[-1]
+
+
+class Function(NamedTuple):
+    """How to evaluate and differentiate a function, and its definition by simpler ones if it has one."""
+
+    numpy: Callable[[Any], Any]
+    slope: Callable[[Expr], Expr]
+    definition: Callable[[Expr], Expr] | None = None
+
+
+def _exp(a: Expr) -> Expr:
+    return call("exp", a)
+
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+FUNCTIONS: Mapping[str, Function] = {
+    "exp": Function(np.exp, _exp),
+    "log": Function(np.log, lambda a: 1 / a),
+    "sin": Function(np.sin, lambda a: call("cos", a)),
+    "cos": Function(np.cos, lambda a: -call("sin", a)),
+    "atan": Function(np.arctan, lambda a: 1 / (1 + a**2)),
+    "erf": Function(_erf, lambda a: 2 * _exp(-(a**2)) / PI**HALF),
+    "abs": Function(np.abs, lambda a: call("sign", a)),
+    "sign": Function(np.sign, lambda a: ZERO),
+    "expm1": Function(np.expm1, _exp, lambda a: _exp(a) - 1),
+    "log1p": Function(np.log1p, lambda a: 1 / (1 + a), lambda a: call("log", 1 + a)),
+    "tan": Function(np.tan, lambda a: 1 + call("tan", a) ** 2, lambda a: call("sin", a) / call("cos", a)),
+    "sinh": Function(np.sinh, lambda a: call("cosh", a), lambda a: (_exp(a) - _exp(-a)) / 2),
+    "cosh": Function(np.cosh, lambda a: call("sinh", a), lambda a: (_exp(a) + _exp(-a)) / 2),
+    "tanh": Function(np.tanh, lambda a: 1 - call("tanh", a) ** 2, lambda a: 1 - 2 / (_exp(2 * a) + 1)),
+    "asin": Function(
+        np.arcsin, lambda a: (1 - a**2) ** -HALF, lambda a: 2 * call("atan", a / (1 + (1 - a**2) ** HALF))
+    ),
+    "asinh": Function(
+        np.arcsinh, lambda a: (1 + a**2) ** -HALF, lambda a: call("log", a + (1 + a**2) ** HALF)
+    ),
+    "atanh": Function(np.arctanh, lambda a: 1 / (1 - a**2), lambda a: call("log", (1 + a) / (1 - a)) / 2),
+}
+
+
+def elementary(expr: Expr) -> Expr:
+    """The same expression with every function that has a definition replaced by it."""
+
+    def rule(item: Expr, *args: Expr) -> Expr:
+        definition = FUNCTIONS[item.op].definition if item.op in FUNCTIONS else None
+        return definition(*args) if definition else node(item.op, *args, value=item.value)
+
+    result: Expr = expr.fold(rule)
+    return result
+
+
+def _differentiate(item: Expr, slopes: list[Expr]) -> Expr:
+    if item is X or not item.varies:
+        return ONE if item is X else ZERO
+    a, b = item.args[0], item.args[-1]
+    if item.op in ("+", "-"):
+        return combine(item.op, *slopes)
+    if item.op == "*":
+        return slopes[0] * b + a * slopes[1]
+    if item.op == "/":
+        return (slopes[0] - item * slopes[1]) / b
+    if item.op == "^":
+        return constant(item.value) * a ** (item.value - 1) * slopes[0]
+    return FUNCTIONS[item.op].slope(a) * slopes[0]
+
+
+def operation(item: Expr) -> Callable[..., Any]:
+    """The value of a node other than x, as a function of its arguments' values."""
+    if item.op in ARITHMETIC:
+        return ARITHMETIC[item.op]
+    if item.op in FUNCTIONS:
+        return FUNCTIONS[item.op].numpy
+    value = np.float64(math.pi) if item is PI else item.rounded
+    if (
+        item.value in (3, 4, 5, 6) and item.args
+    ):  # NumPy's general power is many times slower than a few products
+        return lambda base: math.prod([base] * int(value))
+    return (lambda base: base**value) if item.args else lambda: value
+
+
+def _number(value: Fraction) -> tuple[str, int]:
+    if value.denominator == 1 and abs(value) < 10**16:
+        text = str(value)
+    elif abs(value) < 2**1023 and Fraction(repr(float(value))) == value:
+        text = repr(float(value))
+    else:
+        return str(value), 1
+    return text, 1 if value < 0 else 3
+
+
+def _print(item: Expr, *args: tuple[str, int]) -> tuple[str, int]:
+    """Text that parses back to the same value, and how tightly it binds."""
+
+    def bound(arg: tuple[str, int], least: int) -> str:
+        return arg[0] if arg[1] >= least else f"({arg[0]})"
+
+    if item.op in ("+", "-"):
+        return f"{args[0][0]} {item.op} {bound(args[1], 1)}", 0
+    if item.op in ("*", "/"):
+        return f"{bound(args[0], 1)}{item.op}{bound(args[1], 2)}", 1
+    if item.op == "^":
+        return f"{bound(args[0], 3)}**{bound(_number(item.value), 3)}", 2
+    if args:
+        return f"{item.op}({args[0][0]})", 3
+    return _number(item.value) if item.op == "const" else (item.op, 3)

@@ -1,0 +1,1 @@
+"""Truths that share no numerics with the solver."""

@@ -1,0 +1,124 @@
+"""What a report holds, and its stored form, `results.json`.
+
+A figure is a dict with a `kind` that `plots` knows and a `caption`. JSON has no infinity or NaN, so those are
+stored as the strings "inf", "-inf" and "nan", which `float` reads.
+"""
+
+import json
+import math
+import os
+import platform
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any, Literal
+
+import litverify
+from litverify._base.errors import InputError
+from litverify._base.files import read_bytes, replacing
+
+FORMAT = 1
+Verdict = Literal["pass", "fail", "inconclusive"]
+Figure = dict[str, Any]
+
+
+def combined(verdicts: Iterable[Verdict]) -> Verdict:
+    """One failure fails the whole; it passes only if everything does."""
+    found = set(verdicts)
+    return "fail" if "fail" in found else "pass" if found == {"pass"} else "inconclusive"
+
+
+def passes(condition: object) -> Verdict:
+    """The verdict of a check that always decides."""
+    return "pass" if condition else "fail"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One claim about one subject, with the evidence."""
+
+    subject: str
+    claim: str
+    verdict: Verdict
+    detail: str
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: list[str] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+
+
+def run_record(command: str, seed: int | None) -> dict[str, Any]:
+    """What it takes to repeat a run."""
+    versions = {"litverify": litverify.__version__, "python": platform.python_version()}
+    versions |= {
+        name: metadata.version(name) for name in ("numpy", "numba", "scipy", "mpmath", "python-flint")
+    }
+    return {"command": command, "seed": seed, "date": f"{datetime.now(UTC):%Y-%m-%d}", "versions": versions}
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    checks: list[Check] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    run: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> Verdict:
+        return combined(check.verdict for check in self.checks)
+
+    def to_json(self) -> str:
+        stored = {"format": FORMAT, "verdict": self.verdict, **asdict(self)}
+        return json.dumps(_plain(stored), allow_nan=False, separators=(",", ":")) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Report":
+        stored = json.loads(text)
+        if stored["format"] != FORMAT:
+            raise InputError(f"its format is {stored['format']!r}, and this release reads {FORMAT}")
+        sections = [Section(**s | {"tables": [Table(**t) for t in s["tables"]]}) for s in stored["sections"]]
+        return cls(stored["title"], [Check(**check) for check in stored["checks"]], sections, stored["run"])
+
+    def write(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `results.json` and `index.html`, and return the page's path."""
+        from litverify._report.page import render
+
+        stored = self.to_json()
+        page = render(Report.from_json(stored))
+        for name, text in (("results.json", stored), ("index.html", page)):
+            with replacing(Path(folder) / name) as stream:
+                stream.write(text.encode(errors="replace"))
+        return Path(folder) / "index.html"
+
+
+def redraw(path: Path, folder: Path) -> Path:
+    """Draw the page of a stored `results.json` again."""
+    data = read_bytes(path, 10**8)
+    try:
+        return Report.from_json(data).write(folder)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"Cannot draw {path} as a results.json of litverify: {cause}.") from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Many steps and paths: `solve`, `ensemble`, workers, checkpoints and model files."""

@@ -1,0 +1,41 @@
+"""Finished batches on disk, from which an interrupted run takes up."""
+
+import hashlib
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import litverify
+from litverify._base.files import make_folder, replacing
+
+
+class Shelf:
+    """The batches of the run that `about` describes. With no folder it keeps nothing."""
+
+    def __init__(self, folder: Path | None, about: str) -> None:
+        self._folder = folder and make_folder(folder)
+        self._name = hashlib.sha256(f"{litverify.__version__} {about}".encode()).hexdigest()[:24]
+        self._earlier = set(folder.glob(f"{self._name}-*.npz") if folder else ())
+
+    def _path(self, paths: range) -> Path:
+        return Path(self._folder or "", f"{self._name}-{paths.start}-{paths.stop}.npz")
+
+    def __contains__(self, paths: range) -> bool:
+        """A damaged file counts as missing."""
+        try:
+            return bool(self._earlier) and self._path(paths) in self._earlier and bool(self.load(paths))
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return False
+
+    def load(self, paths: range) -> list[Any]:
+        with self._path(paths).open("rb") as stream:
+            return list(np.load(stream).values())
+
+    def store(self, paths: range, arrays: Sequence[Any]) -> Sequence[Any]:
+        if self._folder is not None:
+            with replacing(self._path(paths)) as stream:
+                np.savez_compressed(stream, *arrays)
+        return arrays

@@ -1,0 +1,90 @@
+"""Model files: an equation with its start and horizon, in TOML."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from litverify._base.errors import InputError
+from litverify._base.files import read_bytes
+from litverify._base.inputs import nearest, positive, real, shown
+from litverify._equation.sde import SDE
+from litverify._runs.problem import check_start
+
+MAX_BYTES = 1_000_000
+_REQUIRED = ("f", "g", "domain", "x0", "T")
+_KEYS = (*_REQUIRED, "name", "params")
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+class Model(NamedTuple):
+    """The first three arguments of `solve` and, after the method, of `convergence`."""
+
+    sde: SDE
+    x0: float
+    T: float
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name` and a `[params]` table."""
+    path = Path(path)
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        return _model(_table(_decoded(data)), path.stem)
+    except InputError as error:
+        error.args = (f"{path}: {error}",)
+        raise
+
+
+def _decoded(data: bytes) -> str:
+    unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+    try:
+        return re.sub("\r\n?", "\n", data.decode(encoding).lstrip("\ufeff"))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"line {line} holds the byte {data[error.start]:#x}, which is not {encoding.upper()}. "
+            "Save the file as UTF-8."
+        ) from None
+
+
+def _table(text: str) -> dict[str, Any]:
+    # TOML wants quotes round a key such as β.
+    text = re.sub(
+        r"(?m)^([ \t]*)(\w+)(?=[ \t]*=)", lambda m: m[0] if m[0].isascii() else f'{m[1]}"{m[2]}"', text
+    )
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it is nested too deeply to be read.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(
+            f"this is not TOML: {error}, in {shown(line)}. "
+            'Write f = "x*(1 - x)" with plain quotes, domain = [0, 1], and numbers such as 0.5.'
+        ) from None
+
+
+def _model(table: dict[str, Any], stem: str) -> Model:
+    for key in table:
+        if key not in _KEYS:
+            hint = nearest(key, _KEYS) or " A parameter goes under [params]."
+            raise InputError(f"the key {shown(key)} is unknown; the keys are {', '.join(_KEYS)}.{hint}")
+    params = table.get("params", {})
+    for key in _REQUIRED:
+        if key not in table:
+            below = isinstance(params, dict) and key in params
+            raise InputError(f"the key {key!r} is missing." + below * " Move it above the line [params].")
+    sde = SDE(table["f"], table["g"], table["domain"], params, table.get("name", stem))
+    x0 = real("x0", table["x0"])
+    check_start(sde, x0, None)
+    return Model(sde, x0, positive("T", table["T"]))

@@ -1,0 +1,1 @@
+"""The Lamperti transform Φ and the drift H, as tables."""

@@ -1,0 +1,212 @@
+"""The Lamperti transform and the drift H of the transformed equation, for any f and g.
+
+Both are sampled in ball arithmetic as functions of the chart's coordinate u. Ψ(u) = ∫dx/|g| is increasing,
+and Φ = sign(g)·Ψ. Tables come in levels of growing reach: most runs need the first alone. A table answers
+NaN past its reach, and the levels agree to the bit where they overlap, so a caller just asks the next one.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from litverify._base.compiled import DEGREE, inline, kernel
+from litverify._base.errors import AssumptionError, LimitError
+from litverify._base.inputs import Array, Indices
+from litverify._transform.ball_series import Ball, Point, Precise
+from litverify._transform.chart import number
+from litverify._transform.chebyshev import FAR, FLOOR, Spectral, Window
+from litverify._transform.table import Lookup, Table, evaluate
+
+_T = TypeVar("_T")
+
+_LEVELS = ((32.0, 100), (FAR, 600), (FAR, 2500))
+"""For each level: the largest |u|, and the most Chebyshev cells on a side."""
+_INWARD = 1 - 2.0**-48
+HUGE = 1e308
+"""Stands for an infinite y in a kernel."""
+
+
+class Transform:
+    """Φ, Φ⁻¹ and H for a g that keeps the sign `sign`. `onto` says that Φ's range is the whole line."""
+
+    def __init__(self, precise: Precise, sign: float, onto: bool) -> None:
+        self.chart, self.sign, self.onto = precise.chart, sign, onto
+        self._precise = precise
+        self._built: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+
+    def cached(self, key: Hashable, build: Callable[[], _T]) -> _T:
+        """build(), once for this equation."""
+        if key not in self._built:
+            with self._lock:
+                if key not in self._built:
+                    self._built[key] = build()
+        result: _T = self._built[key]
+        return result
+
+    def reaching(self, attempt: Callable[[int], Array]) -> Array:
+        """attempt(level) at the first level whose tables reach far enough to give no NaN."""
+        for level in range(len(_LEVELS)):
+            result = attempt(level)
+            if not np.isnan(result).any():
+                return result
+        low, high = self.chart.x(np.array(self.psi(level).window.meet(self.drift(level, 0).window)[:2]))
+        raise LimitError(
+            f"A value overflowed, or lies outside x in ({low:.6g}, {high:.6g}), beyond which f or g cannot be "
+            "tabulated. Use shorter steps or a shorter time, or shift x toward 0."
+        )
+
+    def y(self, u: Array) -> Array:
+        """Φ at each u of a flat array; infinite where it passes float64's range."""
+
+        def attempt(level: int) -> Array:
+            table = self.psi(level)
+            low, high, closed = table.window
+            values = np.where(u == 0, 0.0, table(np.clip(u, -FAR, FAR)))
+            values[(u < low) & closed[0] & (low > -FAR)] = -math.inf
+            values[(u > high) & closed[1] & (high < FAR)] = math.inf
+            return self.sign * values + 0.0
+
+        return self.reaching(attempt)
+
+    def u(self, y: Array) -> Array:
+        """The coordinate of Φ⁻¹ at each y of a flat array."""
+        y = np.clip(y, -HUGE, HUGE)
+        u = self.reaching(lambda level: self.inverse(level)(y) if self.onto else self.invert(level, y))
+        return np.where(y == 0, 0.0, u)
+
+    def H(self, u: Array, derivative: int) -> Array:
+        """A y-derivative of H at each u of a flat array."""
+        column = slice(derivative, derivative + 1)
+        return self.reaching(lambda level: self.drift(level, derivative)(u, column)[:, 0])
+
+    def psi(self, level: int) -> Table:
+        """Ψ and dΨ/du, in u."""
+
+        def build() -> Table:
+            reach, budget = _LEVELS[level]
+            window = Window(-reach, reach, (reach == FAR, reach == FAR))
+            slope = Spectral(
+                self._sampler("1/g", 1, self._slope, g_alone=True), self._rough_slope, window, budget
+            )
+            return Table.fit(slope, slope.window, 2.0, slope.edges, degree=DEGREE - 1).with_integral()
+
+        return self.cached(("psi", level), build)
+
+    def drift(self, level: int, derivative: int) -> Spectral:
+        """H and its y-derivatives up to at least `derivative`, in u."""
+        order = max(2, derivative + derivative % 2)
+        sample = self._sampler("H", order + 2, lambda point: point.drift(order))
+        return self.cached(
+            ("drift", level, order),
+            lambda: Spectral(sample, self._rough_drift, self.psi(level).window, _LEVELS[level][1]),
+        )
+
+    def push(self, level: int) -> Table:
+        """The drift of Ψ and its slope, in u."""
+
+        def columns(u: Array) -> Array:
+            H = self.drift(level, 1)(u, slice(2))
+            with np.errstate(over="ignore"):
+                return np.stack([self.sign * H[:, 0], H[:, 1] * self.psi(level)(u, 1)], 1).clip(-1e300, 1e300)
+
+        def build() -> Table:
+            window = self.drift(level, 1).window
+            floor = 0.1 * np.abs(columns(np.linspace(-1, 1, 9).clip(*window[:2]))).max() + 1e-290
+            return Table.fit(columns, window, 2.0, self.drift(level, 1).edges, tolerance=1e-14, floor=floor)
+
+        return self.cached(("push", level), build)
+
+    def inverse(self, level: int) -> Table:
+        """u as a function of y."""
+        return self.cached(("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=0.25))
+
+    def in_y(
+        self, level: int, function: Callable[[Array], Array], source: Spectral | None = None, **fit: Any
+    ) -> Table:
+        """A function of u tabulated in y, which needs Φ to be onto. `source` is what it reads."""
+        psi = self.psi(level)
+        low, high, closed = psi.window.meet((source or psi).window)
+        ends = psi(np.array([low, high]) * _INWARD)
+        if self.sign < 0:
+            ends, closed = -ends[::-1], (closed[1], closed[0])
+        unit = 2.0 ** round(math.log2(psi(np.linspace(-2, 2, 17).clip(low, high) / 1.01, 1).min()))
+        window = Window(float(ends[0]), float(ends[1]), closed)
+        knots = np.sort(self.sign * psi(source.edges.clip(low, high) * _INWARD)) if source else np.zeros(0)
+        return Table.fit(
+            lambda y: function(self.invert(level, y).clip(low, high)), window, unit, knots, **fit
+        )
+
+    def invert(self, level: int, y: Array) -> Array:
+        """u with Φ = y, by the root-finder."""
+        psi = self.psi(level)
+        marks = self.cached(("marks", level), lambda: psi(psi.edges * _INWARD))
+        target, u = self.sign * y, np.empty(y.size)
+        _invert(psi.lookup, psi.edges, np.searchsorted(marks[1:-1], target), target, u)
+        u[(target < marks[0]) & (not psi.closed[0]) | (target > marks[-1]) & (not psi.closed[1])] = math.nan
+        return u
+
+    def _slope(self, point: Point) -> list[Ball]:
+        return [point.scale / (point.g[0] * self.sign)]
+
+    def _rough_slope(self, u: Array) -> Array:
+        return self.chart.slope(u) / np.abs(self._precise.g(self.chart.x(u)))
+
+    def _rough_drift(self, u: Array) -> Array:
+        x, f, g = self.chart.x(u), self._precise.f, self._precise.g
+        return f(x) / g(x) - g.derivative(x) / 2
+
+    def _sampler(
+        self, name: str, length: int, read: Callable[[Point], list[Ball]], g_alone: bool = False
+    ) -> Callable[[Ball], list[Ball]]:
+        def sample(u: Ball) -> list[Ball]:
+            values = self._precise.values(u, length, read, FLOOR, self._precise.g if g_alone else None)
+            if not all(value.is_finite() for value in values) or (g_alone and not values[0] > 0):
+                x = number(float(self.chart.x(np.array(float(u)))))
+                cause = "has no value or changes sign" if g_alone else "has no value"
+                raise AssumptionError(
+                    f"{name} {cause} at x={x} inside domain={self.chart}.", 2 if g_alone else 1
+                )
+            return values
+
+        return sample
+
+
+@inline
+def root(psi: Lookup, drift: Lookup, h: float, target: float, u: float, low: float, high: float) -> float:
+    """The u in [low, high] with Ψ(u) − h·D(u) = target, from a first guess. `drift` holds D and dD/du.
+
+    Newton's steps are kept while they stay in the bracket and shrink. Otherwise the bracket is halved, or
+    searched with doubling strides while it is wide. A root outside it gives the nearer side.
+    """
+    u, move, stride = min(max(u, low), high), 4.0, 1.0
+    for _ in range(200):
+        value, slope = evaluate(psi, u)
+        push, stiffness = evaluate(drift, u)
+        residual = (value - target) - h * push
+        if residual == 0 or residual != residual:
+            return u + residual
+        if residual < 0:
+            low = u
+        else:
+            high = u
+        step = -residual / (slope - h * stiffness)
+        if 0 < (step if residual < 0 else -step) < 1e-10:
+            return min(max(u + step, low), high)
+        if high - low <= 4e-16 * max(abs(u), 0.1):
+            break
+        if not (low < u + step < high and abs(step) < 0.5 * move):
+            step = min(max((low + high) / 2 - u, -stride), stride)
+            stride *= 2
+        u, move = u + step, abs(step)
+    return u
+
+
+@kernel
+def _invert(psi: Lookup, edges: Array, cells: Indices, target: Array, u: Array) -> None:
+    for i in range(u.size):
+        low, high = edges[cells[i]], edges[cells[i] + 1]
+        u[i] = root(psi, psi, 0.0, target[i], (low + high) / 2, low, high)
