@@ -21,10 +21,11 @@ from known_schemes import BROKEN, RIGHT
 from timing import Goals
 
 import litverify as lv
-from litverify._convergence.study import measure
+from litverify._convergence.measurement import measure
+from litverify._equation.sde import equation_of
 from litverify._report.contents import combined
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import named
+from litverify._schemes.scheme import method_of
 from litverify._verify import scheme as verifier
 from litverify._verify.expansion import Expansion
 from litverify._verify.scheme import BUILT_IN, Trial
@@ -36,9 +37,9 @@ LARGE = 25_000
 @cache
 def large_sample(name, k, T, steps):
     (scheme, order), (sde, x0, _) = RIGHT[name], BUILT_IN[k]
-    return measure([named(scheme)], sde, np.array([x0]), T, [*steps], LARGE, 10**6, Workers(1), 2, order)[
-        0
-    ].order
+    return measure(
+        [method_of(scheme)], equation_of(sde), np.array([x0]), T, [*steps], LARGE, 10**6, Workers(1), 2, order
+    )[0].order
 
 
 def calibrate(seeds, name):
@@ -48,7 +49,7 @@ def calibrate(seeds, name):
     for seed in range(seeds):
         checks = []
         for k, model in enumerate(BUILT_IN):
-            trial = Trial(named(scheme), order, model, None, None, seed, False, Workers(1))
+            trial = Trial(method_of(scheme), order, model, None, None, seed, False, Workers(1))
             checks, study = checks + trial.checks, trial.judged.study
             if name in RIGHT:
                 low, high = study.interval

@@ -24,8 +24,10 @@ from timing import Goals, fastest
 
 import litverify as lv
 from litverify import adapters
-from litverify._convergence.study import measure
+from litverify._convergence.measurement import measure
+from litverify._equation.sde import equation_of
 from litverify._runs.workers import Workers
+from litverify._schemes.scheme import method_of
 
 PATHS = 10_000
 TRANSFORMED = lv.SDE("2tanh(x)", "1", (-np.inf, np.inf))
@@ -40,9 +42,17 @@ def shark(sde, x0, t, I):
 
 def peer_steps(scheme, guess):
     def error(steps):
-        return measure([scheme], ALLEN_CAHN, np.zeros(1), 1, [steps], 400, 0, Workers(), expected=1.5)[
-            0
-        ].errors[0]
+        return measure(
+            [method_of(scheme)],
+            equation_of(ALLEN_CAHN),
+            np.zeros(1),
+            1,
+            [steps],
+            400,
+            0,
+            Workers(),
+            expected=1.5,
+        )[0].errors[0]
 
     return steps_for(error, 1.5, guess)
 

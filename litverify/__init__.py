@@ -6,7 +6,9 @@ Names load on first use, so that importing the package, as pytest does for its p
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-__version__ = "0.1.0"
+from litverify._base.version import VERSION as _VERSION
+
+__version__ = _VERSION
 
 if _TYPE_CHECKING:
     from litverify import models as models
@@ -26,7 +28,7 @@ if _TYPE_CHECKING:
     from litverify._runs.model_file import load_model as load_model
     from litverify._runs.solve import Solution as Solution
     from litverify._runs.solve import solve as solve
-    from litverify._schemes.methods import Scheme as Scheme
+    from litverify._schemes.scheme import Scheme as Scheme
     from litverify._verify.result import Result as Result
     from litverify._verify.result import Verification as Verification
     from litverify._verify.scheme import verify as verify
@@ -38,7 +40,7 @@ _PLACES = {
     "_runs.model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],
     "_runs.ensemble": ["Ensemble", "ensemble"],
-    "_schemes.methods": ["Scheme"],
+    "_schemes.scheme": ["Scheme"],
     "_runs.solve": ["Solution", "solve"],
     "_claims.diagnosis": ["Diagnosis", "check"],
     "_convergence.study": ["Study", "convergence"],

@@ -63,6 +63,7 @@ class _Gatherer:
             return
         from litverify._base.errors import LitverifyError
         from litverify._report.contents import Check, Report, combined, run_record
+        from litverify._report.page import write
 
         parts = [Report.from_json(text) for *_, text in sorted(self.reports)]
         checks = [check for part in parts for check in part.checks]
@@ -75,8 +76,9 @@ class _Gatherer:
             checks.append(Check(subject, claim[:1].upper() + claim[1:], verdict, detail))
         sections = [section for part in parts for section in part.sections]
         try:
-            page = Report("Verification by pytest", checks, sections, run_record(self.command, None)).write(
-                self.folder
+            page = write(
+                Report("Verification by pytest", checks, sections, run_record(self.command, None)),
+                self.folder,
             )
             terminalreporter.write_line(f"litverify report: {page}")
         except LitverifyError as error:

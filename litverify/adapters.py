@@ -12,9 +12,11 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 from litverify._expressions.graph import FUNCTIONS, Expr, X, operation
-from litverify._schemes.methods import Scheme
+from litverify._noise.multi_indices import Word
+from litverify._schemes.functions import Function
+from litverify._schemes.scheme import Scheme, check_calculus
 
 __all__ = ["diffrax", "sdeint", "torchsde"]
 
@@ -24,6 +26,12 @@ def _library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError as error:
         raise InputError(f"{name} cannot be imported ({error}). Install litverify[{name}].") from None
+
+
+def _scheme(
+    name: str, run: Callable[..., Array], calculus: str, reads: tuple[Word, ...] = ((1,), (1, 0))
+) -> Scheme:
+    return Scheme(Function(name, None, run, check_calculus(calculus), whole_path=True, reads=reads))
 
 
 def _evaluate(expr: Expr, functions: Callable[[str], Any], x: Any) -> Any:
@@ -47,13 +55,13 @@ def diffrax(solver: Any) -> Scheme:
         )
     calculus = "ito" if isinstance(solver, library.AbstractItoSolver) else "stratonovich"
     name = f"diffrax {type(solver).__name__}"
-    return Scheme(partial(_run_diffrax, solver), calculus=calculus, whole_path=True, name=name)
+    return _scheme(name, partial(_run_diffrax, solver), calculus)
 
 
 def _run_diffrax(solver: Any, sde: SDE, x0: Array, t: Array, I: Any) -> Array:
     W, H = I[1], I[1, 0] / t[1] - I[1] / 2
     with _library("jax").enable_x64(True):
-        return np.asarray(_jitted_diffrax()(solver, sde._f, sde._g, x0, t, W, H))
+        return np.asarray(_jitted_diffrax()(solver, equation_of(sde).f, equation_of(sde).g, x0, t, W, H))
 
 
 @cache
@@ -94,7 +102,7 @@ def torchsde(method: str, calculus: str | None = None, **options: Any) -> Scheme
         raise InputError(f"method={shown(method)} is not one of torchsde's: {', '.join(methods)}.")
     calculus = calculus or ("ito" if method in ("euler", "milstein", "srk") else "stratonovich")
     run = partial(_run_torchsde, method, calculus.lower().replace("ô", "o"), options)
-    return Scheme(run, calculus=calculus, whole_path=True, name=f"torchsde {method}")
+    return _scheme(f"torchsde {method}", run, calculus)
 
 
 def _run_torchsde(method: str, calculus: str, options: Any, sde: SDE, x0: Array, t: Array, I: Any) -> Array:
@@ -115,7 +123,8 @@ def _run_torchsde(method: str, calculus: str, options: Any, sde: SDE, x0: Array,
     class Equation:
         noise_type, sde_type = "diagonal", calculus
         f, g = (
-            staticmethod(lambda _, x, e=e: _evaluate(e, partial(getattr, torch), x)) for e in (sde._f, sde._g)
+            staticmethod(lambda _, x, e=e: _evaluate(e, partial(getattr, torch), x))
+            for e in (equation_of(sde).f, equation_of(sde).g)
         )
 
     with torch.no_grad():
@@ -132,7 +141,7 @@ def sdeint(integrator: Any) -> Scheme:
         raise InputError(f"integrator={shown(name)} must be one of sdeint's {', '.join(known)}.")
     run = partial(_run_sdeint, getattr(_library("sdeint"), name))
     calculus = "ito" if name.startswith("ito") else "stratonovich"
-    return Scheme(run, calculus=calculus, whole_path=True, name=f"sdeint {name}")
+    return _scheme(f"sdeint {name}", run, calculus, ((1,),))
 
 
 def _run_sdeint(integrator: Any, sde: SDE, x0: Array, t: Array, I: Any) -> Array:
@@ -141,7 +150,7 @@ def _run_sdeint(integrator: Any, sde: SDE, x0: Array, t: Array, I: Any) -> Array
         given["I"] = I[1, 1][..., None, None]
     elif integrator.__name__ in ("stratSRS2", "stratKP2iS"):
         given["J"] = I[1][..., None, None] ** 2 / 2
-    f, g = (lambda x, _: sde._f(x)), (lambda x, _: sde._g(x)[:, None])
+    f, g = (lambda x, _: equation_of(sde).f(x)), (lambda x, _: equation_of(sde).g(x)[:, None])
     paths = [
         integrator(f, g, x0[k : k + 1], t, **{key: v[k] for key, v in given.items()}) for k in range(x0.size)
     ]

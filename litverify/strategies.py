@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 from hypothesis import strategies as st
 
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 
 __all__ = ["broken_equations", "equations", "points"]
 
@@ -34,7 +34,7 @@ class _Coefficient:
     def text(self, a: Decimal, b: Decimal) -> str:
         ends = [(_minus(a), self.lower), (f"({b.normalize():f} - x)", self.upper)]
         product = "*".join(
-            [base + f"**{power}" * (power != 1) for base, power in ends if power] + [*self.factors]
+            [base if power == 1 else f"{base}**{power}" for base, power in ends if power] + [*self.factors]
         )
         grid = np.linspace(float(a), float(b), 101)[1:-1]
         largest = np.abs(SDE(product or "1", "1", (float(a), float(b))).f(grid)).max()
@@ -99,4 +99,4 @@ def broken_equations(draw: st.DrawFn, assumption: int) -> SDE:
 
 def points(sde: SDE, reach: float = 30) -> st.SearchStrategy[float]:
     """Points strictly inside the domain, as near an end as exp(−reach) times its width."""
-    return st.floats(-reach, reach).map(lambda u: float(sde._chart.x(np.array(u))))
+    return st.floats(-reach, reach).map(lambda u: float(equation_of(sde).chart.x(np.array(u))))

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from litverify._equation.sde import SDE
-from litverify._schemes.methods import Method
-from litverify._verify.result import Result, Verification
+from litverify._schemes.scheme import MethodLike
+from litverify._verify.result import Result, Verification, report_of
 from litverify._verify.sampler import Sampler
 from litverify._verify.scheme import verify, verify_noise
 
@@ -21,7 +21,7 @@ __tracebackhide__ = True
 
 
 def assert_order(
-    scheme: Method, sde: SDE | None = None, order: float | None = None, **options: Any
+    scheme: MethodLike, sde: SDE | None = None, order: float | None = None, **options: Any
 ) -> Verification:
     """`verify`, which must pass. An inconclusive verdict is no pass, and says what to change."""
     return _required(verify(scheme, sde, order, **{"seed": 0, **options}))
@@ -34,7 +34,7 @@ def assert_noise(sampler: Sampler, **options: Any) -> Result:
 
 def _required(result: _R) -> _R:
     if plugin := sys.modules.get("litverify._pytest_plugin"):
-        report = result._report
+        report = report_of(result)
         checks = [replace(check, subject=f"{report.title}: {check.subject}") for check in report.checks]
         sections = [replace(part, title=f"{report.title}: {part.title}") for part in report.sections]
         sections = [replace(part, text=[*part.text, report.run["command"]]) for part in sections]

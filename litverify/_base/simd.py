@@ -95,16 +95,16 @@ class Row:
     def quads(self, places: "Row", offset: int) -> Vector:
         """For each lane in turn, four entries of the whole array, from its place plus `offset` on."""
         builder = self._builder
-        starts = [builder.gep(self._data, [builder.add(place, _WHOLE(offset))]) for place in places._each()]
+        starts = [builder.gep(self._data, [builder.add(place, _WHOLE(offset))]) for place in places.each()]
         return self._joined([builder.load(self._address(start, 4), align=8) for start in starts])
 
     def fourfold(self) -> Vector:
         """Each lane four times. Loading the copies is cheaper than shuffling them."""
         empty = ir.Constant(ir.VectorType(_REAL, 4), None)
-        firsts = [self._builder.insert_element(empty, value, _INDEX(0)) for value in self._each()]
+        firsts = [self._builder.insert_element(empty, value, _INDEX(0)) for value in self.each()]
         return self._joined([self._builder.shuffle_vector(v, v, _mask([0] * 4)) for v in firsts])
 
-    def _each(self) -> list[Any]:
+    def each(self) -> list[Any]:
         return [self._builder.load(self._builder.gep(self._first, [_INDEX(k)])) for k in range(self._width)]
 
     def _joined(self, parts: list[Any]) -> Vector:
@@ -140,7 +140,10 @@ def lanes(width: int, padded: bool = True) -> Callable[[Callable[..., None]], Ca
                 list(zip(signature.args[1], cgutils.unpack_tuple(builder, args[1]), strict=True)),
             )
             cut = n if padded else builder.and_(n, _WHOLE(-width))
-            for first, last, count in [(_WHOLE(0), cut, width)] + [(cut, n, 1)] * (not padded):
+            loops = [(_WHOLE(0), cut, width)]
+            if not padded:
+                loops.append((cut, n, 1))
+            for first, last, count in loops:
                 with cgutils.for_range_slice(builder, first, last, _WHOLE(count)) as (start, _):
                     function(*(wrap(kind, value, start, count) for kind, value in arguments))
             return context.get_dummy_value()

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._convergence.study import measure
-from litverify._equation.sde import SDE
+from litverify._convergence.measurement import measure
+from litverify._equation.sde import SDE, equation_of
 from litverify._oracles import ito_taylor
 from litverify._report.contents import Check
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import Scheme
+from litverify._schemes.scheme import method_of
 
 
 def taylor_step(order: float, sde: SDE, x: Array, dt: float, I: Any) -> Array:
@@ -27,13 +27,15 @@ def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Wo
 
     The gap is the median over paths, since the plain scheme may lose some across the boundary.
     """
-    plain = Scheme(partial(taylor_step, 1.5))
-    [study] = measure([plain], sde, np.array([x0]), T, [steps, 16 * steps], 64, seed, workers, expected=1.5)
-    coarse, fine = np.median(study._gaps.largest, axis=1).tolist()
+    plain = method_of(partial(taylor_step, 1.5))
+    [study] = measure(
+        [plain], equation_of(sde), np.array([x0]), T, [steps, 16 * steps], 64, seed, workers, expected=1.5
+    )
+    coarse, fine = np.median(study.gaps.largest, axis=1).tolist()
     detail = f"The Itô–Taylor scheme of order 1.5 in x is {coarse:.1e} from {study.reference.method} on {steps} steps,"
     detail += f" and {fine:.1e} on {16 * steps:,} (medians)."
     claim = "A scheme with no transform has the same limit"
     if not np.isfinite(coarse + fine):
         return Check(sde.name, claim, "inconclusive", f"{detail} It loses most of its paths.")
-    agrees = fine < coarse / 8 or fine < 1e-12 * study._gaps.size.max()
+    agrees = fine < coarse / 8 or fine < 1e-12 * study.gaps.size.max()
     return Check(sde.name, claim, "pass" if agrees else "fail", detail)

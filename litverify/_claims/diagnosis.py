@@ -3,13 +3,13 @@
 import textwrap
 from dataclasses import dataclass
 
-from litverify._convergence.figures import equation
 from litverify._equation.asymptotics import bounded, probe
-from litverify._equation.sde import SDE, check_sde
+from litverify._equation.equation import Equation
+from litverify._equation.sde import SDE, equation_of
 from litverify._noise.multi_indices import MAX_ORDER
 from litverify._report.contents import Verdict
-from litverify._schemes import implicit
-from litverify._schemes.methods import applicable, choose, obstacles
+from litverify._schemes.implicit import IMPLICIT
+from litverify._schemes.methods import applicable, default
 
 _ASSUMPTIONS = {
     1: "f is smooth up to the ends",
@@ -40,7 +40,8 @@ class Diagnosis:
 
 def check(sde: SDE) -> Diagnosis:
     """Which assumptions hold, whether each end is reachable, which methods apply and what is proved for them."""
-    analysis, finite = check_sde(sde)._analysis, sde._chart.bounded
+    equation = equation_of(sde)
+    analysis, finite = equation.analysis, equation.chart.bounded
     breaches, has_transform = analysis.breaches(4), all(breach.k > 0 for breach in analysis.inside)
     failed = {breach.assumption for breach in breaches}
     holds = {k: False if k in failed else True if finite and has_transform else None for k in _ASSUMPTIONS}
@@ -48,13 +49,16 @@ def check(sde: SDE) -> Diagnosis:
     if not finite:
         needs = "Φ onto the whole line, and H and its derivatives bounded"
         found.insert(0, f"The paper's are for a bounded domain. Here LIT needs {needs}.")
-        found += ["Both hold."] * (not breaches)
+        if not breaches:
+            found.append("Both hold.")
     ends = analysis.ends if has_transform else ()
-    methods, lines = _methods(sde)
-    default = choose(None, sde).name if implicit.NAME in methods or "lit2" in methods else None
-    lines += [f"The default is {default}."] if default else []
+    methods, lines = _methods(equation)
+    chosen = None
+    if IMPLICIT.name in methods or "lit2" in methods:
+        chosen = default(equation).name
+        lines.append(f"The default is {chosen}.")
     parts = {"Assumptions": found, "Ends": [end.text for end in ends] or ["Not tested."], "Methods": lines}
-    text = [equation(sde)]
+    text = [str(equation)]
     for title, items in parts.items():
         text += [
             title,
@@ -62,23 +66,24 @@ def check(sde: SDE) -> Diagnosis:
         ]
     lower, upper = [end.reachable for end in ends] or [None, None]
     verdict: Verdict = "inconclusive" if ends and None in (lower, upper) and not (lower or upper) else "fail"
-    return Diagnosis(holds, (lower, upper), methods, default, "pass" if methods else verdict, "\n".join(text))
+    return Diagnosis(holds, (lower, upper), methods, chosen, "pass" if methods else verdict, "\n".join(text))
 
 
-def _methods(sde: SDE) -> tuple[dict[str, float | None], list[str]]:
+def _methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
     methods, lines = dict[str, float | None](), []
-    if lit := applicable(sde):
-        probes = (probe(sde._analysis.precise, side, 1, lambda point: [point.g[0]]) for side in (0, 1))
+    if lit := applicable(equation):
+        probes = (probe(equation.analysis.precise, side, 1, lambda point: [point.g[0]]) for side in (0, 1))
         lipschitz = all(bounded(columns[0]) for _, columns in probes)
         methods |= {method.name: method.order if lipschitz else None for method in lit}
         orders = ", ".join(f"{method.order:g}" for method in lit)
         proved = "for X" if lipschitz else "for Y = Φ(X), but not for X, as g is unbounded"
         lines.append(f"{', '.join(methods)}: strong orders {orders}, proved {proved}.")
-        lines += ["Higher orders need smoother f and g."] * (lit[-1].order != MAX_ORDER)
-    if reasons := obstacles(sde):
-        head = f"{implicit.NAME} does not apply." if lit else "None applies."
+        if lit[-1].order != MAX_ORDER:
+            lines.append("Higher orders need smoother f and g.")
+    if reasons := IMPLICIT.breaches(equation):
+        head = f"{IMPLICIT.name} does not apply." if lit else "None applies."
         return methods, [*lines, f"{head} {reasons[-1].text}"]
-    slope = sde._analysis.steepest
+    slope = equation.analysis.steepest
     steps = f"for dt < {1 / slope:.4g}" if slope > 1e-12 else "for any dt"
-    lines.append(f"{implicit.NAME}, {steps}: no order is proved here. `litverify verify` measures it.")
-    return methods | {implicit.NAME: None}, lines
+    lines.append(f"{IMPLICIT.name}, {steps}: no order is proved here. `litverify verify` measures it.")
+    return methods | {IMPLICIT.name: None}, lines

@@ -11,14 +11,15 @@ from scipy.stats import binomtest
 from litverify import models
 from litverify._claims.suite import Case, Stage, paper_cases, quietly
 from litverify._convergence import figures
-from litverify._convergence.coupling import Race, Run
-from litverify._convergence.study import Study, measure, pairs_for, studies_of
+from litverify._convergence.coupling import Coupling, Run
+from litverify._convergence.measurement import Measurement, measure, pairs_for, studies_of
 from litverify._convergence.verdict import judge, pace
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
+from litverify._noise.stream import Stream
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import COMPARISON, named
+from litverify._schemes.methods import COMPARISON, by_name
 
 LAMPERTI = ("lem", "lit1.5", "lit2")
 PRINTED = {
@@ -54,8 +55,9 @@ class Experiments:
 
     def __post_init__(self) -> None:
         self.name = self.case.model.sde.name
-        f, g = self.case.model.sde._text
-        self.section = Section(self.name, [f"f = {f} and g = {g} on {self.case.model.sde._chart}."])
+        self.equation = equation_of(self.case.model.sde)
+        f, g = self.equation.text
+        self.section = Section(self.name, [f"f = {f} and g = {g} on {self.equation.chart}."])
 
     @property
     def stages(self) -> list[Stage]:
@@ -120,26 +122,33 @@ class Experiments:
         ]
 
     def orders(self) -> Iterator[Check]:
-        sde, x0, T = self.case.model
-        rule = " I_(1,1,0) is by the trapezoidal rule, on 32 times the reference's steps." * self.trapezoid
+        _, x0, T = self.case.model
+        caption = f"λ = 1, x0 = {x0:g}."
+        if self.trapezoid:
+            caption += " I_(1,1,0) is by the trapezoidal rule, on 32 times the reference's steps."
         claims = list(zip(self._studies(), (1, 1.5, 2), strict=True))
-        self.section.figures.append(figures.errors_figure(claims, f"λ = 1, x0 = {x0:g}.{rule}"))
+        self.section.figures.append(figures.errors_figure(claims, caption))
         self.section.tables.append(figures.orders_table(claims))
         for study, order in claims:
-            *_, verdict, detail = judge(study, order, pace(sde, np.array([x0]), T))
+            *_, verdict, detail = judge(study, order, pace(self.equation, np.array([x0]), T))
             yield Check(self.name, f"Convergence plot: {study.method} has order {order:g}", verdict, detail)
 
-    def _studies(self) -> list[Study]:
+    def _studies(self) -> list[Measurement]:
         """As in the paper, if `full` or `trapezoid`: each scheme is its own reference."""
-        (sde, x0, T), methods = self.case.model, [named(name) for name in LAMPERTI]
+        (_, x0, T), methods = self.case.model, [by_name(name) for name in LAMPERTI]
         start, (levels, steps) = np.array([x0]), FULL if self.full else QUICK
         if not (self.full or self.trapezoid):
-            return measure(methods, sde, start, T, levels, _SAMPLES, self.seed, self.workers)
-        noise = Brownian(T, steps, _SAMPLES, self.seed)
+            return measure(methods, self.equation, start, T, levels, _SAMPLES, self.seed, self.workers)
+        noise = Stream(T, steps, _SAMPLES, self.seed)
         if self.trapezoid:
-            noise = Brownian(T, 32 * steps, _SAMPLES, self.seed, 2, "trapezoid")
-        race = Race(sde, start, noise, pairs_for(methods, levels, [Run(method, steps) for method in methods]))
-        return studies_of(race, race.run(self.workers), len(levels))
+            noise = Stream(T, 32 * steps, _SAMPLES, self.seed, 2, "trapezoid")
+        coupling = Coupling(
+            self.equation,
+            start,
+            noise,
+            pairs_for(methods, levels, [Run(method, steps) for method in methods]),
+        )
+        return studies_of(coupling, coupling.run(self.workers), len(levels))
 
 
 def experiments(

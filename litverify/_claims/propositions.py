@@ -1,18 +1,19 @@
 """The paper's claims about Φ and H, and the solver's float64 values, checked at 50 digits for one equation."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from litverify._equation.sde import SDE
+from litverify._base.inputs import Array
+from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
-from litverify._oracles.high_precision import Number, Oracle, path_error
+from litverify._oracles.high_precision import Number, Oracle
 from litverify._report.contents import Check, Table, passes
-from litverify._runs.solve import solve
+from litverify._runs.solve import Solution, solve
 
 _DEPTHS = (0.3, 2, 9, 30, 230)
 _MIDDLE = np.linspace(-8, 8, 65) + 0.003
@@ -65,7 +66,7 @@ class Claims:
         step = mp.mpf(10) ** -20
         worst = max(abs(quotient(s - step, s + step) / oracle.g(s) - 1) for s in points)
         yield self._check("Φ' = 1/g", worst < 1e-25, f"Central differences agree to {mp.nstr(worst, 1)}.")
-        if self.sde._chart.bounded:
+        if equation_of(self.sde).chart.bounded:
             top = _maximum(lambda s: [oracle.g(s)], 1)[0]
             slopes = [quotient(*pair) * mp.sign(oracle.g(points[0])) for pair in pairwise(points)]
             detail = (
@@ -102,7 +103,7 @@ class Claims:
     def implicit_path(self, x0: float, T: float, seed: int) -> Check:
         """Each point of a short path against the root of its implicit equation, by one step of Newton's method."""
         oracle, noise, errors = self.oracle, Brownian(T, 4, seed=seed), []
-        u = solve(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u
+        u = solve(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u  # noqa: SLF001
         assert u is not None
         points = [oracle.s(x0), *map(self.mp.mpf, u[0, 1:].tolist())]
         for (old, new), dB in zip(pairwise(points), noise.integrals(order=0.5)[1,][0].tolist(), strict=True):
@@ -143,6 +144,14 @@ class Claims:
     @staticmethod
     def _sizes(rows: list[list[Number]]) -> list[float]:
         return [float(max(map(abs, column))) for column in zip(*rows, strict=True)]
+
+
+def path_error(
+    oracle: Oracle, found: Solution, order: float, integrals: Mapping[tuple[int, ...], Array]
+) -> float:
+    """`Oracle.path_error` of a solution's first path."""
+    first = {word: rows[0] for word, rows in integrals.items()}
+    return oracle.path_error(found.x[0], np.minimum(*found.distance)[0], order, first)
 
 
 def _limit(values: list[float], middle: float) -> float:

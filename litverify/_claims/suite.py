@@ -14,13 +14,13 @@ from litverify._claims.propositions import Claims
 from litverify._convergence import figures
 from litverify._convergence.verdict import grids, judge, pace, settle
 from litverify._equation.assumptions import regularity
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._runs.model_file import Model
 from litverify._runs.solve import Solution, solve
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import COMPARISON, applicable, choose
+from litverify._schemes.methods import COMPARISON, applicable, default
 from litverify._verify.sampler import FALSE_ALARM, check_sampler
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
@@ -68,10 +68,10 @@ class Suite:
 
     def __post_init__(self) -> None:
         self.sde, self.x0, self.T = self.case.model
-        self.methods = applicable(self.sde) or [choose(None, self.sde)]
-        self.section = Section(
-            self.sde.name, [f"{figures.equation(self.sde)}; x0 = {self.x0:g}, T = {self.T:g}."]
-        )
+        self.equation = equation_of(self.sde)
+        self.lit = applicable(self.equation)
+        self.methods = self.lit or [default(self.equation)]
+        self.section = Section(self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, T = {self.T:g}."])
 
     @property
     def stages(self) -> list[Stage]:
@@ -81,7 +81,14 @@ class Suite:
     def orders(self) -> Iterator[Check]:
         claims = [(method, method.order or 1) for method in self.methods]
         found = settle(
-            claims, self.sde, np.array([self.x0]), self.T, self.paths, self.seed, self.workers, self._pace
+            claims,
+            self.equation,
+            np.array([self.x0]),
+            self.T,
+            self.paths,
+            self.seed,
+            self.workers,
+            self._pace,
         )
         shown = [(judged.study, method.order) for judged, method in zip(found, self.methods, strict=True)]
         self.section.figures.append(figures.errors_figure(shown))
@@ -92,9 +99,7 @@ class Suite:
             )
         for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
             claim = f"{study.method} has strong order {claimed:g}"
-            if (
-                not method._is_lit and verdict != "pass"
-            ):  # order 1 is not proved, and is lost near Feller's limit
+            if not method.proved and verdict != "pass":  # the order is lost near Feller's limit
                 *_, verdict, detail = judge(study, 0.5, self._pace)
                 claim = f"{study.method} converges, though order 1 is not confirmed"
             yield Check(self.sde.name, claim, verdict, detail)
@@ -109,7 +114,7 @@ class Suite:
         yield from claims.transform()
         yield claims.floats()
         horizon, levels = self._grids
-        if not self.methods[0]._is_lit:
+        if not self.lit:
             yield claims.implicit_path(self.x0, 4 * horizon / levels[0], self.seed)
             return
         check, table = claims.bounded()
@@ -123,12 +128,13 @@ class Suite:
 
     @cached_property
     def _pace(self) -> float:
-        return pace(self.sde, np.array([self.x0]), self.T)
+        return pace(self.equation, np.array([self.x0]), self.T)
 
     def domain(self) -> Iterator[Check]:
         (sde, x0, T), paths = self.case.noisy, 1000
-        if not self.methods[0]._is_lit and T * sde._analysis.steepest > 5:  # ten steps must be short enough
-            T = float(f"{5 / sde._analysis.steepest:.2g}")
+        stiffness = self.methods[0].stiffness(equation_of(sde))
+        if T * stiffness > 5:  # ten steps must be short enough
+            T = float(f"{5 / stiffness:.2g}")
         noise, counts = Brownian(T, 250, paths, self.seed), (10, 50, 250)
         names = [method.name for method in self.methods[:3]]
         runs = {
@@ -136,7 +142,7 @@ class Suite:
             for name in (*names, *COMPARISON)
             for steps in counts
         }
-        setting = f"{figures.equation(sde)}; x0 = {x0:g}, T = {T:g}"
+        setting = f"{equation_of(sde)}; x0 = {x0:g}, T = {T:g}"
         rows = [
             [name, *(f"{runs[name, n].inside.mean():.1%}" for n in counts)] for name in (*names, *COMPARISON)
         ]
@@ -145,9 +151,8 @@ class Suite:
         euler, ours = runs["em", 50], runs[names[-1], 50]
         chosen = list(dict.fromkeys([*np.flatnonzero(~euler.inside)[:2], *range(4)]))[:4]
         caption = f"Four Brownian paths on 50 steps, for {setting}."
-        caption += " Two are chosen because Euler's scheme leaves the domain (×)." * int(
-            (~euler.inside).sum() > 1
-        )
+        if (~euler.inside).sum() > 1:
+            caption += " Two are chosen because Euler's scheme leaves the domain (×)."
         sample = {ours.method: ours.x[chosen], "em": euler.x[chosen]}
         self.section.figures.append(figures.paths_figure(sde, ours.t, sample, caption))
         left = sum(int((~runs[name, steps].inside).sum()) for name in names for steps in counts)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-import litverify
+from litverify._base.version import VERSION
 
 
 def count(text: str) -> float:
@@ -19,7 +19,7 @@ def parser() -> argparse.ArgumentParser:
     status = "Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive."
     about = "Solve dX = f(X)dt + g(X)dB without leaving its domain, and verify SDE schemes."
     top = argparse.ArgumentParser(prog="litverify", description=about, epilog=status)
-    top.add_argument("--version", action="version", version=f"litverify {litverify.__version__}")
+    top.add_argument("--version", action="version", version=f"litverify {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, text: str, runs: bool = True) -> argparse.ArgumentParser:

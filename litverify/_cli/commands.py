@@ -18,13 +18,15 @@ from litverify._cli.output import STATUS, Stages, checkpoint, conclude, folder, 
 from litverify._cli.saving import Target, of_paths, of_summary
 from litverify._cli.user_code import load_scheme, users_traceback
 from litverify._noise.brownian import check_seed
-from litverify._report.contents import Check, Report, redraw, run_record
+from litverify._report.contents import Check, Report, run_record
+from litverify._report.page import redraw, write
 from litverify._runs import solve as solver
 from litverify._runs.ensemble import ensemble
 from litverify._runs.model_file import load_model
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import Scheme
+from litverify._schemes.scheme import Scheme
 from litverify._verify import scheme
+from litverify._verify.result import report_of
 
 
 def verify(options: Namespace) -> int:
@@ -55,13 +57,15 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
             progress.begin(f"Verifying {options.scheme}")
             more = {"paths": options.paths, "seed": seed, "threads": options.threads}
             found = scheme.verify(load_scheme(options.scheme), **model, **given, **more)
-        page = replace(found._report, run=run_record(repeating(options, seed), seed)).write(out)
+        page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
     print(found, f"Report: {page}", sep="\n")
     return STATUS[found.verdict]
 
 
 def paper(options: Namespace) -> int:
-    seed, title = check_seed(options.seed), "The paper's experiments" + " at full scale" * options.full
+    seed, title = check_seed(options.seed), "The paper's experiments"
+    if options.full:
+        title += " at full scale"
     place = options.out or (Path("reports", "runs", "paper-full") if options.full else None)
     with (
         executor_at(options.scheduler) as executor,

@@ -16,6 +16,7 @@ from rich.text import Text
 
 from litverify._base.files import make_folder
 from litverify._report.contents import Report
+from litverify._report.page import write
 
 STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
@@ -26,7 +27,7 @@ def folder(out: Path | None, command: str) -> Iterator[Path]:
     """`out`, or a new folder under reports/runs. One made here is removed again if it stays empty."""
     if out is None:
         stem = f"{command}-{datetime.now():%Y%m%d-%H%M%S}"
-        names = (Path("reports", "runs", stem + f"-{k}" * (k > 1)) for k in count(1))
+        names = (Path("reports", "runs", f"{stem}-{k}" if k > 1 else stem) for k in count(1))
         out = next(name for name in names if not name.exists())
     made = []
     with suppress(OSError):
@@ -110,7 +111,7 @@ class Stages:
 
 def conclude(report: Report, out: Path) -> int:
     """Write the report, print its verdicts, and return the exit status."""
-    page = report.write(out)
+    page = write(report, out)
     console = Console(highlight=False)
     console.width = console.width if console.is_terminal else 160
     for subject, checks in groupby(report.checks, key=lambda check: check.subject):

@@ -10,7 +10,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import litverify
 from litverify._base.errors import InputError, LitverifyError
 from litverify._base.files import read_bytes
 from litverify._base.inputs import nearest
@@ -61,7 +60,7 @@ def users_traceback() -> Iterator[None]:
     except (LitverifyError, MemoryError):
         raise
     except Exception as error:
-        ours, frames = Path(litverify.__file__).parent, traceback.extract_tb(error.__traceback__)
+        ours, frames = Path(__file__).parents[1], traceback.extract_tb(error.__traceback__)
         calls = [k for k, frame in enumerate(frames) if (Path(frame.filename).name, frame.name) in _CALLERS]
         if not calls:
             raise

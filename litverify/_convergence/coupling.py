@@ -2,26 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.sde import SDE
-from litverify._noise.brownian import Brownian, Tick
+from litverify._equation.equation import Equation
 from litverify._noise.iterated import Joiner
-from litverify._noise.multi_indices import Word
-from litverify._runs.problem import start_state, starts
+from litverify._noise.source import Tick, Track
+from litverify._noise.stream import Stream
+from litverify._runs.problem import starts
 from litverify._runs.workers import Workers
-from litverify._schemes.functions import discovering
-from litverify._schemes.methods import Scheme
-from litverify._schemes.stepper import Stepper
+from litverify._schemes.method import Method
 
 
 class Run(NamedTuple):
-    method: Scheme
+    method: Method
     steps: int
 
 
@@ -46,73 +44,59 @@ class Gaps(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Race:
+class Coupling:
     """Pairs of runs on one equation, start and noise."""
 
-    sde: SDE
+    equation: Equation
     x0: Array
-    noise: Brownian
+    noise: Stream
     pairs: Sequence[Pair]
 
     def run(self, workers: Workers) -> Gaps:
-        def attempt(words: tuple[Word, ...]) -> Gaps:
-            steppers = self.steppers(words)
-            compiled = all(stepper.compiled for stepper in steppers.values())
-            cuts = workers.cut(self.noise.paths, self.noise.steps * 32, compiled)
-            about = repr((self.sde, self.noise, self.pairs, self.x0.tobytes()))
-            parts = workers.resumed(about, cuts, partial(self.task, steppers), self.finest, compiled)
-            return Gaps(*np.concatenate(list(parts), axis=-1))
+        runs = dict.fromkeys(run for pair in self.pairs for run in pair[:2])
+        setting = self.equation, self.x0, self.noise.paths, self.noise.T
+        methods = {run: run.method.prepared(*setting, run.steps) for run in runs}
+        compiled = all(method.compiled for method in methods.values())
+        cuts = workers.cut(self.noise.paths, self.noise.steps * 32, compiled)
 
-        return discovering(attempt)
+        def task(paths: range) -> "partial[Array]":
+            return partial(_stream, replace(self, x0=starts(self.x0, paths)), methods, paths)
+
+        about = repr((self.equation, self.noise, self.pairs, self.x0.tobytes()))
+        parts = workers.resumed(about, cuts, task, self.finest, compiled)
+        return Gaps(*np.concatenate(list(parts), axis=-1))
 
     @property
     def finest(self) -> int:
         return math.lcm(*(run.steps for pair in self.pairs for run in pair[:2]))
 
-    def steppers(self, words: tuple[Word, ...] = ((1,),)) -> dict[Run, Stepper]:
-        runs = dict.fromkeys(run for pair in self.pairs for run in pair[:2])
-        return {
-            run: run.method._stepper(self.sde, self.noise.T / run.steps, run.steps, words) for run in runs
-        }
 
-    def task(self, steppers: dict[Run, Stepper], paths: range) -> "partial[Array]":
-        """A function of a tick that gives these paths' `Gaps`, stacked."""
-        return partial(_stream, steppers, self.pairs, self.noise, self.finest, starts(self.x0, paths), paths)
-
-
-def _stream(
-    steppers: dict[Run, Stepper],
-    pairs: Sequence[Pair],
-    noise: Brownian,
-    finest: int,
-    x0: Array,
-    paths: range,
-    tick: Tick,
-) -> Array:
-    words = tuple(dict.fromkeys(word for stepper in steppers.values() for word in stepper.words))
-    rows = {run: [words.index(word) for word in stepper.words] for run, stepper in steppers.items()}
-    grids = sorted({finest, *(run.steps for run in steppers)}, reverse=True)
+def _stream(coupling: Coupling, methods: dict[Run, Method], paths: range, tick: Tick) -> Array:
+    """These paths' `Gaps`, stacked. The noise is drawn once, on the finest grid, and joined for the others."""
+    noise, pairs, finest = coupling.noise, coupling.pairs, coupling.finest
+    words = tuple(dict.fromkeys(word for method in methods.values() for word in method.words))
+    rows = {run: [words.index(word) for word in method.words] for run, method in methods.items()}
+    grids = sorted({finest, *(run.steps for run in methods)}, reverse=True)
     parents = {
         grid: min(finer for finer in grids if finer > grid and finer % grid == 0) for grid in grids[1:]
     }
     joiners = {
-        grid: Joiner(noise._rows(words, True), finer // grid, len(paths)) for grid, finer in parents.items()
+        grid: Joiner(noise.rows(words, True), finer // grid, len(paths)) for grid, finer in parents.items()
     }
-    states = {run: start_state(stepper, x0, len(paths)) for run, stepper in steppers.items()}
     steppers = {
-        run: stepper.streaming(states[run], noise._tiles(stepper.words, run.steps, paths))
-        for run, stepper in steppers.items()
+        run: method.start(coupling.equation, coupling.x0, len(paths), noise.T)
+        for run, method in methods.items()
     }
     out, done = np.zeros((len(Gaps._fields), len(pairs), len(paths))), 0
-    for tile in noise._tiles(words, finest, paths, tick, closed=True):
+    for tile in noise.tiles(words, finest, range(finest), paths, tick, closed=True):
         tiles, histories = {finest: tile}, {}
         for grid, joiner in joiners.items():
             tiles[grid] = joiner.push(tiles[parents[grid]])
         for run, stepper in steppers.items():
             if (own := tiles[run.steps]).size:
                 leading = rows[run] == list(range(len(rows[run])))
-                histories[run] = stepper.advance(states[run], own if leading else own[rows[run]])
-                states[run] = histories[run][-1]
+                track, first = Track(noise, run.steps, noise.T / run.steps, paths), done * run.steps // finest
+                histories[run] = stepper.advance(track, first, own if leading else own[rows[run]])
         points: dict[tuple[Run, int], Array] = {}
         for k, (run, reference, grid) in enumerate(pairs):
             if (done + tile.shape[1]) * grid // finest == done * grid // finest:

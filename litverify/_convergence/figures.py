@@ -7,19 +7,12 @@ from typing import Any
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._convergence.study import Study
+from litverify._convergence.measurement import Measurement
 from litverify._equation.sde import SDE
 from litverify._report.contents import Figure, Table
-from litverify._transform.chart import number
 
-Claims = Sequence[tuple[Study, float | None]]
+Claims = Sequence[tuple[Measurement, float | None]]
 """Studies, each with the order that theory gives."""
-
-
-def equation(sde: SDE) -> str:
-    """The equation in one sentence."""
-    params = ", ".join(f"{name} = {number(value)}" for name, value in sde.params.items())
-    return f"f = {sde._text[0]} and g = {sde._text[1]} on {sde._chart}" + f", with {params}" * bool(params)
 
 
 def errors_figure(claims: Claims, caption: str = "") -> Figure:
@@ -32,7 +25,7 @@ def errors_figure(claims: Claims, caption: str = "") -> Figure:
     return {"kind": "errors", "caption": f"{caption} {how}".strip(), "quantity": quantity, "series": series}
 
 
-def _series(study: Study, claimed: float | None) -> dict[str, Any]:
+def _series(study: Measurement, claimed: float | None) -> dict[str, Any]:
     return {
         "label": study.method,
         "steps": study.steps.tolist(),

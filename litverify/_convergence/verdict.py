@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._convergence.measurement import Measurement, measure
 from litverify._convergence.reference import best_method
-from litverify._convergence.study import Study, measure
-from litverify._equation.sde import SDE
+from litverify._equation.equation import Equation
 from litverify._report.contents import Verdict
 from litverify._runs.solve import solve
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import Scheme
+from litverify._schemes.method import Method
+from litverify._schemes.scheme import Scheme
 
 _SURE = 0.999
 _FEWEST_PATHS = 50
@@ -29,22 +30,24 @@ _SHORT = 1 / 30
 
 
 class Judged(NamedTuple):
-    study: Study
+    study: Measurement
     claimed: float
     verdict: Verdict
     detail: str
 
 
-def pace(sde: SDE, x0: Array, T: float) -> float:
+def pace(equation: Equation, x0: Array, T: float) -> float:
     """One over the time in which the coefficients change along typical paths, in x or after the transform."""
-    method = best_method(sde, 1)
-    least = 0.0 if method._is_lit else max(sde._analysis.steepest, 0.0)
+    method = best_method(equation, 1)
+    least = method.stiffness(equation)
     every = max(8, math.ceil(T * least / 16))
-    pilot = solve(sde, np.resize(x0, 128), T, 32 * every, method, seed=0, save_every=every, threads=1)
-    x, g, u = pilot.x.ravel(), sde.g(pilot.x.ravel()), sde._chart.u(pilot.x.ravel())
-    slope, curvature = (np.abs(sde._analysis.transform.H(u, k)) for k in (1, 2))
+    pilot = solve(
+        equation.sde, np.resize(x0, 128), T, 32 * every, Scheme(method), seed=0, save_every=every, threads=1
+    )
+    x, g, u = pilot.x.ravel(), equation.sde.g(pilot.x.ravel()), equation.chart.u(pilot.x.ravel())
+    slope, curvature = (np.abs(equation.transform.H(u, k)) for k in (1, 2))
     with np.errstate(all="ignore"):
-        plain = np.abs(sde.f(x, 1)) + sde.g(x, 1) ** 2 + np.abs(g * sde.g(x, 2))
+        plain = np.abs(equation.sde.f(x, 1)) + equation.sde.g(x, 1) ** 2 + np.abs(g * equation.sde.g(x, 2))
     rates = np.fmax(plain, np.maximum(slope, curvature ** (2 / 3)))
     return max(least, float(np.quantile(rates, 0.9, method="lower")))
 
@@ -56,31 +59,31 @@ def grids(rate: float, T: float) -> tuple[float, list[int]]:
     return horizon, [first << k for k in range(5)]
 
 
-def judge(study: Study, claimed: float, rate: float) -> Judged:
+def judge(study: Measurement, claimed: float, rate: float) -> Judged:
     """The verdict on `claimed`, for an equation of this `pace`."""
     return Judged(study, claimed, *_decide(study, claimed - 0.25, rate * study.dt.min() <= _SHORT))
 
 
-def _decide(study: Study, line: float, short: bool) -> tuple[Verdict, str]:
+def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, str]:
     finest = int(study.steps.argmax())
     finer = f"Try smaller steps, such as steps={[4 * int(count) for count in study.steps]}."
     if study.exact:
         return "pass", "Exact on this equation: every error is at round-off."
     if math.isinf(study.errors[finest]):
-        lost = int(np.isinf(study._gaps.largest[finest]).sum())
-        what = "gives NaN" if np.isnan(study._gaps.end[finest]).sum() == lost else "diverges"
+        lost = int(np.isinf(study.gaps.largest[finest]).sum())
+        what = "gives NaN" if np.isnan(study.gaps.end[finest]).sum() == lost else "diverges"
         text = f"It {what} on {lost} of {study.paths} paths, with {study.steps[finest]} steps."
         sure = lost == study.paths or (short and study.paths >= _FEWEST_PATHS)
         return ("fail", text) if sure else ("inconclusive", f"{text} {finer}")
     if study.used.sum() < 2:
-        if study._at_round_off[np.argsort(study.steps)[1:]].all():
+        if study.at_round_off[np.argsort(study.steps)[1:]].all():
             return (
                 "pass",
                 f"At round-off from {np.sort(study.steps)[1]} steps on, so there is no slope to fit.",
             )
         advice = "Try larger steps." if np.isfinite(study.errors).all() else finer
         return "inconclusive", " ".join([*study.notes, advice])
-    whole, tail = study._fit(), study._fit(_SURE, last=3)
+    whole, tail = study.fit(), study.fit(_SURE, last=3)
     measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
     if whole.low > line and tail.value > line:
         return "pass", " ".join([measured, *study.notes])
@@ -95,8 +98,8 @@ def _decide(study: Study, line: float, short: bool) -> tuple[Verdict, str]:
     return "inconclusive", f"{measured} The interval holds {line:g}: try paths={more}, or smaller steps."
 
 
-def _shortfall(study: Study, slope: float, finest: int) -> str:
-    error, size = study.errors[finest], study._gaps.size[finest].max()
+def _shortfall(study: Measurement, slope: float, finest: int) -> str:
+    error, size = study.errors[finest], study.gaps.size[finest].max()
     if error > 1e3 * size or slope < -0.25:
         return f"It diverges: the error is {error:.2g} with {study.steps[finest]} steps, and does not fall."
     if slope < 0.25:
@@ -105,8 +108,8 @@ def _shortfall(study: Study, slope: float, finest: int) -> str:
 
 
 def settle(
-    claims: Sequence[tuple[Scheme, float]],
-    sde: SDE,
+    claims: Sequence[tuple[Method, float]],
+    equation: Equation,
     x0: Array,
     T: float,
     paths: int,
@@ -119,19 +122,19 @@ def settle(
     on more paths if its interval is wide, and else on finer grids. `own_rate` is the pace of a scheme that
     needs shorter steps than the equation does.
     """
-    rate = pace(sde, x0, T) if rate is None else rate
+    rate = pace(equation, x0, T) if rate is None else rate
     horizon, levels = grids(rate, T)
 
-    def attempt(claims: Sequence[tuple[Scheme, float]], levels: list[int], paths: int) -> list[Judged]:
+    def attempt(claims: Sequence[tuple[Method, float]], levels: list[int], paths: int) -> list[Judged]:
         methods, orders = zip(*claims, strict=True)
-        studies = measure(methods, sde, x0, horizon, levels, paths, seed, workers, expected=max(orders))
+        studies = measure(methods, equation, x0, horizon, levels, paths, seed, workers, expected=max(orders))
         return [
             judge(study, claimed, max(rate, own_rate))
             for study, (_, claimed) in zip(studies, claims, strict=True)
         ]
 
     found = attempt(claims, levels, paths)
-    budget = _RETRY if best_method(sde)._is_lit else _RETRY / 8  # any other reference is slow
+    budget = _RETRY / best_method(equation).cost ** 1.5
     for k, claim in enumerate(claims):
         while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= budget:
             if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all

@@ -8,7 +8,6 @@ Order γ needs k = 2⌈γ⌉.
 """
 
 import math
-import re
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -32,7 +31,9 @@ class Breach(NamedTuple):
 
     def __str__(self) -> str:
         if self.assumption is None:
-            return re.sub("^(the|it) ", lambda word: word[0].capitalize(), self.text)
+            return (
+                self.text[0].upper() + self.text[1:] if self.text.startswith(("the ", "it ")) else self.text
+            )
         return f"Assumption {self.assumption} fails: {self.text}"
 
 

@@ -44,12 +44,13 @@ def classify(precise: Precise, g: Expr, side: int) -> End:
     drift, noise, slope = map(limit, columns)
     head, a = f"{at} is {'reachable' if reachable else 'not reachable'}", number(end)
     if noise == 0 and slope != 0 and math.isfinite(drift + slope):
-        minus, left, right = "−" * side, number(-2 * outward * drift), number(-outward * slope)
+        minus = "−" if side else ""
+        left, right = number(-2 * outward * drift), number(-outward * slope)
         if reachable and left == right:
             left, right = repr(-2 * outward * drift), repr(-outward * slope)
-        condition = f"{minus}2f({a}) ≥ {minus}(g²)'({a})" + " (for CIR, 2κθ ≥ σ²)" * (
-            not precise.chart.bounded
-        )
+        condition = f"{minus}2f({a}) ≥ {minus}(g²)'({a})"
+        if not precise.chart.bounded:
+            condition += " (for CIR, 2κθ ≥ σ²)"
         outcome = f"fails, as {left} < {right}" if reachable else f"holds, as {left} ≥ {right}"
         return End(reachable, f"{head}: Feller's condition {condition} {outcome}.")
     if reachable and noise != 0 and math.isfinite(drift + noise):

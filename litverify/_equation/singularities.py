@@ -50,7 +50,9 @@ def zeros(precise: Precise, expr: Expr) -> Iterator[float]:
 def roughest(precise: Precise, expr: Expr) -> Rough | None:
     """The point inside the domain where `expr` has the fewest continuous derivatives, if it lacks any."""
     suspects = guards(expr)
-    for u in sorted(_GRID, key=abs) if suspects else ():
+    if not suspects:
+        return None
+    for u in sorted(_GRID, key=abs):
         if abs(u) < 40 and not precise.values(u, 1, lambda point: [point.series[expr][0]])[0].is_finite():
             return Rough(u, 0, math.nan, math.nan)
     places = [u for guard in suspects for _, u in zip(range(20), _zeros(precise, guard), strict=False)]

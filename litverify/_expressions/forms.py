@@ -71,7 +71,9 @@ def checked(expr: Expr) -> Expr:
     if degree > MAX_EXPONENT:
         raise LimitError(f"its nested exponents multiply to more than the limit of {MAX_EXPONENT}")
     constants = [arg for item in expr.nodes if item.varies for arg in item.args if not arg.varies]
-    for part in constants if expr.varies else [expr]:
+    if not expr.varies:
+        constants = [expr]
+    for part in constants:
         for piece in part.nodes if len(part.nodes) < 50 else [part]:
             if not math.isfinite(piece(np.zeros(()))):
                 raise ExpressionError(f"its constant {str(piece)[:40]} is not a finite real number")

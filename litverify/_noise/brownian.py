@@ -1,7 +1,7 @@
-"""Brownian paths that are recomputed from their seed whenever they are needed."""
+"""`Brownian`: paths that are known through their iterated integrals, on any grid that divides theirs."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
@@ -9,28 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from litverify._base.compiled import aligned
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, check_size, positive, shown, whole
-from litverify._noise import iterated, normals
-from litverify._noise.moments import TRAPEZOID, mean_square_error
+from litverify._noise.moments import mean_square_error
 from litverify._noise.multi_indices import Word, check_order, hierarchy, random_words, time_integral, weight
+from litverify._noise.source import TILE
+from litverify._noise.stream import Stream
 
 MAX_STEPS = 10**12
 MAX_PATHS = 10**12
 MAX_MODES = 256
-TILE = 1 << 17
-"""Path-steps in a tile: enough to hide the cost of a call, few enough to stay in the processor's cache."""
-CALL = 5e7
-"""Nanoseconds in one compiled call, at most: Ctrl-C waits for it."""
 _RULES = ("legendre", "trapezoid")
-
-Tick = Callable[[float], None]
-"""Called with the path-steps done since its last call. It raises to stop the work."""
-
-
-def no_tick(done: float) -> None:
-    """For work that nobody watches."""
 
 
 def check_seed(seed: Any) -> int:
@@ -80,20 +69,19 @@ class Brownian:
     ) -> None:
         if rule not in _RULES:
             raise InputError(f"rule={shown(rule)} must be 'legendre' or 'trapezoid'.")
-        vars(self).update(
-            T=positive("T", T),
-            steps=whole("steps", steps, most=MAX_STEPS),
-            paths=whole("paths", paths, most=MAX_PATHS),
-            seed=check_seed(seed),
-            modes=whole("modes", modes, most=MAX_MODES),
-            rule=rule,
-        )
+        object.__setattr__(self, "T", positive("T", T))
+        object.__setattr__(self, "steps", whole("steps", steps, most=MAX_STEPS))
+        object.__setattr__(self, "paths", whole("paths", paths, most=MAX_PATHS))
+        object.__setattr__(self, "seed", check_seed(seed))
+        object.__setattr__(self, "modes", whole("modes", modes, most=MAX_MODES))
+        object.__setattr__(self, "rule", rule)
         if not 1e-60 <= self.T / self.steps <= 1e30:
             raise InputError(f"T={self.T:g} in {self.steps} steps: a step must lie between 1e-60 and 1e30.")
 
     def integrals(self, steps: int | None = None, order: float = 2) -> Integrals:
         """I_α for all of A_order, on this grid or on one of `steps` steps that divides it."""
-        steps, words = self._check_steps(steps), hierarchy(check_order(order))
+        stream = stream_of(self)
+        steps, words = stream.check_grid(steps), hierarchy(check_order(order))
         check_size(
             len(words) * steps * self.paths,
             f"{len(words)} integrals, paths={self.paths} and steps={steps}",
@@ -103,7 +91,7 @@ class Brownian:
         values = np.empty((len(drawn), steps, self.paths))
         for first in range(0, self.paths, TILE):
             paths, done = range(first, min(first + TILE, self.paths)), 0
-            for tile in self._tiles(drawn, steps, paths):
+            for tile in stream.tiles(drawn, steps, range(steps), paths):
                 values[:, done : done + tile.shape[1], paths.start : paths.stop] = tile[: len(drawn)]
                 done += tile.shape[1]
         shape, h = (steps, self.paths), self.T / steps
@@ -114,49 +102,14 @@ class Brownian:
 
     def mean_square_error(self, steps: int | None = None, order: float = 2) -> dict[Word, float]:
         """The exact mean-square error of each integral that `integrals` gives, without drawing any."""
-        steps = self._check_steps(steps)
+        steps = stream_of(self).check_grid(steps)
         parts, words = self.steps // steps, hierarchy(check_order(order))
         errors = {word: mean_square_error(word, self.modes, parts) for word in words}
         if self.rule == "trapezoid" and (1, 1, 0) in errors:
             errors[1, 1, 0] = Fraction(1, 24 * parts**2)
         return {word: float(error) * (self.T / steps) ** weight(word) for word, error in errors.items()}
 
-    @property
-    def _key(self) -> tuple[np.uint64, np.uint64]:
-        return normals.key(self.seed)
 
-    def _check_steps(self, steps: int | None) -> int:
-        steps = self.steps if steps is None else whole("steps", steps)
-        if self.steps % steps:
-            raise InputError(f"steps={steps} does not divide the noise's {self.steps} steps.")
-        return steps
-
-    def _rows(self, words: tuple[Word, ...], closed: bool) -> tuple[Word, ...]:
-        """What the rows of a tile hold: the words asked for, then any that Chen's lemma needs."""
-        if self.rule == "trapezoid":
-            words = tuple((1, 1, TRAPEZOID) if word == (1, 1, 0) else word for word in words)
-        return iterated.closure(words) if closed else words
-
-    def _plan(self, words: tuple[Word, ...], steps: int, closed: bool = False) -> iterated.Plan:
-        joined = steps < self.steps
-        return iterated.plan(self._rows(words, closed or joined), self.modes, self.T / self.steps, joined)
-
-    def _tiles(
-        self, words: tuple[Word, ...], steps: int, paths: range, tick: Tick = no_tick, closed: bool = False
-    ) -> Iterator[Array]:
-        """The integrals on a grid of `steps` steps, tile after tile. Each tile overwrites the one before."""
-        parts, plan, count = self.steps // steps, self._plan(words, steps, closed), len(paths)
-        rows = len(self._rows(words, closed or parts > 1))
-        lanes = min(TILE * 4 / max(rows, 4), max(256, CALL / (plan.cost * parts)))
-        length = min(steps, max(1, int(lanes) // count))
-        stride = max(1, int(CALL / (plan.cost * length * count)))
-        # A full-sized block, whose unused part is never touched, keeps malloc from returning the pages of each
-        # batch to the system. Faulting them in again would cost a quarter of a step.
-        buffer = aligned(max(rows * length * count, 4 * TILE))
-        for step in range(0, steps, length):
-            tile = buffer[: rows * min(length, steps - step) * count].reshape(rows, -1)
-            for begin in range(0, parts, stride):
-                end = min(begin + stride, parts)
-                iterated.fill(plan, *self._key, paths.start, count, step, parts, begin, end, tile)
-                tick(tile.shape[1] * (end - begin) / parts)
-            yield tile.reshape(rows, -1, count)
+def stream_of(noise: Brownian) -> Stream:
+    """The same paths, as the inner code reads them."""
+    return Stream(noise.T, noise.steps, noise.paths, noise.seed, noise.modes, noise.rule)

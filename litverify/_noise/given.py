@@ -7,11 +7,11 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, reals
-from litverify._noise.brownian import TILE, Tick, no_tick
 from litverify._noise.multi_indices import Word, check_word, label
+from litverify._noise.source import TILE, Noise, Tick, no_tick
 
 
-class Given:
+class Given(Noise):
     """{multi-index: (paths, steps) array}. A flat array is one path."""
 
     def __init__(self, integrals: Mapping[Any, Any], first: int = 0) -> None:
@@ -31,7 +31,6 @@ class Given:
                 )
 
     def part(self, paths: range) -> "Given":
-        """Only these paths, which keep their numbers."""
         rows = slice(paths.start, paths.stop)
         return Given({w: np.atleast_2d(v)[rows] for w, v in self.values.items() if 1 in w}, paths.start)
 
@@ -44,15 +43,13 @@ class Given:
             )
         return self.values[word]
 
-    def _tiles(
-        self, words: tuple[Word, ...], steps: int, paths: range, tick: Tick = no_tick
+    def tiles(
+        self, words: tuple[Word, ...], grid: int, steps: range, paths: range, tick: Tick = no_tick
     ) -> Iterator[Array]:
         rows = slice(paths.start - self._first, paths.stop - self._first)
-        arrays, length = (
-            [np.atleast_2d(self._get(word))[rows].T for word in words],
-            max(1, TILE // len(paths)),
-        )
-        for step in range(0, steps, length):
+        arrays = [np.atleast_2d(self._get(word))[rows, : steps.stop].T for word in words]
+        length = max(1, TILE // len(paths))
+        for step in steps[::length]:
             tile = np.array([array[step : step + length] for array in arrays], order="C")
             tick(tile[0].size)
             yield tile

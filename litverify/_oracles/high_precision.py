@@ -16,13 +16,11 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
-import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 from litverify._expressions.graph import Expr, ordered
 from litverify._oracles import ito_taylor
-from litverify._runs.solve import Solution
 
 Number = Any
 _OPERATORS: dict[str, Any] = {
@@ -40,8 +38,8 @@ class Oracle:
     def __init__(self, sde: SDE, digits: int = 50) -> None:
         self.mp = mpmath.mp.clone()
         self.mp.dps = digits + 10
-        self.sde, self.digits = sde, digits
-        self._centre, self._unit = map(self.mp.mpf, sde._chart[2:])
+        self.sde, self.equation, self.digits = sde, equation_of(sde), digits
+        self._centre, self._unit = map(self.mp.mpf, self.equation.chart[2:])
         self._known = {self.mp.mpf(0): self.mp.mpf(0)}
         self._graphs: dict[int, tuple[list[Expr], list[Expr]]] = {}
         self._roots: dict[tuple[int, int], Number] = {}
@@ -89,7 +87,7 @@ class Oracle:
 
     def g(self, s: Number) -> Number:
         with self._near(s):
-            return self._evaluate(self.sde._g.nodes, self._x(s))[self.sde._g]
+            return self._evaluate(self.equation.g.nodes, self._x(s))[self.equation.g]
 
     def slope(self, s: Number) -> Number:
         """dΦ/ds."""
@@ -146,6 +144,18 @@ class Oracle:
             points.append(self.phi_inv(y, points[-1]))
         return points
 
+    def path_error(
+        self, x: Array, distance: Array, order: float, integrals: Mapping[tuple[int, ...], Sequence[float]]
+    ) -> float:
+        """The largest error of a path's x and its distance to the nearer end, beyond rounding, over that distance."""
+        points, errors = self.path(float(x[0]), order, integrals), []
+        for s, value, near in zip(points, x.tolist(), distance.tolist(), strict=True):
+            exact = self.distance(s)
+            errors.append((abs(self.x(s) - value) - 2 * math.ulp(value)) / exact)
+            if math.isfinite(near) and s != points[0]:
+                errors.append((abs(near - exact) - 1e-323) / exact)
+        return max(0.0, float(max(errors)))
+
     def _near(self, s: Number, order: int = 0) -> Any:
         """Enough digits for the cancellation that multiple roots, and each derivative, cause near an end."""
         return self.mp.workdps(self.digits + 30 + int((6 + order) * abs(float(s)) / 2.3))
@@ -158,8 +168,8 @@ class Oracle:
                 end = root = self._number(Fraction(repr(self.sde.domain[side])))
                 try:
                     for _ in range(key[1].bit_length()):
-                        values = self._evaluate(ordered([self.sde._g, self.sde._g.derivative]), root)
-                        root -= values[self.sde._g] / values[self.sde._g.derivative]
+                        values = self._evaluate(ordered([self.equation.g, self.equation.g.derivative]), root)
+                        root -= values[self.equation.g] / values[self.equation.g.derivative]
                 except ZeroDivisionError:
                     root = end
                 self._roots[key] = root if not mp.im(root) and abs(root - end) <= 1e-14 * abs(end) else end
@@ -187,7 +197,7 @@ class Oracle:
 
     def _jets(self, x: Number, length: int) -> tuple[ito_taylor.Jet, ito_taylor.Jet]:
         if length not in self._graphs:
-            roots = [self.sde._f, self.sde._g]
+            roots = [self.equation.f, self.equation.g]
             while len(roots) < 2 * length:
                 roots.append(roots[-2].derivative)
             self._graphs[length] = roots, ordered(roots)
@@ -212,17 +222,3 @@ class Oracle:
                     x if item.op == "x" else +self.mp.pi if item.op == "pi" else self._number(item.value)
                 )
         return values
-
-
-def path_error(
-    oracle: Oracle, found: Solution, order: float, integrals: Mapping[tuple[int, ...], Array]
-) -> float:
-    """The largest error of the first path's x and distances, beyond rounding, over the distance to the nearer end."""
-    points = oracle.path(float(found.x[0, 0]), order, {word: rows[0] for word, rows in integrals.items()})
-    errors = []
-    for s, x, near in zip(points, found.x[0].tolist(), np.minimum(*found.distance)[0].tolist(), strict=True):
-        distance = oracle.distance(s)
-        errors.append((abs(oracle.x(s) - x) - 2 * math.ulp(x)) / distance)
-        if math.isfinite(near) and s != points[0]:
-            errors.append((abs(near - distance) - 1e-323) / distance)
-    return max(0.0, float(max(errors)))

@@ -15,7 +15,9 @@ def product(a: Word, b: Word) -> Counter[Word]:
     """I_a·I_b as a sum of iterated integrals: the shuffles of a and b, and a dt wherever two dB meet."""
     if not a or not b:
         return Counter([a + b])
-    parts = [(a[:-1], b, a[-1]), (a, b[:-1], b[-1])] + [(a[:-1], b[:-1], 0)] * (a[-1] & b[-1])
+    parts = [(a[:-1], b, a[-1]), (a, b[:-1], b[-1])]
+    if a[-1] == b[-1] == 1:
+        parts.append((a[:-1], b[:-1], 0))
     total: Counter[Word] = Counter()
     for left, right, letter in parts:
         total.update({(*word, letter): count for word, count in product(left, right).items()})

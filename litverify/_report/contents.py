@@ -6,18 +6,15 @@ stored as the strings "inf", "-inf" and "nan", which `float` reads.
 
 import json
 import math
-import os
 import platform
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from importlib import metadata
-from pathlib import Path
 from typing import Any, Literal
 
-import litverify
 from litverify._base.errors import InputError
-from litverify._base.files import read_bytes, replacing
+from litverify._base.version import VERSION
 
 FORMAT = 1
 Verdict = Literal["pass", "fail", "inconclusive"]
@@ -62,7 +59,7 @@ class Section:
 
 def run_record(command: str, seed: int | None) -> dict[str, Any]:
     """What it takes to repeat a run."""
-    versions = {"litverify": litverify.__version__, "python": platform.python_version()}
+    versions = {"litverify": VERSION, "python": platform.python_version()}
     versions |= {
         name: metadata.version(name) for name in ("numpy", "numba", "scipy", "mpmath", "python-flint")
     }
@@ -91,27 +88,6 @@ class Report:
             raise InputError(f"its format is {stored['format']!r}, and this release reads {FORMAT}")
         sections = [Section(**s | {"tables": [Table(**t) for t in s["tables"]]}) for s in stored["sections"]]
         return cls(stored["title"], [Check(**check) for check in stored["checks"]], sections, stored["run"])
-
-    def write(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `results.json` and `index.html`, and return the page's path."""
-        from litverify._report.page import render
-
-        stored = self.to_json()
-        page = render(Report.from_json(stored))
-        for name, text in (("results.json", stored), ("index.html", page)):
-            with replacing(Path(folder) / name) as stream:
-                stream.write(text.encode(errors="replace"))
-        return Path(folder) / "index.html"
-
-
-def redraw(path: Path, folder: Path) -> Path:
-    """Draw the page of a stored `results.json` again."""
-    data = read_bytes(path, 10**8)
-    try:
-        return Report.from_json(data).write(folder)
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"Cannot draw {path} as a results.json of litverify: {cause}.") from None
 
 
 def _plain(value: Any) -> Any:

@@ -62,7 +62,7 @@ def _errors(axes: Axes, figure: Figure) -> None:
         bars = np.abs(_numbers(series["intervals"]).T - errors)
         style: Any = {"color": _COLOURS[k % 9], "marker": _MARKERS[k % 9], "markersize": 5}
         order = float(series["order"])
-        label = _label(series) + (f": {order:.2f}" if np.isfinite(order) else ": exact" * (order > 0))
+        label = _label(series) + (f": {order:.2f}" if np.isfinite(order) else ": exact" if order > 0 else "")
         axes.errorbar(dt, errors, bars, linewidth=1, capsize=2, markerfacecolor="white", **style)
         axes.plot(dt[used], errors[used], linestyle="", label=label, zorder=3, **style)
         if (slope := series["slope"]) and used.any():

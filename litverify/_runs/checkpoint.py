@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-import litverify
 from litverify._base.files import make_folder, replacing
+from litverify._base.version import VERSION
 
 
-class Shelf:
+class Checkpoint:
     """The batches of the run that `about` describes. With no folder it keeps nothing."""
 
     def __init__(self, folder: Path | None, about: str) -> None:
         self._folder = folder and make_folder(folder)
-        self._name = hashlib.sha256(f"{litverify.__version__} {about}".encode()).hexdigest()[:24]
+        self._name = hashlib.sha256(f"{VERSION} {about}".encode()).hexdigest()[:24]
         self._earlier = set(folder.glob(f"{self._name}-*.npz") if folder else ())
 
     def _path(self, paths: range) -> Path:

@@ -16,13 +16,13 @@ from litverify._base.compiled import kernel
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, check_size, reals, shown, whole
 from litverify._equation.sde import SDE
-from litverify._noise.brownian import Brownian, Tick, no_tick
+from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
+from litverify._noise.source import Tick, no_tick
 from litverify._runs.problem import Batch, Problem
 from litverify._runs.workers import Progress, Workers, split
-from litverify._schemes.functions import discovering
-from litverify._schemes.methods import Method
-from litverify._schemes.stepper import Values
+from litverify._schemes.method import Values
+from litverify._schemes.scheme import MethodLike
 
 _BLOCK = 4096
 """Paths that are summed at once. The order of the sums depends on the number of paths alone."""
@@ -83,7 +83,7 @@ def ensemble(
     x0: ArrayLike,
     T: float,
     steps: int | None = None,
-    method: Method | None = None,
+    method: MethodLike | None = None,
     paths: int | None = None,
     seed: int | None = None,
     *,
@@ -109,32 +109,28 @@ def ensemble(
         f"Batches of bins={bins:,} at {problem.saved:,} times",
         "Raise save_every.",
     )
-    if checkpoint is not None and (problem.method._function or isinstance(noise, Mapping)):
+    if checkpoint is not None and (not problem.method.built_in or isinstance(noise, Mapping)):
         raise InputError(
             "A checkpoint needs a named method and a Brownian: it could not tell that others changed."
         )
+    size = min(problem.paths, _BLOCK)
+    sample = problem.x0[np.linspace(0, problem.x0.size - 1, size).astype(int)]
+    grid, curved = _grid(replace(problem.batch(range(size)), x0=sample), bins)
+    cuts = split(problem.paths, _BLOCK * min(math.ceil(problem.paths / _BLOCK / 256), 256))
 
-    def run(words: tuple[Word, ...]) -> Ensemble:
-        stepper, source = problem.prepared(words)
-        size = min(problem.paths, _BLOCK)
-        sample = problem.x0[np.linspace(0, problem.x0.size - 1, size).astype(int)]
-        grid, curved = _grid(replace(problem.batch(stepper, source, range(size)), x0=sample), bins)
-        cuts = split(problem.paths, _BLOCK * min(math.ceil(problem.paths / _BLOCK / 256), 256))
+    def task(cut: range) -> "partial[_Tally]":
+        return partial(_tally, [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)], grid)
 
-        def task(cut: range) -> "partial[_Tally]":
-            blocks = [problem.batch(stepper, source, cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)]
-            return partial(_tally, blocks, grid)
-
-        about = repr((sde, problem.method, source, problem.steps, problem.every, bins, problem.x0.tobytes()))
-        parts = workers.resumed(about, cuts, task, problem.steps, stepper.compiled)
-        total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
-        least, most = total.least[:, None], total.most[:, None]
-        edges = np.hstack([least, (sde._chart.x(grid) if curved else grid).clip(least, most), most])
-        variance = total.squares / (problem.paths - 1 or math.nan)
-        about_run = problem.paths, problem.method.name, source.seed if isinstance(source, Brownian) else None
-        return Ensemble(sde, problem.times(), total.mean, variance, edges, total.counts, *about_run)
-
-    found = discovering(run)
+    about = repr(
+        (sde, problem.method.name, problem.noise, problem.steps, problem.every, bins, problem.x0.tobytes())
+    )
+    parts = workers.resumed(about, cuts, task, problem.steps, problem.method.compiled)
+    total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
+    least, most = total.least[:, None], total.most[:, None]
+    edges = np.hstack([least, (problem.equation.chart.x(grid) if curved else grid).clip(least, most), most])
+    variance = total.squares / (problem.paths - 1 or math.nan)
+    run = problem.paths, problem.method.name, problem.seed
+    found = Ensemble(sde, problem.times(), total.mean, variance, edges, total.counts, *run)
     if lost := found.paths - int(found.counts[-1].sum()):
         message = (
             f"{found.method} reached inf or NaN on {lost} of {found.paths} paths, so the moments are lost."

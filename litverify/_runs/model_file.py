@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from litverify._base.errors import InputError
 from litverify._base.files import read_bytes
 from litverify._base.inputs import nearest, positive, real, shown
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, equation_of
 from litverify._runs.problem import check_start
 
 MAX_BYTES = 1_000_000
@@ -82,9 +82,9 @@ def _model(table: dict[str, Any], stem: str) -> Model:
     params = table.get("params", {})
     for key in _REQUIRED:
         if key not in table:
-            below = isinstance(params, dict) and key in params
-            raise InputError(f"the key {key!r} is missing." + below * " Move it above the line [params].")
+            hint = " Move it above the line [params]." if isinstance(params, dict) and key in params else ""
+            raise InputError(f"the key {key!r} is missing.{hint}")
     sde = SDE(table["f"], table["g"], table["domain"], params, table.get("name", stem))
     x0 = real("x0", table["x0"])
-    check_start(sde, x0, None)
+    check_start(equation_of(sde).chart, x0, None)
     return Model(sde, x0, positive("T", table["T"]))

@@ -9,10 +9,12 @@ error reaches round-off. Every other integral's error falls faster.
 import math
 
 from litverify._base.errors import LimitError
-from litverify._noise.brownian import MAX_STEPS, Brownian
+from litverify._equation.equation import Equation
+from litverify._noise.brownian import MAX_STEPS, Brownian, stream_of
 from litverify._noise.multi_indices import first_order
-from litverify._schemes.lit import LIT, central_sizes, lit_words
-from litverify._schemes.stepper import Stepper
+from litverify._noise.stream import Stream
+from litverify._schemes.lit import lit_words
+from litverify._schemes.method import Method
 
 MAX_SECONDS = 120
 """The most processor time that refining the noise may be expected to take, unless the caller passes it in."""
@@ -23,46 +25,42 @@ _SHARE = 0.48
 _ROUND_OFF = 2e-15
 
 
-def own_noise(stepper: Stepper, T: float, paths: int, seed: int | None) -> Brownian:
-    """Noise for `stepper` over a time T."""
-    order, steps = max(map(first_order, stepper.words)), stepper.steps
+def own_noise(method: Method, equation: Equation, T: float, steps: int, paths: int, seed: int) -> Brownian:
+    """Noise for a prepared method, on `steps` steps over a time T."""
+    order = max(map(first_order, method.words))
     if order < 2:
         return Brownian(T, steps, paths, seed, modes=2)
-    modes, parts = _refinement(stepper, order, T)
+    scales = method.noise_scales(equation, T)
+    modes, parts = _refinement(order, T / steps, *scales)
     noise = Brownian(T, min(steps * parts, MAX_STEPS // steps * steps), paths, seed, modes)
-    seconds = noise._plan(stepper.words, steps).cost * parts * steps * paths * 1e-9
+    seconds = stream_of(noise).plan(method.words, steps).cost * parts * steps * paths * 1e-9
     if modes * parts > _FEW and seconds > MAX_SECONDS:
         raise LimitError(
             f"To keep order {order:g} on {steps:,} steps, each step needs {parts:,} sub-steps of noise with "
             f"{modes} modes: about {seconds / 60:,.0f} processor-minutes for {paths:,} paths. Cheaper: "
-            f"{_lower_order(stepper, order, T, paths)}; fewer steps or paths; or, if only the law matters, "
+            f"{_lower_order(order, T / steps, scales, steps * paths)}; fewer steps or paths; "
+            "or, if only the law matters, "
             f"noise=Brownian(T={T:g}, steps={steps}, paths={paths}). To pay the cost, pass "
             f"noise=Brownian(T={T:g}, steps={noise.steps}, paths={paths}, modes={modes})."
         )
     return noise
 
 
-def _refinement(stepper: Stepper, order: float, T: float) -> tuple[int, int]:
+def _refinement(order: float, h: float, scale: float, curvature: float) -> tuple[int, int]:
     """The modes, and the sub-steps to a step."""
-    scale, curvature = T, T**-1.5
-    if isinstance(stepper, LIT):
-        _, slope, curvature = central_sizes(stepper.sde._analysis.transform, 2).tolist()
-        # H'' acts on a time scale of its own, and also on the time that Y takes to cross H's features.
-        rate = max(slope, curvature ** (2 / 3), (curvature / slope) ** 2 / 2 if slope else 0)
-        scale = 1 / rate if rate else T
-    needed = _SHARE * min(scale / stepper.h, 1e100) ** ((order - 1.5) / 1.5)
-    resolution = min(needed, stepper.h * (curvature / 13 / _ROUND_OFF) ** (2 / 3))
+    needed = _SHARE * min(scale / h, 1e100) ** ((order - 1.5) / 1.5)
+    resolution = min(needed, h * (curvature / 13 / _ROUND_OFF) ** (2 / 3))
     if order == 2:  # I_(1,1,0) costs the same for each mode; higher words cost more for each one added
         parts = max(1, math.ceil(resolution / 32))
         return max(4, 2 * math.ceil(resolution / parts / 2)), parts
     return 4, max(1, math.ceil(resolution / 4))
 
 
-def _lower_order(stepper: Stepper, order: float, T: float, paths: int) -> str:
+def _lower_order(order: float, h: float, scales: tuple[float, float], work: int) -> str:
     while order > 2:
         order -= 0.5
-        modes, parts = _refinement(stepper, order, T)
-        cost = Brownian(T, 2, modes=modes, seed=0)._plan(lit_words(order), 1).cost
-        if cost * parts * stepper.steps * paths * 1e-9 <= MAX_SECONDS:
+        modes, parts = _refinement(order, h, *scales)
+        cost = Stream(2 * h, 2, 1, 0, modes).plan(lit_words(order), 1).cost
+        if cost * parts * work * 1e-9 <= MAX_SECONDS:
             return f"method='lit{order:g}' or 'lit1.5'"
     return "method='lit1.5', whose noise is exact"

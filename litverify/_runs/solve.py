@@ -1,5 +1,7 @@
 """`solve`, and the paths that it returns."""
 
+import sys
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -10,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.inputs import Array, check_size
-from litverify._equation.sde import SDE
-from litverify._noise.brownian import Brownian, Tick
+from litverify._equation.sde import SDE, equation_of
+from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
+from litverify._noise.source import Tick
 from litverify._runs.problem import Batch, Problem
 from litverify._runs.workers import Progress, Workers
-from litverify._schemes.functions import discovering, warn_if_lost
-from litverify._schemes.methods import Method
+from litverify._schemes.method import Values
+from litverify._schemes.scheme import MethodLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +44,7 @@ class Solution:
     @property
     def inside(self) -> NDArray[np.bool_]:
         """For each path, whether all of its saved values are strictly inside the domain."""
-        return np.asarray(self.sde._chart.contains(self.x).all(axis=1))
+        return np.asarray(equation_of(self.sde).chart.contains(self.x).all(axis=1))
 
     @cached_property
     def distance(self) -> tuple[Array, Array]:
@@ -50,7 +53,9 @@ class Solution:
         plain = self.x - a, b - self.x
         if self.y is None:
             return plain
-        exact = self.sde.distance(self.y) if self._u is None else self.sde._chart.distances(self._u)
+        exact = (
+            self.sde.distance(self.y) if self._u is None else equation_of(self.sde).chart.distances(self._u)
+        )
         given = np.isinf(self.y) | (np.arange(self.t.size) == 0)
         return np.where(given, plain[0], exact[0]), np.where(given, plain[1], exact[1])
 
@@ -64,7 +69,7 @@ def solve(
     x0: ArrayLike,
     T: float,
     steps: int | None = None,
-    method: Method | None = None,
+    method: MethodLike | None = None,
     paths: int | None = None,
     seed: int | None = None,
     *,
@@ -94,35 +99,39 @@ def solve(
         what,
         "Raise save_every, use fewer paths, or summarise them: ensemble, or solve --summary.",
     )
-
-    def run(words: tuple[Word, ...]) -> Solution:
-        stepper, source = problem.prepared(words)
-        out = [np.empty((problem.saved, problem.paths)) for _ in range(stepper.stored)]
-        cuts = workers.cut(problem.paths, problem.steps, stepper.compiled)
-        views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
-        tasks = (
-            partial(_store, problem.batch(stepper, source, cut), problem.saved, None if executor else view)
-            for cut, view in zip(cuts, views, strict=True)
-        )
-        results = workers.run(tasks, len(cuts), problem.paths * problem.steps, stepper.compiled)
-        for result, view in zip(results, views, strict=True):
-            for target, values in zip(view, result, strict=True) if executor else ():
+    out = [np.empty((problem.saved, problem.paths)) for _ in range(problem.method.stored)]
+    cuts = workers.cut(problem.paths, problem.steps, problem.method.compiled)
+    views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
+    tasks = (
+        partial(_store, problem.batch(cut), problem.saved, None if executor else view)
+        for cut, view in zip(cuts, views, strict=True)
+    )
+    results = workers.run(tasks, len(cuts), problem.paths * problem.steps, problem.method.compiled)
+    for result, view in zip(results, views, strict=True):
+        if executor:
+            for target, values in zip(view, result, strict=True):
                 target[:] = values
-        x, y, u, *_ = *(array.T for array in out), None, None
-        assert x is not None
-        return Solution(
-            sde, problem.times(), x, y, problem.method.name, source if noise is None else noise, u
-        )
-
-    solution = discovering(run)
-    warn_if_lost(solution.x[:, -1], solution.method)
-    return solution
+    x, y, u = Values(*(array.T for array in out))
+    _warn_if_lost(x[:, -1], problem.method.name)
+    return Solution(sde, problem.times(), x, y, problem.method.name, problem.record, u)
 
 
 def _store(batch: Batch, times: int, out: list[Array] | None, tick: Tick) -> list[Array]:
     """A batch's saved values, written into `out` when the worker shares our memory."""
-    out = out or [np.empty((times, len(batch.paths))) for _ in range(batch.stepper.stored)]
+    out = out or [np.empty((times, len(batch.paths))) for _ in range(batch.method.stored)]
     for first, values in batch.march(tick):
         for target, value in zip(out, values, strict=False):
             target[first : first + len(values.x)] = value
     return out
+
+
+def _warn_if_lost(x: Array, method: str) -> None:
+    """Say when paths have overflowed, or those of a scheme that does not keep the domain have lost their value."""
+    if lost := int(np.count_nonzero(~np.isfinite(x))):
+        message = (
+            f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    elif lost := int(np.count_nonzero((x == sys.float_info.max) | (x == -sys.float_info.max))):
+        message = f"{lost} of {x.size} paths end beyond the largest float, and x holds that float. y is still right."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

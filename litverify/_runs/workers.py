@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import shown, whole
-from litverify._noise.brownian import Tick, no_tick
-from litverify._runs.checkpoint import Shelf
+from litverify._noise.source import Tick, no_tick
+from litverify._runs.checkpoint import Checkpoint
+from litverify._schemes.functions import BATCH
 
 _T = TypeVar("_T")
 Progress = bool | Callable[[float], None] | None
@@ -56,7 +57,7 @@ class Workers:
             shares = self.threads if paths * steps > 20_000 else 1
             size = 8 * math.ceil(paths / (math.ceil(paths / size / shares) * shares) / 8)
         else:
-            size = 1 << 16
+            size = BATCH
         return split(paths, math.ceil(size))
 
     def run(
@@ -87,7 +88,7 @@ class Workers:
                 return
             pool = self.executor or stack.enter_context(ThreadPoolExecutor(threads))
             pending: deque[Future[_T]] = deque()
-            stack.callback(lambda: [future.cancel() for future in pending])
+            stack.callback(_cancel, pending)
             stack.callback(stop.set)
             waiting = iter(tasks)
             for finished in range(count):
@@ -112,13 +113,13 @@ class Workers:
 
         `about` must hold all that the results depend on.
         """
-        shelf = Shelf(self.checkpoint, about)
-        wanted = [cut for cut in cuts if cut not in shelf]
+        kept = Checkpoint(self.checkpoint, about)
+        wanted = [cut for cut in cuts if cut not in kept]
         results = self.run(map(task, wanted), len(wanted), sum(map(len, wanted)) * steps, compiled)
         with closing(results):
             fresh = set(wanted)
             for cut in cuts:
-                yield shelf.store(cut, next(results)) if cut in fresh else shelf.load(cut)
+                yield kept.store(cut, next(results)) if cut in fresh else kept.load(cut)
             next(results, None)
 
     def _reporter(self, stack: ExitStack[Any]) -> Callable[[float], None]:
@@ -132,6 +133,11 @@ class Workers:
         bar = stack.enter_context(Bar(console=Console(stderr=True), transient=True))
         task = bar.add_task("Solving", total=1)
         return lambda share: bar.update(task, completed=share)
+
+
+def _cancel(futures: Iterable[Future[Any]]) -> None:
+    for future in futures:
+        future.cancel()
 
 
 def split(paths: int, size: int) -> list[range]:

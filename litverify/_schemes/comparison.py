@@ -1,26 +1,49 @@
 """The paper's comparison schemes, which do not keep the domain."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE
-from litverify._schemes.functions import StepIntegrals
+from litverify._schemes.functions import StepIntegrals, Steps
+from litverify._schemes.method import Method, Stepper, spread
 
 
-def euler(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+@dataclass(frozen=True)
+class Comparison(Method):
+    """A step in NumPy, on the equation as it is."""
+
+    step: Callable[[float, SDE, Array, float, StepIntegrals], Array]
+    """It is told the length T of the whole run."""
+    text: str
+    latex: str
+
+    compiled = False
+
+    def formula(self, latex: bool) -> str:
+        return self.latex if latex else self.text
+
+    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
+        return Steps(partial(self.step, T, equation.sde), self.words, spread(x0, paths))
+
+
+def euler(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """Euler–Maruyama."""
     return x + sde.f(x) * dt + sde.g(x) * I[1]
 
 
-def tamed(steps: int, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+def tamed(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """The tamed Euler scheme. The paper tames by the number of steps, not by their length."""
-    f, g = sde.f(x), sde.g(x)
+    f, g, steps = sde.f(x), sde.g(x), max(1, round(T / dt))
     return x + (f * dt + g * I[1]) / (1 + (np.abs(f) + g * g) / math.sqrt(steps))
 
 
-def semi_implicit(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
+def semi_implicit(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """Solves z − dt·f(z) = x + g(x)ΔB, for the root that the drift leads to from the right-hand side."""
     target = x + sde.g(x) * I[1]
     z, stride = target.copy(), 1e-3 * (1 + np.abs(target))
@@ -44,3 +67,20 @@ def semi_implicit(sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
         active = active[~done & np.isfinite(z[active])]
     z[active] = np.nan
     return z
+
+
+EM = Comparison("em", 0.5, euler, "X ← X + f Δt + g ΔB", r"X_{m+1} = X_m + f \Delta t + g \Delta B")
+SEM = Comparison(
+    "sem",
+    0.5,
+    semi_implicit,
+    "X ← the Z with Z = X + f(Z) Δt + g ΔB",
+    r"X_{m+1} = X_m + f(X_{m+1}) \Delta t + g \Delta B",
+)
+TE = Comparison(
+    "te",
+    0.5,
+    tamed,
+    "X ← X + (f Δt + g ΔB)/(1 + (|f| + g^2)/√M), on M steps",
+    r"X_{m+1} = X_m + \frac{f \Delta t + g \Delta B}{1 + (|f| + g^2)/\sqrt{M}}",
+)

@@ -1,4 +1,4 @@
-"""A scheme's update formula, as text and as LaTeX."""
+"""The update formula of an Itô–Taylor scheme, as text and as LaTeX."""
 
 import math
 from collections import Counter
@@ -7,20 +7,6 @@ from fractions import Fraction
 from litverify._equation.assumptions import prime
 from litverify._noise.multi_indices import Word, label, weight
 from litverify._schemes.terms import Polynomial, terms
-
-WRITTEN = {
-    "em": ("X ← X + f Δt + g ΔB", r"X_{m+1} = X_m + f \Delta t + g \Delta B"),
-    "sem": ("X ← the Z with Z = X + f(Z) Δt + g ΔB", r"X_{m+1} = X_m + f(X_{m+1}) \Delta t + g \Delta B"),
-    "te": (
-        "X ← X + (f Δt + g ΔB)/(1 + (|f| + g^2)/√M), on M steps",
-        r"X_{m+1} = X_m + \frac{f \Delta t + g \Delta B}{1 + (|f| + g^2)/\sqrt{M}}",
-    ),
-    "lamperti-implicit": (
-        "Y ← the Z with Z = Y + H(Z) Δt + ΔB",
-        r"Y_{m+1} = Y_m + H(Y_{m+1}) \Delta t + \Delta B",
-    ),
-}
-"""Text and LaTeX for the schemes that are not generated."""
 
 
 def lit_formula(order: float, latex: bool) -> str:
@@ -51,7 +37,7 @@ def _polynomial(polynomial: Polynomial, latex: bool) -> str:
 def _number(value: Fraction, latex: bool) -> list[str]:
     if latex and value.denominator > 1:
         return [rf"\frac{{{value.numerator}}}{{{value.denominator}}}"]
-    return [str(value)] * (value != 1)
+    return [] if value == 1 else [str(value)]
 
 
 def _powers(factors: tuple[int, ...], latex: bool) -> list[str]:

@@ -1,47 +1,34 @@
 """Methods that are plain Python functions, of one step or of whole paths."""
 
 import inspect
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import islice
-from typing import Any, ClassVar, TypeVar
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
-from litverify._equation.sde import SDE
+from litverify._equation.equation import Equation
+from litverify._equation.sde import SDE, stratonovich
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_word, first_order, label, time_integral
-from litverify._schemes.stepper import Stepper, Values
+from litverify._noise.source import Noise, Tick, Track, no_tick
+from litverify._noise.stream import Stream
+from litverify._schemes.method import Method, Stepper, Values, spread
 
-_T = TypeVar("_T")
 StepFunction = Callable[[SDE, Array, float, Any], Any]
-
-
-class _Wanted(BaseException):
-    """A step function asked for an integral that was not drawn. It must pass the function's own handlers."""
-
-    def __init__(self, word: Word) -> None:
-        super().__init__(word)
-        self.word = word
-
-
-def discovering(run: Callable[[tuple[Word, ...]], _T], words: tuple[Word, ...] = ((1,),)) -> _T:
-    """run(words), begun again with one more word whenever a step function asks for it."""
-    while True:
-        try:
-            return run(words)
-        except _Wanted as wanted:
-            words += (wanted.word,)
+BATCH = 1 << 16
+"""The most paths that a function is handed at once."""
 
 
 class StepIntegrals(Mapping[Word, Array]):
-    """The `I` of a step function: I[1, 0] holds one value a path."""
+    """The `I` of a step function: I[1, 0] holds one value a path. `fetch` gives those that are not in `rows`."""
 
-    def __init__(self, rows: Mapping[Word, Array], h: float) -> None:
-        self._rows, self._h = rows, h
+    def __init__(self, rows: Mapping[Word, Array], h: float, fetch: Callable[[Word], Array]) -> None:
+        self._rows, self._h, self._fetch = rows, h, fetch
 
     def __getitem__(self, key: Any) -> Array:
         word = check_word(key)
@@ -53,7 +40,7 @@ class StepIntegrals(Mapping[Word, Array]):
             return (self[1] * self[word[1:]] - self._h * self[word[2:]]) / len(word)
         if first_order(word) > MAX_ORDER:
             raise LimitError(f"{label(word)} lies beyond order {MAX_ORDER:g}, the highest supported.")
-        raise _Wanted(word)
+        return self._fetch(word).copy()
 
     def __iter__(self) -> Iterator[Word]:
         return iter(self._rows)
@@ -81,67 +68,101 @@ def _returned(result: Any, shape: tuple[int, ...], what: str) -> Array:
 
 
 @dataclass(frozen=True)
-class Plain(Stepper):
-    """The state is X."""
+class Function(Method):
+    """step(sde, x, dt, I) or, with `whole_path`, solver(sde, x0, t, I)."""
 
-    function: Callable[..., Any]
-    asked: tuple[Word, ...]
+    function: Callable[..., Any] = field(hash=False)
+    calculus: str = "ito"
+    whole_path: bool = False
+    reads: tuple[Word, ...] | None = None
+    """The integrals that it is known to ask for. Any other is drawn when it does."""
 
-    compiled: ClassVar[bool] = False
+    built_in = False
+    compiled = False
 
     @property
     def words(self) -> tuple[Word, ...]:
-        return self.asked
+        return self.reads or ((1,),)
 
-    def start(self, x0: Array) -> Array:
-        return x0
+    def formula(self, latex: bool) -> str:
+        raise InputError(f"{self.name} is a function, so it has no formula to print.")
 
-    def advance(self, state: Array, tile: Array) -> Array:
+    def prepared(self, equation: Equation, x0: Array, paths: int, T: float, steps: int) -> Method:
+        """A trial of two steps shows which integrals it reads. The run itself will raise what the trial did."""
+        if self.reads:
+            return self
+        noise, paths = _Recorder(Stream(2 * T / steps, 2, paths, seed=0)), min(paths, BATCH)
+        track = Track(noise, 2, T / steps, range(paths))
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            self.start(equation, x0[:paths], paths, T).advance(track, 0, track.draw(self.words, range(2)))
+        return replace(self, reads=tuple(noise.asked))
+
+    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
+        sde = equation.sde if self.calculus == "ito" else stratonovich(equation)
+        kind = _WholePaths if self.whole_path else Steps
+        return kind(partial(self.function, sde), self.words, spread(x0, paths))
+
+
+class _Recorder(Noise):
+    def __init__(self, noise: Noise) -> None:
+        self.noise, self.asked = noise, dict[Word, None]()
+
+    def tiles(
+        self, words: tuple[Word, ...], grid: int, steps: range, paths: range, tick: Tick = no_tick
+    ) -> Iterator[Array]:
+        self.asked |= dict.fromkeys(words)
+        return self.noise.tiles(words, grid, steps, paths, tick)
+
+
+def _late(track: Track, steps: range, word: Word) -> Array:
+    """An integral that the trial did not show, on the same Brownian paths."""
+    if first_order(word) >= 2 and isinstance(track.noise, Stream) and track.noise.modes <= 2:
+        message = (
+            f"The scheme first asked for {label(word)} after the run began, so its noise was not made fine enough"
+            " for an order above 1.5. Read it in every step, or pass a Brownian with more steps as noise."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return np.asarray(track.draw((word,), steps)[0])
+
+
+class Steps(Stepper):
+    """Calls function(x, dt, I) for each step. The state is X."""
+
+    def __init__(self, function: Callable[..., Any], words: tuple[Word, ...], x: Array) -> None:
+        self.function, self.words, self.state = function, words, x
+
+    def advance(self, track: Track, first: int, tile: Array) -> Array:
         history = np.empty(tile.shape[1:])
+        late = cache(partial(_late, track, range(first, first + len(history))))
+
+        def fetch(step: int, word: Word) -> Array:
+            return np.asarray(late(word)[step])
+
         for step in range(len(history)):
-            rows = dict(zip(self.asked, tile[:, step], strict=False))
+            I = StepIntegrals(
+                dict(zip(self.words, tile[:, step], strict=False)), track.h, partial(fetch, step)
+            )
             with np.errstate(all="ignore"):
-                result = self.function(self.sde, state.copy(), self.h, StepIntegrals(rows, self.h))
-            state = history[step] = _returned(result, state.shape, "a path")
+                result = self.function(self.state.copy(), track.h, I)
+            self.state = history[step] = _returned(result, self.state.shape, "a path")
         return history
 
     def values(self, states: Array) -> Values:
         return Values(states)
 
 
-@dataclass(frozen=True)
-class Whole(Plain):
-    """A solver that takes all of its noise at once."""
+class _WholePaths(Steps):
+    """Calls function(x0, t, I) once, on all of a track's noise, and hands out the result tile by tile."""
 
-    def advance(self, state: Array, tile: Array) -> Array:
-        rows = {word: values.T for word, values in zip(self.asked, tile, strict=False)}
-        t = self.h * np.arange(tile.shape[1] + 1)
-        with np.errstate(all="ignore"):
-            result = self.function(self.sde, state.copy(), t, StepIntegrals(rows, self.h))
-        return _returned(result, (state.size, t.size), "for each path and time").T[1:]
-
-    def streaming(self, state: Array, tiles: Iterator[Array]) -> Stepper:
-        whole = np.concatenate([tile[: len(self.asked)].copy() for tile in tiles], axis=1)
-        return _Replay(
-            self.sde, self.h, self.steps, self.function, self.asked, iter(self.advance(state, whole))
-        )
-
-
-@dataclass(frozen=True)
-class _Replay(Plain):
-    history: Iterator[Array]
-
-    def advance(self, state: Array, tile: Array) -> Array:
-        return np.array(list(islice(self.history, tile.shape[1])))
-
-
-def warn_if_lost(x: Array, method: str) -> None:
-    """Say when paths have overflowed, or those of a scheme that does not keep the domain have lost their value."""
-    if lost := int(np.count_nonzero(~np.isfinite(x))):
-        message = (
-            f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
-        )
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    elif lost := int(np.count_nonzero((x == sys.float_info.max) | (x == -sys.float_info.max))):
-        message = f"{lost} of {x.size} paths end beyond the largest float, and x holds that float. y is still right."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    def advance(self, track: Track, first: int, tile: Array) -> Array:
+        if first == 0:
+            steps, t = range(track.steps), track.h * np.arange(track.steps + 1)
+            whole = tile if tile.shape[1] == track.steps else track.draw(self.words, steps)
+            rows = {word: values.T for word, values in zip(self.words, whole, strict=False)}
+            I = StepIntegrals(rows, track.h, cache(lambda word: _late(track, steps, word).T))
+            with np.errstate(all="ignore"):
+                result = self.function(self.state.copy(), t, I)
+            self._paths = _returned(result, (self.state.size, t.size), "for each path and time").T[1:]
+        history = self._paths[first : first + tile.shape[1]]
+        self.state = history[-1]
+        return history

@@ -1,25 +1,35 @@
-"""The Lamperti–Itô–Taylor step of any order: Y ← Y + Σ id_α(Y)·I_α, with the id_α read from a table."""
+"""The Lamperti–Itô–Taylor scheme of any order γ, from J. Ulander's paper.
 
+Y = Φ(X) solves dY = H(Y)dt + dB. A step is the Itô–Taylor expansion of that equation over the set A_γ,
+
+    Y ← Y + Σ id_α(Y)·I_α,        X = Φ⁻¹(Y),
+
+so X cannot leave the domain. `terms` gives each id_α as a polynomial in H and its derivatives. Here they are
+tabulated in y, once for each equation, and `lit_kernels` forms the sum.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
-from typing import Any, ClassVar
+from functools import lru_cache, partial
 
 import numpy as np
 
-from litverify._base.compiled import aligned, inline, kernel
+from litverify._base.compiled import aligned
 from litverify._base.errors import LimitError
-from litverify._base.inputs import Array
-from litverify._base.simd import Row, lanes
-from litverify._noise.brownian import CALL, Brownian, Tick
-from litverify._noise.iterated import Plan, fill
+from litverify._base.inputs import Array, Indices
+from litverify._equation.assumptions import Breach, regularity
+from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word, random_words, time_integral
-from litverify._schemes.stepper import Stepper, Values
+from litverify._noise.source import CALL, Tick, Track
+from litverify._noise.stream import Stream
+from litverify._schemes import lit_kernels
+from litverify._schemes.formulas import lit_formula
+from litverify._schemes.method import Method, Stepper, Values, spread
 from litverify._schemes.terms import evaluate, highest_derivative, terms
 from litverify._transform.lamperti import HUGE, Transform
-from litverify._transform.table import GROUP, Lookup, Table, locate, pair
+from litverify._transform.table import Lookup, Table
 
 _TOLERANCE = 2e-14
-_SMALL_TILE, _NARROW = 8192, 256
 
 
 def lit_words(order: float) -> tuple[Word, ...]:
@@ -27,74 +37,8 @@ def lit_words(order: float) -> tuple[Word, ...]:
     return ((1,), *random_words(terms(order)))
 
 
-def central_sizes(transform: Transform, derivative: int) -> Array:
-    """The largest |H|, |H'|, ... over the middle of the domain."""
-
-    def build() -> Array:
-        drift = transform.drift(0, derivative)
-        u = np.linspace(-3, 3, 49).clip(*drift.window[:2])
-        sizes: Array = np.abs(drift(u)).max(axis=0)
-        return sizes
-
-    return transform.cached(("sizes", derivative), build)
-
-
-@dataclass(frozen=True)
-class LIT(Stepper):
-    """The state is Y."""
-
-    order: float
-
-    stored: ClassVar[int] = 2
-
-    @cached_property
-    def words(self) -> tuple[Word, ...]:
-        return lit_words(self.order)
-
-    def start(self, x0: Array) -> Array:
-        transform = self.sde._analysis.transform
-        return transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE)
-
-    def advance(self, state: Array, tile: Array) -> Array:
-        transform, history = self.sde._analysis.transform, aligned(*tile.shape[1:])
-
-        def attempt(level: int) -> Array:
-            _advance(_step_table(transform, self.order, level, self.h), state, tile, len(self.words), history)
-            return history[-1:] * 0  # NaN spreads, so the last step tells
-
-        transform.reaching(attempt)
-        return history
-
-    def leaps(self, noise: Brownian, paths: int, steps: int) -> int:
-        """How many of these steps one call of the fused kernel may take; 0 if too few to be worth it."""
-        cost = (noise._plan(self.words, self.steps).cost + 3) * (noise.steps // self.steps) * paths
-        return min(steps, int(CALL / cost)) * (steps * paths >= 4 * _SMALL_TILE)
-
-    def leap(self, state: Array, noise: Brownian, paths: range, steps: range, tick: Tick) -> Array:
-        """The state that `advance` would reach after these steps, to the bit, without the states between."""
-        transform, parts = self.sde._analysis.transform, noise.steps // self.steps
-        plan, rows = noise._plan(self.words, self.steps), len(noise._rows(self.words, parts > 1))
-        length = self.leaps(noise, len(paths), len(steps)) or len(steps)
-
-        def attempt(old: Array, some: range, level: int) -> Array:
-            table, new = _step_table(transform, self.order, level, self.h), old.copy()
-            counters = *noise._key, paths.start, some.start, len(some), parts
-            _leap(table, len(self.words), plan, rows, *counters, new)
-            return new
-
-        for first in range(0, len(steps), length):
-            some = steps[first : first + length]
-            state = transform.reaching(partial(attempt, state, some))
-            tick(len(some) * len(paths))
-        return state
-
-    def values(self, states: Array) -> Values:
-        transform = self.sde._analysis.transform
-        u = transform.u(states.ravel()).reshape(states.shape)
-        return Values(transform.chart.x(u), states, u)
-
-
-def _coefficient_table(transform: Transform, order: float, level: int) -> Table:
+def coefficient_table(transform: Transform, order: float, level: int) -> Table:
+    """id_α as a function of y, for each of the scheme's terms."""
     derivative = highest_derivative(order)
     drift = transform.drift(level, derivative)
 
@@ -108,94 +52,104 @@ def _coefficient_table(transform: Transform, order: float, level: int) -> Table:
         return values
 
     with np.errstate(over="ignore", invalid="ignore"):
-        floor = 0.1 * evaluate(order, central_sizes(transform, derivative)[None]) + 1e-290
+        floor = 0.1 * evaluate(order, transform.central_sizes(derivative)[None]) + 1e-290
     return transform.in_y(level, coefficients, drift, tolerance=_TOLERANCE, floor=floor)
 
 
 @lru_cache(maxsize=64)
-def _step_table(transform: Transform, order: float, level: int, h: float) -> Lookup:
+def step_table(transform: Transform, order: float, level: int, h: float) -> Lookup:
     """Column 0 gathers the terms without noise, for this h; column k goes with row k of a tile."""
-    table = transform.cached(("lit", order, level), lambda: _coefficient_table(transform, order, level))
+    table = transform.cached(("lit", order, level), lambda: coefficient_table(transform, order, level))
     words = lit_words(order)
     weights = np.zeros((len(terms(order)), len(words)))
     for k, word in enumerate(terms(order)):
-        weights[k, words.index(word) if 1 in word else 0] = 1 if 1 in word else time_integral(word, h)
+        if 1 in word:
+            weights[k, words.index(word)] = 1
+        else:
+            weights[k, 0] = time_integral(word, h)
     return table.mixed(weights).lookup
 
 
-@lanes(4, padded=False)
-def _gather(rows: Row, cells: Row, t: Row, squares: Row, a: Row, b: Row, total: Row) -> None:
-    p, q = pair(rows, cells, t, squares)
-    total.store(q.fma(b.load(), p.fma(a.load(), total.load())))
+@dataclass(frozen=True)
+class LIT(Method):
+    """For an H that is bounded with its derivatives."""
+
+    order: float
+
+    proved = True
+    stored = 2
+
+    @property
+    def words(self) -> tuple[Word, ...]:
+        return lit_words(self.order)
+
+    def formula(self, latex: bool) -> str:
+        return lit_formula(self.order, latex)
+
+    def breaches(self, equation: Equation) -> list[Breach]:
+        return equation.analysis.breaches(regularity(self.order))
+
+    def noise_scales(self, equation: Equation, T: float) -> tuple[float, float]:
+        _, slope, curvature = equation.transform.central_sizes(2).tolist()
+        # H'' acts on a time scale of its own, and also on the time that Y takes to cross H's features.
+        rate = max(slope, curvature ** (2 / 3), (curvature / slope) ** 2 / 2 if slope else 0)
+        return 1 / rate if rate else T, curvature
+
+    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
+        return _Stepper(equation.transform, self.order, x0, paths)
 
 
-@lanes(4, padded=False)
-def _finish(
-    rows: Row, cells: Row, t: Row, squares: Row, dB: Row, b: Row, total: Row, old: Row, new: Row
-) -> None:
-    p, q = pair(rows, cells, t, squares)
-    new.store(old.load() + (q.fma(b.load(), p) + (total.load() + dB.load())))
+class _Stepper(Stepper):
+    """The state is Y."""
 
+    def __init__(self, transform: Transform, order: float, x0: Array, paths: int) -> None:
+        self.transform, self.order, self.words = transform, order, lit_words(order)
+        self.state = spread(transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE), paths)
 
-@kernel
-def _advance(table: Lookup, state: Array, tile: Array, words: int, history: Array) -> None:
-    n = state.size
-    _steps(table, state, tile, words, history, np.empty(n, np.uint64), np.zeros((3, n // 8 * 8 + 24)))
+    def advance(self, track: Track, first: int, tile: Array) -> Array:
+        history = aligned(*tile.shape[1:])
 
+        def attempt(level: int) -> Array:
+            table = step_table(self.transform, self.order, level, track.h)
+            lit_kernels.advance(table, self.state, tile, len(self.words), history)
+            return history[-1:] * 0  # NaN spreads, so the last step tells
 
-@kernel
-def _leap(
-    table: Lookup,
-    words: int,
-    plan: Plan,
-    rows: int,
-    k0: Any,
-    k1: Any,
-    path: int,
-    step: int,
-    steps: int,
-    parts: int,
-    y: Array,
-) -> None:
-    """`fill` and `_advance` in turn, on tiles that are too small to be worth a call from Python."""
-    buffer, history = np.empty(rows * _SMALL_TILE), np.empty(_SMALL_TILE)
-    for start in range(0, y.size, _NARROW):
-        state = y[start : start + _NARROW]
-        n, most = state.size, max(1, _SMALL_TILE * 2 // max(rows, 2) // state.size)
-        for done in range(0, steps, most):
-            count = min(most, steps - done)
-            tile, states = buffer[: rows * count * n], history[: count * n].reshape(count, n)
-            fill(plan, k0, k1, path + start, n, step + done, parts, 0, parts, tile.reshape(rows, -1))
-            _advance(table, state, tile.reshape(rows, count, n), words, states)
-            for i in range(n):
-                state[i] = states[-1, i]
+        self.transform.reaching(attempt)
+        self.state = history[-1]
+        return history
 
+    def values(self, states: Array) -> Values:
+        u = self.transform.u(states.ravel()).reshape(states.shape)
+        return Values(self.transform.chart.x(u), states, u)
 
-@inline
-def _steps(
-    table: Lookup, state: Array, tile: Array, words: int, history: Array, cells: Any, work: Array
-) -> None:
-    n, t, squares, total = state.size, work[0], work[1], work[2]
-    for step in range(history.shape[0]):
-        old = history[step - 1] if step else state
-        locate(table, old, cells, t, squares)
-        # Past the last word the coefficient is zero, so any row serves.
-        for k in range(2, words, 2):
-            rows = table.rows[GROUP * np.uint64(k // 2) :]
-            _gather(n, (rows, cells, t, squares, tile[k, step], tile[min(k + 1, words - 1), step], total))
-        _finish(
-            n,
-            (
-                table.rows,
-                cells,
-                t,
-                squares,
-                tile[0, step],
-                tile[min(1, words - 1), step],
-                total,
-                old,
-                history[step],
-            ),
+    def march(self, track: Track, saved: Indices, tick: Tick) -> Iterator[Values]:
+        """Long stretches between saved times go through a kernel that draws its own noise, to the same bits."""
+        noise, paths = track.noise, track.paths
+        if (
+            not isinstance(noise, Stream)
+            or track.steps * len(paths) < 4 * lit_kernels.SMALL_TILE * saved.size
+        ):
+            yield from super().march(track, saved, tick)
+            return
+        parts, plan = noise.steps // track.steps, noise.plan(self.words, track.steps)
+        length, rows = (
+            int(CALL / ((plan.cost + 3) * parts * len(paths))),
+            len(noise.rows(self.words, parts > 1)),
         )
-        for i in range(n if words > 2 else 0):
-            total[i] = 0.0
+        if not length:
+            yield from super().march(track, saved, tick)
+            return
+
+        def attempt(first: int, count: int, level: int) -> Array:
+            table, new = step_table(self.transform, self.order, level, track.h), self.state.copy()
+            lit_kernels.leap(
+                table, len(self.words), plan, rows, *noise.key, paths.start, first, count, parts, new
+            )
+            return new
+
+        for begin, end in zip([0, *saved[:-1].tolist()], saved.tolist(), strict=True):
+            for first in range(begin, end, length):
+                count = min(length, end - first)
+                self.state = self.transform.reaching(partial(attempt, first, count))
+                tick(count * len(paths))
+            yield self.values(self.state[None])

@@ -109,8 +109,10 @@ def _crossings(x: Array, values: Array) -> tuple[Array, Array]:
 def _zeros(f: Callable[[Array], Array], x: Array) -> list[float]:
     """Those between neighbouring points, by bisection."""
     low, high = _crossings(x, f(x))
+    if not low.size:
+        return []
     signs = np.sign(f(low))
-    for _ in range(60 if low.size else 0):
+    for _ in range(60):
         same = np.sign(f(middle := (low + high) / 2)) == signs
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return list(high.tolist())

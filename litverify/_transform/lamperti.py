@@ -105,6 +105,16 @@ class Transform:
             lambda: Spectral(sample, self._rough_drift, self.psi(level).window, _LEVELS[level][1]),
         )
 
+    def central_sizes(self, derivative: int) -> Array:
+        """The largest |H|, |H'|, ... over the middle of the domain."""
+
+        def build() -> Array:
+            drift = self.drift(0, derivative)
+            sizes: Array = np.abs(drift(np.linspace(-3, 3, 49).clip(*drift.window[:2]))).max(axis=0)
+            return sizes
+
+        return self.cached(("sizes", derivative), build)
+
     def push(self, level: int) -> Table:
         """The drift of Ψ and its slope, in u."""
 

@@ -210,7 +210,9 @@ def locate(table: Lookup, z: Array, cells: Any, t: Array, squares: Array) -> Non
     missed = 0
     for i in range(z.size):
         missed += squares[i] > _EDGE
-    for i in range(z.size if missed else 0):
+    if not missed:
+        return
+    for i in range(z.size):
         if squares[i] > _EDGE:
             cells[i], t[i] = _cell(table, z[i])
             squares[i] = t[i] * t[i]

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.sde import SDE
+from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word, first_order, hierarchy, label
-from litverify._schemes.methods import Scheme
+from litverify._schemes.method import Method
 from litverify._transform.chart import number
-from litverify._verify.one_step import Normals, Single
+from litverify._verify.one_step import Normals, OneStep
 
 _LIKELY = 4
 """Standard deviations. A short step that needs more comes second to a longer one that needs no more."""
 
 
 class Counterexample(NamedTuple):
-    """step(sde, x, dt, increments) lies outside the domain, or is NaN."""
+    """step(equation, x, dt, increments) lies outside the domain, or is NaN."""
 
     x: float
     dt: float
@@ -32,12 +32,12 @@ class Search(NamedTuple):
     detail: str
 
 
-def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search:
+def search(scheme: Method, equation: Equation, x0: float, T: float, rate: float) -> Search:
     """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and noise out to 10σ."""
-    a, b = sde.domain
+    a, b = equation.chart[:2]
     if math.isinf(a) and math.isinf(b):
         return Search(True, None, "The domain is the whole line.")
-    single, points = Single(scheme, sde, T), _points(sde, x0)
+    step, points = OneStep(scheme, equation, T), _points(equation, x0)
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
     found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
@@ -45,7 +45,7 @@ def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search
         normals = _normals(h)
         x = points.repeat(normals.rows.shape[1])
         try:
-            new = single(x, h, normals)
+            new = step(x, h, normals)
         except Exception as error:
             if found:
                 break
@@ -55,19 +55,21 @@ def search(scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> Search
         if outside.any():
             lane = int(outside.any(axis=0).argmax())
             start = int(outside[:, lane].argmax())
-            words = hierarchy(max(2, *map(first_order, single.words)))
+            words = hierarchy(max(2, *map(first_order, step.words)))
             values = {word: float(normals.on(word, h)[lane]) for word in words}
-            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in single.words)
+            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in step.words)
             text = f"From x = {_shown(points[start], a, b)}, a step with dt = {h:g} and {read} gives"
-            text += f" {_shown(new.reshape(outside.shape)[start, lane], a, b)}, outside {sde._chart}."
+            text += f" {_shown(new.reshape(outside.shape)[start, lane], a, b)}, outside {equation.chart}."
             rare = bool(np.hypot(*normals.rows[:, lane]) > _LIKELY)
             found.append((rare, Counterexample(float(points[start]), h, values), text))
     if found:
         return Search(False, *min(found, key=lambda case: case[0])[1:])
     detail = (
-        f"None of {tried:,} trial steps, with dt from {steps[0]:g} to {steps[-1]:g}, leaves {sde._chart}."
+        f"None of {tried:,} trial steps, with dt from {steps[0]:g} to {steps[-1]:g}, leaves {equation.chart}."
     )
-    return Search(True, None, detail + " Some land exactly on an end." * touched)
+    if touched:
+        detail += " Some land exactly on an end."
+    return Search(True, None, detail)
 
 
 def _shown(x: float, *ends: float) -> str:
@@ -75,13 +77,13 @@ def _shown(x: float, *ends: float) -> str:
     return repr(float(x)) if number(x) in map(number, ends) else number(x)
 
 
-def _points(sde: SDE, x0: float) -> Array:
+def _points(equation: Equation, x0: float) -> Array:
     """x0, then round numbers ever nearer the ends."""
-    a, b = sde.domain
-    unit = 10.0 ** round(math.log10(b - a if sde._chart.bounded else min(x0 - a, b - x0)))
+    a, b = equation.chart[:2]
+    unit = 10.0 ** round(math.log10(b - a if equation.chart.bounded else min(x0 - a, b - x0)))
     distances = [unit * size for size in (0.5, 0.3, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1, 3, 10, 100)]
     points = np.array([x0, *(float(f"{x:.14g}") for d in distances for x in (a + d, b - d))])
-    return np.asarray(points[sde._chart.contains(points)])
+    return np.asarray(points[equation.chart.contains(points)])
 
 
 def _normals(h: float) -> Normals:

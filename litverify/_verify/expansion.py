@@ -1,4 +1,4 @@
-"""What single steps show about a scheme: its wrong terms and its one-step orders. `probe` has the method."""
+"""What single steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
 
 import math
 from functools import cached_property
@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from litverify._equation.sde import SDE
+from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import MAX_ORDER, Word
 from litverify._oracles import ito_taylor
-from litverify._schemes.methods import Scheme
+from litverify._schemes.method import Method
 from litverify._verify.local_error import OCTAVES, PER_OCTAVE, WORDS, Fault, Probe, rms, rule, slopes
-from litverify._verify.one_step import Normals, Single
+from litverify._verify.one_step import Normals, OneStep
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
@@ -24,24 +24,24 @@ _REPLICAS = 192
 class Expansion:
     """A scheme probed at x0, and at a point on each side in case a term vanishes there. `rate` is a `pace`."""
 
-    def __init__(self, scheme: Scheme, sde: SDE, x0: float, T: float, rate: float) -> None:
+    def __init__(self, scheme: Method, equation: Equation, x0: float, T: float, rate: float) -> None:
         self.rate, self.probes = max(rate, min(1 / T, 1)), list[Probe]()
-        single, nodes, chart = Single(scheme, sde, T), rule()[0], sde._chart
+        step, nodes, chart = OneStep(scheme, equation, T), rule()[0], equation.chart
         self.skipped = (
             "Its steps depend on each other, so its terms are not checked: a small error in one can escape."
         )
-        if single.has_memory(x0, 0.02 / self.rate):
+        if step.has_memory(x0, 0.02 / self.rate):
             return
-        s = _longest(single, x0, _FIRST / math.sqrt(self.rate)) * 2 ** (
+        s = _longest(step, x0, _FIRST / math.sqrt(self.rate)) * 2 ** (
             -np.arange(OCTAVES * PER_OCTAVE) / PER_OCTAVE
         )
         points = np.array([x0, *chart.x(chart.u(np.array([x0])) + np.array([0.7, -0.7]))])
         x = points.repeat(nodes.rows.shape[1])
-        if not np.array_equal(single(x, s[0] ** 2, nodes), single(x, s[0] ** 2, nodes), equal_nan=True):
+        if not np.array_equal(step(x, s[0] ** 2, nodes), step(x, s[0] ** 2, nodes), equal_nan=True):
             points, x = points[:1], np.full(_REPLICAS * nodes.rows.shape[1], x0)
-        runs = np.array([single(x, h, nodes) for h in (s * s).tolist()])
+        runs = np.array([step(x, h, nodes) for h in (s * s).tolist()])
         for point, own in zip(points.tolist(), np.split(runs, points.size, axis=1), strict=True):
-            exact, own = _coefficients(sde, point), own.reshape(s.size, -1, nodes.rows.shape[1])
+            exact, own = _coefficients(equation, point), own.reshape(s.size, -1, nodes.rows.shape[1])
             if np.isfinite(list(exact.values())).all() and (np.abs(own) < 1e30 * (1 + abs(point))).all():
                 self.probes.append(Probe(point, exact, s, own))
         self.skipped = (
@@ -54,7 +54,7 @@ class Expansion:
         kinds = {word: tuple(sorted(word)) for word in WORDS}
         found = [(kinds[word], abs(value)) for probe in self.probes for word, value in probe.exact.items()]
         largest = dict(sorted(found))
-        return {word: largest[kind] * (largest[kind] > 1e-40) for word, kind in kinds.items()}
+        return {word: largest[kind] if largest[kind] > 1e-40 else 0.0 for word, kind in kinds.items()}
 
     @cached_property
     def _curves(self) -> tuple[dict[float, float], dict[float, float]]:
@@ -120,22 +120,22 @@ class Expansion:
         return next((sign for sign in (1, -1) if suspect and all(off_by(sign, p) for p in self.probes)), 0)
 
 
-def _longest(single: Single, x0: float, s: float) -> float:
+def _longest(step: OneStep, x0: float, s: float) -> float:
     """√h for the longest step: s, unless the scheme has the right noise term only on much shorter ones."""
-    noise, normals, right = float(single.sde.g(x0)), Normals([[1.0, -1.0], [0, 0]]), []
+    noise, normals, right = float(step.equation.g(np.array(x0))), Normals([[1.0, -1.0], [0, 0]]), []
     ladder = [root for root in s * 0.25 ** np.arange(20) if abs(noise) * root > 1e-12 * abs(x0)]
     for root in ladder:
-        up, down = single(np.full(2, x0), root * root, normals).tolist()
+        up, down = step(np.full(2, x0), root * root, normals).tolist()
         right.append(abs((up - down) / (2 * noise * root) - 1) < 0.1)
         if right[-2:] == [True, True]:
             return s if len(right) <= 3 else float(4 * root)
     return s
 
 
-def _coefficients(sde: SDE, x: float) -> dict[Word, float]:
+def _coefficients(equation: Equation, x: float) -> dict[Word, float]:
     """From series in ball arithmetic, not from the derivatives that the scheme is handed."""
-    top, u = round(2 * MAX_ORDER), float(sde._chart.u(np.array(x)))
-    jets = sde._analysis.precise.values(
+    top, u = round(2 * MAX_ORDER), float(equation.chart.u(np.array(x)))
+    jets = equation.analysis.precise.values(
         u, top + 1, lambda point: point.derivatives(point.f, top) + point.derivatives(point.g, top), 1e-60
     )
     f, g = np.array([float(value) for value in jets]).reshape(2, -1).tolist()

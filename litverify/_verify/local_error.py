@@ -105,9 +105,8 @@ class Probe:
         inverse = np.linalg.pinv((basis * root).T)
         errors, least = inverse @ (values * root), _SURE * doubt * np.linalg.norm(inverse, axis=1)
         stray = float(rms(values - errors @ basis))
-        return dict(zip(words, zip(errors.tolist(), least.tolist(), strict=True), strict=True)), stray * (
-            stray > _SURE * doubt
-        )
+        found = dict(zip(words, zip(errors.tolist(), least.tolist(), strict=True), strict=True))
+        return found, stray if stray > _SURE * doubt else 0.0
 
     def faults(self, k: int, mean_only: bool, rate: float, sizes: dict[Word, float]) -> Iterator[Fault]:
         at, scale, (errors, stray) = f"at x = {self.x:.6g}", self.scale(k, rate), self.errors_of(k, mean_only)
@@ -137,9 +136,9 @@ def slopes(s: Array, sizes: Array, noise: Array) -> dict[float, float]:
     """The power of h over each octave of s in which the sizes stand clear of the noise, by its longest step."""
     clear = np.flatnonzero(sizes > 10 * noise)
     clear = clear[clear == np.arange(clear.size) + clear[:1].sum()]
-    octaves = [clear[k : k + PER_OCTAVE + 1] for k in range(max(1, clear.size - PER_OCTAVE))] * (
-        clear.size > 2
-    )
+    if clear.size <= 2:
+        return {}
+    octaves = [clear[k : k + PER_OCTAVE + 1] for k in range(max(1, clear.size - PER_OCTAVE))]
     return {float(s[k[0]] ** 2): float(slope_weights(s[k] ** 2) @ np.log(sizes[k])) for k in octaves}
 
 

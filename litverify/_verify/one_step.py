@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import eval_hermitenorm
 
 from litverify._base.inputs import Array
-from litverify._equation.sde import SDE
+from litverify._equation.equation import Equation
 from litverify._noise.moments import norm, projection
 from litverify._noise.multi_indices import Word, weight
-from litverify._schemes.functions import discovering
-from litverify._schemes.methods import Scheme
+from litverify._noise.source import Noise, Tick, Track, no_tick
+from litverify._schemes.method import Method
 
 
 class Normals(dict[Word, Array]):
@@ -35,23 +36,33 @@ class Normals(dict[Word, Array]):
         return self[word] * math.sqrt(h) ** weight(word)
 
 
-class Single:
+class _Chosen(Noise):
+    """Steps of length h on given normals, which repeat along the paths. `asked` gains each word that is drawn."""
+
+    def __init__(self, normals: Sequence[Normals], h: float, asked: dict[Word, None]) -> None:
+        self.normals, self.h, self.asked = normals, h, asked
+
+    def tiles(
+        self, words: tuple[Word, ...], grid: int, steps: range, paths: range, tick: Tick = no_tick
+    ) -> Iterator[Array]:
+        self.asked |= dict.fromkeys(words)
+        yield np.array([[np.resize(self.normals[k].on(w, self.h), len(paths)) for k in steps] for w in words])
+
+
+class OneStep:
     """A scheme that is meant to cover a time T. `words` are the random integrals that it has read."""
 
-    def __init__(self, scheme: Scheme, sde: SDE, T: float) -> None:
-        self.scheme, self.sde, self.T = scheme, sde, T
-        self.words: tuple[Word, ...] = ((1,),)
+    def __init__(self, scheme: Method, equation: Equation, T: float) -> None:
+        self.scheme, self.equation, self.T = scheme, equation, T
+        self.words: dict[Word, None] = dict.fromkeys(scheme.words)
 
     def __call__(self, x: Array, h: float, *steps: Normals) -> Array:
         """Where the steps lead from x. Their normals repeat along x."""
-
-        def attempt(words: tuple[Word, ...]) -> Array:
-            stepper = self.scheme._stepper(self.sde, h, max(1, round(self.T / h)), words)
-            self.words = stepper.words
-            tile = np.array([[np.resize(step.on(word, h), x.size) for step in steps] for word in self.words])
-            return np.asarray(stepper.values(stepper.advance(stepper.start(x), tile)).x[-1])
-
-        return discovering(attempt, self.words)
+        self.scheme.check_step(self.equation, x, h, self.T)
+        track = Track(_Chosen(steps, h, self.words), len(steps), h, range(x.size))
+        stepper = self.scheme.start(self.equation, x, x.size, self.T)
+        history = stepper.advance(track, 0, track.draw(stepper.words, range(len(steps))))
+        return np.asarray(stepper.values(history).x[-1])
 
     def has_memory(self, x0: float, h: float) -> bool:
         """Whether a whole-path solver's two steps differ from one step and then another."""

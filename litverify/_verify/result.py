@@ -9,6 +9,7 @@ from pathlib import Path
 from litverify._convergence.study import Study
 from litverify._noise.multi_indices import Word
 from litverify._report.contents import Report, Verdict
+from litverify._report.page import render, write
 from litverify._verify.domain import Counterexample
 
 
@@ -32,7 +33,7 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write `index.html` and `results.json` into the folder, and return the page's path."""
-        return self._report.write(folder)
+        return write(self._report, folder)
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
@@ -40,17 +41,21 @@ class Result:
     def __repr__(self) -> str:
         lines, subject = [f"{self._report.title}: {self.verdict.upper()} (seed={self.seed})"], None
         for check in self._report.checks:
-            lines += [check.subject] * (check.subject != subject)
+            if check.subject != subject:
+                lines.append(check.subject)
             lines += [f"  {check.verdict}: {check.claim}", _wrapped(check.detail, 6)]
             subject = check.subject
         return "\n".join([*lines, *(_wrapped(fact, 0) for fact in self._facts)])
 
     def _repr_html_(self) -> str:
         """The report in a frame, which keeps its style from the notebook's."""
-        from litverify._report.page import render
-
         page = html.escape(render(Report.from_json(self._report.to_json())))
         return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
+
+
+def report_of(result: Result) -> Report:
+    """All that its page shows."""
+    return result._report  # noqa: SLF001
 
 
 def _wrapped(text: str, indent: int) -> str:

@@ -114,7 +114,8 @@ def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int) -> list
             if excess > 1
             else f"{len(residuals)} identities."
         )
-        checks += [Check(subject, claim, passes(excess <= 1), detail)] if residuals else []
+        if residuals:
+            checks.append(Check(subject, claim, passes(excess <= 1), detail))
     return checks
 
 
@@ -164,7 +165,7 @@ def _neighbours(draw: Draw, axis: int) -> Iterator[tuple[str, Array, Array]]:
     for lag, phase in ((lag, phase) for lag in (1, 2, 4) for phase in (0, 1)):
         first = index[:-lag][index[:-lag] // lag % 2 == phase]
         for (name, z), (other, w) in ((p, q) for p in draw.normals() for q in draw.normals() if first.size):
-            where = f"{name} and {other} {lag} {('path', 'step')[axis]}{'s' * (lag > 1)} later"
+            where = f"{name} and {other} {lag} {('path', 'step')[axis]}{'s' if lag > 1 else ''} later"
             yield where, z.take(first, axis), w.take(first + lag, axis)
 
 

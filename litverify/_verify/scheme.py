@@ -11,20 +11,21 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.inputs import positive, real, shown, whole
 from litverify._convergence import figures
+from litverify._convergence.measurement import measure
 from litverify._convergence.reference import reference_for
 from litverify._convergence.regression import UNKNOWN
-from litverify._convergence.study import check_levels, measure
+from litverify._convergence.study import check_levels, study_of
 from litverify._convergence.verdict import Judged, grids, judge, pace, settle
-from litverify._equation.sde import SDE, check_sde
+from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import check_seed
 from litverify._noise.multi_indices import check_order
 from litverify._report.contents import Check, Report, Section, Verdict, combined, passes, run_record
 from litverify._runs.model_file import Model
 from litverify._runs.problem import check_start
 from litverify._runs.workers import Workers
-from litverify._schemes import implicit
 from litverify._schemes.functions import check_arguments
-from litverify._schemes.methods import Method, Scheme, choose
+from litverify._schemes.method import Method
+from litverify._schemes.scheme import MethodLike, Scheme, as_typed, choose, method_of
 from litverify._verify import domain
 from litverify._verify.expansion import Expansion
 from litverify._verify.result import Result, Verification
@@ -46,7 +47,7 @@ _MIX_UPS = {
 
 
 def verify(
-    scheme: Method,
+    scheme: MethodLike,
     sde: SDE | None = None,
     order: float | None = None,
     x0: float | None = None,
@@ -76,7 +77,16 @@ def verify(
     levels = None if steps is None else check_levels(steps)
     paths = None if paths is None else whole("paths", paths)
     trials = [
-        Trial(choose(scheme, model.sde), claimed, model, levels, paths, seed, keep_domain, Workers(threads))
+        Trial(
+            choose(scheme, equation_of(model.sde)),
+            claimed,
+            model,
+            levels,
+            paths,
+            seed,
+            keep_domain,
+            Workers(threads),
+        )
         for model in _models(sde, x0, T)
     ]
     checks = [check for trial in trials for check in trial.checks]
@@ -88,20 +98,26 @@ def verify(
         "paths": paths,
         "seed": seed,
     }
-    given |= {"calculus": scheme.calculus} if scheme.calculus != "ito" else {}
+    if scheme.calculus != "ito":
+        given["calculus"] = scheme.calculus
     given |= {"whole_path": scheme.whole_path or None, "keep_domain": keep_domain or None}
-    arguments = [scheme.name if scheme._function else repr(scheme.name), *[repr(sde)] * (sde is not None)]
+    arguments = [as_typed(method_of(scheme))]
+    if sde is not None:
+        arguments.append(repr(sde))
     arguments += [f"{name}={shown(value)}" for name, value in given.items() if value is not None]
     record = run_record(f"litverify.verify({', '.join(arguments)})", seed)
     title = f"{scheme.name}, claimed to have strong order {claimed:g}"
     worst = min(trials, key=lambda trial: (trial.standing, not trial.faults))
     leaving = min(trials, key=lambda trial: (False, None, True).index(trial.search.keeps))
     terms = {fault.word: (fault.found, fault.expected) for fault in worst.faults if fault.word is not None}
+    facts = [worst.one_step_text, worst.weak_text]
+    if not keep_domain:
+        facts.append(leaving.domain_text)
     return Verification(
         Report(title, checks, [trial.section for trial in trials], record),
-        [worst.one_step_text, worst.weak_text, *[leaving.domain_text] * (not keep_domain)],
+        facts,
         claimed,
-        worst.judged.study,
+        study_of(worst.judged.study),
         *worst.expansion.orders(),
         terms,
         worst.weak.order.value,
@@ -116,9 +132,9 @@ def _models(sde: Any, x0: Any, T: Any) -> list[Model]:
         if x0 is not None:
             raise InputError(f"x0={shown(x0)} needs an equation: give sde too.")
         return [model._replace(T=T) for model in BUILT_IN]
-    chart = check_sde(sde)._chart
+    chart = equation_of(sde).chart
     start = float(chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
-    check_start(sde, start, None)
+    check_start(chart, start, None)
     return [Model(sde, start, T)]
 
 
@@ -126,7 +142,7 @@ def _models(sde: Any, x0: Any, T: Any) -> list[Model]:
 class Trial:
     """A scheme on one model."""
 
-    scheme: Scheme
+    scheme: Method
     claimed: float
     model: Model
     levels: list[int] | None
@@ -137,19 +153,18 @@ class Trial:
 
     def __post_init__(self) -> None:
         sde, x0, T = self.model
-        self.rate = pace(sde, np.array([x0]), T)
-        if self.scheme.name == implicit.NAME:
-            self.rate = max(self.rate, sde._analysis.steepest)
-        self.expansion = Expansion(self.scheme, sde, x0, T, self.rate)
+        self.equation = equation_of(sde)
+        self.rate = max(pace(self.equation, np.array([x0]), T), self.scheme.stiffness(self.equation))
+        self.expansion = Expansion(self.scheme, self.equation, x0, T, self.rate)
         self.faults = self.expansion.faults(self.claimed)
         self.judged = self._strong()
 
     @cached_property
     def weak(self) -> Weak:
-        sde, x0, T = self.model
+        _, x0, T = self.model
         horizon = min(T, float(f"{2 / max(self.rate, 1e-300):.2g}"))
-        reference, paths = reference_for(sde, self.claimed), min(32 * (self.paths or _PATHS), 10**6)
-        run = partial(weak_order, self.scheme, reference, sde, x0, horizon, self.seed, self.workers)
+        reference, paths = reference_for(self.equation, self.claimed), min(32 * (self.paths or _PATHS), 10**6)
+        run = partial(weak_order, self.scheme, reference, self.equation, x0, horizon, self.seed, self.workers)
         first = run(paths)
         found = run(4 * paths) if first.levels < 3 and not self.paths and self.claimed <= 2 else first
         # A weak order is never below the strong one, so such a slope has not settled.
@@ -161,17 +176,17 @@ class Trial:
 
     @cached_property
     def search(self) -> domain.Search:
-        return domain.search(self.scheme, *self.model, self.rate)
+        return domain.search(self.scheme, self.equation, *self.model[1:], self.rate)
 
     def _strong(self) -> Judged:
         """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
-        sde, x0, T = self.model
+        _, x0, T = self.model
         start, rest = np.array([x0]), (self.paths or _PATHS, self.seed, self.workers)
         own = 0.0 if self.faults else self.expansion.own_rate(self.claimed)
         if not (self.levels or self.paths or self.faults):
-            return settle([(self.scheme, self.claimed)], sde, start, T, *rest, self.rate, own)[0]
+            return settle([(self.scheme, self.claimed)], self.equation, start, T, *rest, self.rate, own)[0]
         horizon, levels = (T, self.levels) if self.levels else grids(self.rate, T)
-        [study] = measure([self.scheme], sde, start, horizon, levels, *rest, expected=self.claimed)
+        [study] = measure([self.scheme], self.equation, start, horizon, levels, *rest, expected=self.claimed)
         return judge(study, self.claimed, max(self.rate, own))
 
     @property
@@ -186,7 +201,8 @@ class Trial:
         shown_to = self.claimed if self.faults else self.expansion.resolved(self.claimed)
         if shown_to:
             texts = [fault.text for fault in self.faults[:6]]
-            texts += [_MIX_UPS[sign] for sign in [self.expansion.mixed_up(self.faults)] if sign]
+            if sign := self.expansion.mixed_up(self.faults):
+                texts.append(_MIX_UPS[sign])
             places = ", ".join(f"{probe.x:.4g}" for probe in self.expansion.probes)
             claim = f"One step has the Itô–Taylor terms of order {shown_to:g}"
             yield claim, passes(not texts), " ".join(texts) or f"No error shows at x = {places}."
@@ -231,8 +247,9 @@ class Trial:
     @property
     def section(self) -> Section:
         (sde, x0, _), claims = self.model, [(self.judged.study, self.claimed)]
-        text = [f"{figures.equation(sde)}; x0 = {x0:g}.", self.one_step_text, self.weak_text]
-        text += [self.domain_text] * (not self.keep_domain)
+        text = [f"{self.equation}; x0 = {x0:g}.", self.one_step_text, self.weak_text]
+        if not self.keep_domain:
+            text.append(self.domain_text)
         tables = [figures.orders_table(claims), self.weak.table]
         return Section(sde.name, text, [figures.errors_figure(claims)], tables)
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._convergence import regression
-from litverify._convergence.coupling import Pair, Race, Run
-from litverify._equation.sde import SDE
-from litverify._noise.brownian import Brownian
+from litverify._convergence.coupling import Coupling, Pair, Run
+from litverify._equation.equation import Equation
+from litverify._noise.stream import Stream
 from litverify._report.contents import Table
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import Scheme
+from litverify._schemes.method import Method
 
 _CLEAR = 3
 """A level counts if its mean error is this many standard errors from zero."""
@@ -25,7 +25,14 @@ class Weak(NamedTuple):
 
 
 def weak_order(
-    scheme: Scheme, reference: Scheme, sde: SDE, x0: float, T: float, seed: int, workers: Workers, paths: int
+    scheme: Method,
+    reference: Method,
+    equation: Equation,
+    x0: float,
+    T: float,
+    seed: int,
+    workers: Workers,
+    paths: int,
 ) -> Weak:
     """For the moment of X(T) − x0, of the first three, that shows its error most clearly.
 
@@ -33,7 +40,7 @@ def weak_order(
     """
     exact = Run(reference, _LEVELS[-1] * (1 if (reference.order or 0) > 2 else 16))
     pairs = [Pair(Run(scheme, steps), exact, 1) for steps in _LEVELS]
-    gaps = Race(sde, np.array([x0]), Brownian(T, exact.steps, paths, seed), pairs).run(workers)
+    gaps = Coupling(equation, np.array([x0]), Stream(T, exact.steps, paths, seed), pairs).run(workers)
     with np.errstate(all="ignore"):
         samples = np.array([(gaps.end - x0) ** n - (gaps.reference_end - x0) ** n for n in (1, 2, 3)])
         means, errors = samples.mean(axis=2), samples.std(axis=2) / paths**0.5

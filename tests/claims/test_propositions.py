@@ -7,6 +7,7 @@ from hypothesis import given, settings
 
 import litverify as lv
 from litverify._claims.propositions import Claims
+from litverify._equation.sde import equation_of
 from litverify._oracles.high_precision import Oracle
 from litverify._report.contents import Section
 from litverify.strategies import equations
@@ -17,7 +18,7 @@ marked = pytest.mark.litverify("The transform, at 50 digits")
 
 def renamed(name):
     sde = CASES[name][0]
-    return lv.SDE(*sde._text, sde.domain, sde.params, f"Transform: {name}")
+    return lv.SDE(*equation_of(sde).text, sde.domain, sde.params, f"Transform: {name}")
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -12,6 +12,7 @@ import litverify as lv
 from litverify._base.files import replacing
 from litverify._cli import main
 from litverify._report.contents import Check, Report, Section, Table, run_record
+from litverify._report.page import write
 from litverify._schemes import lit
 
 MODEL = str(ROOT / "examples" / "allen_cahn.toml")
@@ -89,7 +90,7 @@ def test_users_text_stays_text(tmp_path):
     series = [{"label": "$\\bad$", "x": [[0.5, float("inf")]]}]
     figure = {"kind": "paths", "caption": text, "t": [0, 1], "domain": [0, float("inf")], "series": series}
     section = Section(text, [text], [figure], [Table(text, [text], [[text]])])
-    page = Report(text, [Check(text, text, "pass", text)], [section], run_record(text, 0)).write(tmp_path)
+    page = write(Report(text, [Check(text, text, "pass", text)], [section], run_record(text, 0)), tmp_path)
     assert "<script" not in page.read_text("utf-8")
     assert page.read_text("utf-8").count("&lt;script&gt;alert(&#34;$\\bad$ [/b] {{ 7*7 }}") == 14
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ from scipy import stats
 import litverify as lv
 from litverify._claims import consistency
 from litverify._convergence import figures
-from litverify._convergence.study import measure
+from litverify._convergence.measurement import measure
 from litverify._convergence.verdict import settle
+from litverify._equation.sde import equation_of
 from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers
-from litverify._schemes.methods import named
+from litverify._schemes.scheme import method_of
 from litverify.strategies import equations
 
 marked = pytest.mark.litverify("Orders and limits")
@@ -27,7 +29,14 @@ ORDERS = {"lem": 1, "lit1.5": 1.5, "lit2": 2}
 def test_orders_1_to_2_in_each_norm_reject_the_neighbouring_half_orders(name):
     (sde, x0), levels = PAPER[name], [32, 64, 128, 256, 512]
     studies = measure(
-        [named(method) for method in ORDERS], sde, np.array([x0]), 1, levels, 2000, SEED, Workers()
+        [method_of(method) for method in ORDERS],
+        equation_of(sde),
+        np.array([x0]),
+        1,
+        levels,
+        2000,
+        SEED,
+        Workers(),
     )
     claims, checks = list(zip(studies, ORDERS.values(), strict=True)), []
     for study, order in ((study.with_p(p), order) for study, order in claims for p in (1, 2, 4)):
@@ -36,17 +45,22 @@ def test_orders_1_to_2_in_each_norm_reject_the_neighbouring_half_orders(name):
         holds = abs(study.order - order) < 0.25 and order - 0.5 < low and high < order + 0.5
         checks.append(Check(f"Orders: {name}", claim, passes(holds), figures.fitted(study.order, low, high)))
     figure, table = figures.errors_figure(claims), figures.orders_table(claims)
-    confirm(checks, Section(f"Orders 1 to 2: {name}", [figures.equation(sde) + "."], [figure], [table]))
+    confirm(checks, Section(f"Orders 1 to 2: {name}", [f"{equation_of(sde)}."], [figure], [table]))
 
 
 @marked
 @settings(max_examples=settings().max_examples // 2)
 @given(equations())
 def test_orders_on_generated_equations_reject_the_neighbouring_half_orders(sde):
-    """Paths start where the noise is largest. From a quiet place, a few that escape it carry the whole error."""
-    grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(named(m), o) for m, o in ORDERS.items()]
+    """Paths start where the noise is largest. From a quiet place, a few that escape it carry the whole error.
+
+    Some do so from any start, so an open verdict may take more paths than `verify` would spend.
+    """
+    grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in ORDERS.items()]
     x0 = grid[[np.abs(sde.g(grid)).argmax()]]
-    for study, order, verdict, detail in settle(claims, sde, x0, 1, 600, SEED, Workers()):
+    with mock.patch("litverify._convergence.verdict._RETRY", 2**24):
+        found = settle(claims, equation_of(sde), x0, 1, 600, SEED, Workers())
+    for study, order, verdict, detail in found:
         assert verdict == "pass", detail
         assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
 
@@ -102,7 +116,9 @@ def test_the_fit_leaves_out_levels_at_round_off_and_says_so():
 
 @marked
 def test_the_fit_leaves_out_levels_at_the_references_own_error(monkeypatch):
-    monkeypatch.setattr("litverify._convergence.study.reference_for", lambda sde, expected: named("lem"))
+    monkeypatch.setattr(
+        "litverify._convergence.measurement.reference_for", lambda sde, expected: method_of("lem")
+    )
     study = lv.convergence("lit2", lv.models.sis(1), 0.5, 1, [2, 4, 8, 512], 50, SEED)
     assert study.used.tolist() == [True, True, True, False]
     assert "512 steps, where the error is within 10 times the reference's own" in study.notes[0]

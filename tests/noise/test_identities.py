@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import litverify as lv
+from litverify._noise.brownian import stream_of
 from litverify._noise.iterated import Joiner
 from litverify._noise.multi_indices import hierarchy, random_words, weight
 from litverify._oracles.identities import joined, product
@@ -33,7 +34,11 @@ def test_lemma_9_chens_identity_for_every_word_and_any_split(steps, modes, T, se
 @given(st.integers(1, 7), st.integers(1, 7), st.integers(1, 20), SEEDS)
 def test_a_stream_of_tiles_joins_to_the_coarse_grid_wherever_it_is_cut(steps, ratio, length, seed):
     noise, words = lv.Brownian(1, steps * ratio, 5, seed), random_words(hierarchy(3))
-    rows, tile = noise._rows(words, True), next(noise._tiles(words, noise.steps, range(5), closed=True))
+    stream = stream_of(noise)
+    rows, tile = (
+        stream.rows(words, True),
+        next(stream.tiles(words, noise.steps, range(noise.steps), range(5), closed=True)),
+    )
     joiner = Joiner(rows, ratio, 5)
     found = np.concatenate([joiner.push(tile[:, k : k + length]) for k in range(0, noise.steps, length)], 1)
     direct = noise.integrals(steps, 3)

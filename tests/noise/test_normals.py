@@ -11,6 +11,7 @@ from scipy import stats
 
 import litverify as lv
 from litverify._noise import normals
+from litverify._noise.brownian import stream_of
 
 pytestmark = pytest.mark.litverify("Normals")
 
@@ -60,7 +61,7 @@ def test_box_muller_is_right_to_rounding_out_to_nine_standard_deviations():
 def test_the_tails_of_2e8_normals_hold_their_share():
     """Two-sided binomial tests of each tail from 3 to 6 standard deviations, at 1e-6 in all."""
     noise, levels, far = lv.Brownian(10**5, 10**5, 1000, SEED, modes=2), np.arange(3, 6.5, 0.5), []
-    for dB, area in noise._tiles(((1,), (1, 0)), noise.steps, range(1000)):
+    for dB, area in stream_of(noise).tiles(((1,), (1, 0)), noise.steps, range(noise.steps), range(1000)):
         far += [z[np.abs(z) > 3] for z in (dB, (area - dB / 2) * 12**0.5)]
     far = np.concatenate(far)
     for level, sign in ((level, sign) for level in levels for sign in (1, -1)):

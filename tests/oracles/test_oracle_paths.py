@@ -5,7 +5,8 @@ import pytest
 from common import AWKWARD, PAPER
 
 import litverify as lv
-from litverify._oracles.high_precision import Oracle, path_error
+from litverify._claims.propositions import path_error
+from litverify._oracles.high_precision import Oracle
 
 TAILS = {
     "strong noise": (lv.models.allen_cahn(6), 0.9),

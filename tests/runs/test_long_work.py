@@ -118,7 +118,7 @@ def test_the_full_experiments_resume_from_the_batches_that_they_finished(tmp_pat
     honest, begun = coupling._stream, []
 
     def stream(*args):
-        begun.append(args[5].start)
+        begun.append(args[2].start)
         if len(begun) == 4:
             raise KeyboardInterrupt
         return honest(*args)

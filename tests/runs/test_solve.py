@@ -166,6 +166,20 @@ def test_a_step_function_gets_whichever_integrals_it_asks_for():
     assert_allclose(np.diff(found.x), I[1, 0, 1] + I[1, 1] + I[0, 0], atol=1e-15)
 
 
+def test_an_integral_that_is_first_read_late_is_on_the_same_path_and_restarts_nothing():
+    calls, noise = [], lv.Brownian(1, 8, 3, seed=0)
+
+    def step(sde, x, dt, I):
+        calls.append(x[0])
+        return x + 1 + (I[1, 1, 0] if x[0] > 1.5 else 0)
+
+    found = lv.solve(AC, 0, 1, 4, step, noise=noise)
+    assert_allclose(np.diff(found.x)[:, 2:], 1 + noise.integrals(4)[1, 1, 0][:, 2:], rtol=1e-14)
+    assert np.round(calls).tolist() == [0, 1, 0, 1, 2, 3]  # a trial of two steps, and the run
+    with pytest.warns(RuntimeWarning, match=r"first asked for I_\(1,1,0\) after the run began"):
+        lv.solve(AC, 0, 1, 4, step, seed=0)
+
+
 def test_lost_paths_are_not_silent():
     with pytest.warns(RuntimeWarning, match=r"em reached inf or NaN on \d+ of 50 paths"):
         lv.solve(lv.models.allen_cahn(9), 0, 1, 20, "em", paths=50, seed=0)

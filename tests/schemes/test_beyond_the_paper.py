@@ -16,6 +16,7 @@ from litverify._claims.propositions import Claims
 from litverify._cli import main
 from litverify._convergence import figures
 from litverify._convergence.reference import reference_for
+from litverify._equation.sde import equation_of
 from litverify._report.contents import Check, Section, passes
 from litverify._schemes import implicit
 
@@ -41,7 +42,7 @@ def end_points(sde, x0, T, steps, paths=20_000):
 @given(st.floats(-690, 30), st.floats(-12, -0.1), st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=5))
 def test_the_default_method_stays_strictly_inside_for_every_increment(name, u, decades, increments):
     sde = BROUGHT[name][0]
-    x0 = float(sde._chart.x(np.array(u if name != "negative g on the line" else u / 100)))
+    x0 = float(equation_of(sde).chart.x(np.array(u if name != "negative g on the line" else u / 100)))
     found = lv.solve(sde, x0, 10**decades * len(increments), noise={(1,): increments})
     assert (found.method, found.inside.all()) == ("lamperti-implicit", True)
     assert all((side > 0).all() for side in found.distance)
@@ -192,7 +193,7 @@ def test_the_implicit_method_has_order_1_away_from_fellers_limit(name):
     study = lv.convergence("lamperti-implicit", sde, x0, 1, [32, 64, 128, 256], 500, SEED)
     holds = study.interval[0] > 0.75 and study.interval[1] < 1.25 and study.used.all()
     detail, claims = figures.fitted(study.order, *study.interval), [(study, 1)]
-    section = Section(name, [figures.equation(sde) + "."], [figures.errors_figure(claims)])
+    section = Section(name, [f"{equation_of(sde)}."], [figures.errors_figure(claims)])
     confirm([Check(f"Orders: {name}", "lamperti-implicit has order 1", passes(holds), detail)], section)
 
 
@@ -208,7 +209,7 @@ def test_the_reference_knows_its_error_at_fellers_limit():
     sde = models.cir(1, 0.5, 1)
     reference = lv.convergence("lamperti-implicit", sde, 0.2, 1, [2, 4, 8], 400, SEED).reference
     noise, n = lv.Brownian(1, 128 * reference.steps, 400, SEED), reference.steps
-    ours = lv.solve(sde, 0.2, 1, n, reference_for(sde, 1), noise=noise, save_every=n // 8).x
+    ours = lv.solve(sde, 0.2, 1, n, reference_for(equation_of(sde), 1), noise=noise, save_every=n // 8).x
     exact = lv.solve(sde, 0.2, 1, noise=noise, save_every=noise.steps // 8).x
     assert 0.1 < reference.error / np.sqrt(np.mean(np.abs(ours - exact).max(axis=1) ** 2)) < 10
 

@@ -11,10 +11,12 @@ from matplotlib.mathtext import MathTextParser
 import litverify as lv
 from litverify._cli import main
 from litverify._convergence import figures
-from litverify._convergence.study import measure
+from litverify._convergence.measurement import measure
 from litverify._convergence.verdict import pace
+from litverify._equation.sde import equation_of
 from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers
+from litverify._schemes.scheme import method_of
 from litverify._schemes.terms import terms
 from litverify._verify.expansion import Expansion
 
@@ -25,9 +27,9 @@ HIGH = [2.5, 3, 3.5, 4]
 
 def against_lit4(sde, x0, orders, paths):
     """Many steps: over a few, the supremum of a heavy-tailed error biases the slope down."""
-    methods = [lv.Scheme(f"lit{order}") for order in orders]
-    horizon, levels = min(4, 8 / pace(sde, np.array([x0]), 1)), [64, 128, 256, 512, 1024]
-    return measure(methods, sde, np.array([x0]), horizon, levels, paths, SEED, Workers())
+    methods = [method_of(f"lit{order}") for order in orders]
+    horizon, levels = min(4, 8 / pace(equation_of(sde), np.array([x0]), 1)), [64, 128, 256, 512, 1024]
+    return measure(methods, equation_of(sde), np.array([x0]), horizon, levels, paths, SEED, Workers())
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -43,7 +45,7 @@ def test_orders_2_5_to_4_are_met_within_0_2(name):
         )
         for study, order in claims
     ]
-    text, figure = [figures.equation(CASES[name][0]) + "."], figures.errors_figure(claims)
+    text, figure = [f"{equation_of(CASES[name][0])}."], figures.errors_figure(claims)
     confirm(checks, Section(f"Orders 2.5 to 4: {name}", text, [figure], [figures.orders_table(claims)]))
 
 
@@ -53,7 +55,7 @@ def test_one_step_agrees_to_its_order_with_the_expansion_in_x_which_uses_no_tran
     sde, x0 = CASES[name]
     for order in HIGH:
         mean, mean_square = Expansion(
-            lv.Scheme(f"lit{order}"), sde, x0, 1, pace(sde, np.array([x0]), 1)
+            method_of(f"lit{order}"), equation_of(sde), x0, 1, pace(equation_of(sde), np.array([x0]), 1)
         ).orders()
         assert mean > order + 0.75
         assert mean_square == pytest.approx(order + 0.5, abs=0.25)

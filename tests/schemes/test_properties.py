@@ -8,7 +8,9 @@ from hypothesis import find, given, settings
 from hypothesis import strategies as st
 
 import litverify as lv
-from litverify._oracles.high_precision import Oracle, path_error
+from litverify._claims.propositions import path_error
+from litverify._equation.sde import equation_of
+from litverify._oracles.high_precision import Oracle
 from litverify.strategies import broken_equations, equations, points
 
 pytestmark = pytest.mark.litverify("Properties on generated equations")
@@ -29,7 +31,7 @@ def test_the_domain_is_kept(sde, order, decades, steps, seed, data):
 @given(equations(), ORDERS, st.sampled_from([-8, -1, 0.125, 2]), st.integers(-3, 3), SEEDS, st.data())
 def test_an_affine_change_of_x_changes_nothing(sde, order, scale, shift, seed, data):
     x0, (a, b), old = data.draw(points(sde, 2)), sde.domain, f"((x - {shift})/{scale})"
-    f, g = (f"{scale}*({text.replace('x', old)})" for text in sde._text)
+    f, g = (f"{scale}*({text.replace('x', old)})" for text in equation_of(sde).text)
     moved = lv.SDE(f, g, [f"{scale}*{end} + {shift}" for end in sorted((a, b), reverse=scale < 0)])
     noise = lv.Brownian(0.1, 8, 5, seed)
     first = lv.solve(sde, x0, 0.1, 8, f"lit{order}", noise=noise).x
@@ -68,6 +70,8 @@ def test_a_refusal_names_the_one_assumption_that_is_broken(assumption, data):
 def test_equations_shrink_to_a_readable_one_and_reach_fourfold_roots():
     simplest = find(equations(), lambda sde: True, settings=settings(derandomize=True))
     assert repr(simplest) == "SDE('0', 'x*(1 - x)', domain=(0.0, 1.0))"
-    fourfold = find(equations(), lambda sde: "**4" in sde._text[1], settings=settings(max_examples=200))
+    fourfold = find(
+        equations(), lambda sde: "**4" in equation_of(sde).text[1], settings=settings(max_examples=200)
+    )
     assert fourfold.domain == (0, 1)
     assert len(repr(fourfold)) < 60

@@ -1,0 +1,71 @@
+"""An equation as the inner code reads it."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, shown
+from litverify._equation.assumptions import Analysis, analyse
+from litverify._expressions.graph import Expr
+from litverify._transform.chart import Chart, number
+from litverify._transform.lamperti import Transform
+
+if TYPE_CHECKING:
+    from litverify._equation.sde import SDE
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equation:
+    """dX = f(X)dt + g(X)dB on the domain of `chart`."""
+
+    f: Expr
+    g: Expr
+    chart: Chart
+    text: tuple[str, str]
+    """f and g as they were written."""
+    sde: "SDE"
+    """Its public face, which users' functions are handed."""
+
+    @property
+    def name(self) -> str:
+        return self.sde.name
+
+    @property
+    def analysis(self) -> Analysis:
+        return analyse(self.f, self.g, self.chart)
+
+    @property
+    def transform(self) -> Transform:
+        return self.analysis.transform
+
+    def phi(self, x: Array) -> Array:
+        """Φ at each x of a flat array, the ends of the domain included."""
+        transform, chart = self.transform, self.chart
+        if (outside := (x < chart.a) | (x > chart.b)).any():
+            raise InputError(f"x={shown(x[outside][0])} is outside domain={chart}, where Φ is defined.")
+        y = transform.y(chart.u(x))
+        for side, finite in enumerate(self.analysis.finite_range):
+            if not finite:
+                y[x == chart[side]] = transform.sign * (math.inf if side else -math.inf)
+        return y
+
+    def u(self, y: Array) -> Array:
+        """The chart's coordinate of Φ⁻¹ at each y of a flat array."""
+        if not self.transform.onto:
+            low, high = np.sort(self.phi(np.array(self.chart[:2])))
+            outside = (y < low - 1e-13 * abs(low)) | (y > high + 1e-13 * abs(high))
+            if outside.any():
+                raise InputError(f"y={shown(y[outside][0])} is outside Φ's range ({low:.12g}, {high:.12g}).")
+        return self.transform.u(y)
+
+    def __repr__(self) -> str:
+        return repr(self.sde)
+
+    def __str__(self) -> str:
+        """The equation in one sentence."""
+        sentence = f"f = {self.text[0]} and g = {self.text[1]} on {self.chart}"
+        params = ", ".join(f"{name} = {number(value)}" for name, value in self.sde.params.items())
+        return f"{sentence}, with {params}" if params else sentence
