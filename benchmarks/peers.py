@@ -1,6 +1,8 @@
-"""Time for 10,000 Allen–Cahn paths to strong error 1e-6, beside diffrax and torchsde.
+"""Time for 10,000 paths to a given strong error, beside diffrax and torchsde.
 
-Usage: python benchmarks/peers.py [CORES]
+Usage: python benchmarks/peers.py [CORES [--brought]]
+
+Allen–Cahn runs to 1e-6, unless --brought is given; CIR and a double well run to 1e-5.
 
 Everything runs in float64 on the same cores (one by default), draws its own noise and saves the end alone. Each
 solver's steps come from its measured error. Compilation is timed apart.
@@ -8,6 +10,7 @@ solver's steps come from its measured error. Compilation is timed apart.
 
 import os
 import sys
+from functools import partial
 
 CORES = int(sys.argv[1]) if sys.argv[1:] else 1
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
@@ -57,7 +60,7 @@ def peer_steps(scheme, guess):
     return steps_for(error, 1.5, guess)
 
 
-def with_diffrax(solver, steps, f, g, back):
+def with_diffrax(solver, steps, f, g, back, start=0.0):
     """The paths are one diagonal system on each core."""
 
     def run(key):
@@ -66,7 +69,9 @@ def with_diffrax(solver, steps, f, g, back):
         diffusion = diffrax.ControlTerm(lambda t, x, args: lineax.DiagonalLinearOperator(g(x)), noise)
         terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, x, args: f(x)), diffusion)
         options = {"adjoint": diffrax.ForwardMode(), "max_steps": steps + 1}
-        return back(diffrax.diffeqsolve(terms, solver, 0, 1, 1 / steps, jax.numpy.zeros(shape), **options).ys)
+        return back(
+            diffrax.diffeqsolve(terms, solver, 0, 1, 1 / steps, jax.numpy.full(shape, start), **options).ys
+        )
 
     keys = jax.random.split(jax.random.key(0), CORES)
     compiled, argument = (jax.jit(run), keys[0]) if CORES == 1 else (jax.pmap(run), keys)
@@ -98,7 +103,55 @@ def with_torchsde(steps):
     )
 
 
+BROUGHT = {
+    # x0; and by hand, with constant noise: the drift, the noise, the transform and its inverse
+    "CIR, 2κθ/σ² = 8": (lv.models.cir(), 0.3, "0.46875/x - x", 0.25, np.sqrt, lambda y: y * y),
+    "a double well": (
+        lv.SDE("x - x^3", "0.7", (-np.inf, np.inf)),
+        0.5,
+        "x - x*x*x",
+        0.7,
+        lambda x: x,
+        lambda y: y,
+    ),
+}
+DRIFTS = {"0.46875/x - x": lambda y: 0.46875 / y - y, "x - x*x*x": lambda y: y - y * y * y}
+
+
+def brought(name, goals, target=1e-5):
+    """The default method against the best of diffrax's solvers for additive noise. Its error includes its noise's."""
+    sde, x0, drift, noise, forth, back = BROUGHT[name]
+    additive, jobs, steps = lv.SDE(drift, noise, (-np.inf, np.inf)), {}, {}
+    steps["ours"] = steps_for(lambda n: lv.solve(sde, x0, 1, n, seed=0).error, 2, 200, target)
+    jobs["ours"] = partial(
+        lv.solve, sde, x0, 1, steps["ours"], None, PATHS, 0, save_every=10**6, threads=CORES
+    )
+    for solver in (diffrax.ShARK(), diffrax.SRA1()):
+
+        def scheme(sde, x0, t, I, solver=solver):
+            given = {word: I[word] for word in ((1,), (1, 0))}
+            return back(lv.solve(additive, forth(x0), t[-1], None, adapters.diffrax(solver), noise=given).x)
+
+        def error(n, scheme=scheme):
+            run = [method_of(lv.Scheme(scheme, whole_path=True))], equation_of(sde), np.array([x0]), 1, [n]
+            return measure(*run, 1000, 0, Workers(), expected=1.5)[0].errors[0]
+
+        label = type(solver).__name__
+        steps[label] = steps_for(error, 1.5, 500, target)
+        unit = partial(jax.numpy.full_like, fill_value=noise)
+        jobs[label] = with_diffrax(solver, steps[label], DRIFTS[drift], unit, back, float(forth(x0)))
+    times = dict(zip(jobs, fastest(*jobs.values()), strict=True))
+    detail = "; ".join(f"{label}: {steps[label]:,} steps, {times[label] * 1e3:.0f} ms" for label in jobs)
+    gain = min(times["ShARK"], times["SRA1"]) / times["ours"]
+    goals.add(f"Times faster than diffrax to 1e-5: {name}", gain, detail, least=8)
+
+
 def main():
+    goals = Goals()
+    for name in BROUGHT:
+        brought(name, goals)
+    if "--brought" in sys.argv:
+        return not goals.met
     torch.set_num_threads(CORES)
     steps, jobs, tanh = {}, {}, jax.numpy.tanh
     for method, guess in (("lit2", 900), ("lit2.5", 220), ("lit3", 100)):
@@ -117,7 +170,8 @@ def main():
     print(f"On {CORES} of the cores.\n\n| Solver | Steps | Seconds | First call |\n|---|---|---|---|")
     for name in jobs:
         print(f"| {name} | {steps[name]:,} | {best[name]:.3g} | {first[name]:.3g} |")
-    ours, goals = min(("lit2", "lit2.5", "lit3"), key=best.get), Goals()
+    ours = min(("lit2", "lit2.5", "lit3"), key=best.get)
+    print()
     goals.add(
         "Times faster than ShARK on the transformed equation", best["ShARK"] / best[ours], ours, least=8
     )

@@ -4,6 +4,9 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
+from scipy import integrate, stats
+
 import litverify as lv
 from litverify._pytest_plugin import pending
 from litverify._report.contents import Report
@@ -11,6 +14,9 @@ from litverify._report.contents import Report
 ROOT = Path(__file__).parent.parent
 SEED = int(os.environ.get("LITVERIFY_SEED", "0"))
 """Every statistical test starts from this seed."""
+
+SLOW = bool(os.environ.get("LITVERIFY_SLOW"))
+"""Whether to take the sizes that are too slow for every run."""
 
 PAPER = {
     "Allen–Cahn": (lv.models.allen_cahn(1), 0.0),
@@ -33,3 +39,17 @@ def confirm(checks, *sections):
     report = Report("", list(checks), list(sections))
     pending.append(report.to_json())
     assert report.verdict == "pass", [check for check in report.checks if check.verdict != "pass"]
+
+
+def stationary_cdf(sde, low, high):
+    """From the speed density exp(∫2f/g²)/g², by quadrature over an interval that holds its mass."""
+    x = np.linspace(low, high, 400_000)
+    potential = integrate.cumulative_trapezoid(2 * sde.f(x) / sde.g(x) ** 2, x, initial=0)
+    mass = integrate.cumulative_trapezoid(np.exp(potential - potential.max()) / sde.g(x) ** 2, x, initial=0)
+    return lambda points: np.interp(points, x, mass / mass[-1])
+
+
+def assert_law(samples, cdf, bias=0.005):
+    """The CDF is right to `bias`, and sampling at a false-alarm rate of 1e-6."""
+    gap = stats.kstest(samples, cdf, method="asymp").statistic
+    assert gap < bias + math.sqrt(math.log(2e6) / (2 * len(samples))), f"The CDF is off by {gap:.4f}"

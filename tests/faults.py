@@ -11,6 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py", "noise/test_identities.py"
 SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
+ADAPTIVE = "schemes/test_adaptive.py"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice)
 FAULTS = {
@@ -39,14 +40,25 @@ FAULTS = {
     "nine rounds of Philox": ("_noise/normals.py", "for k in range(10):", "for k in range(9):", NORMALS),
     "every pair of modes alike": ("_noise/normals.py", "(pair << 48)", "(pair & 0)", LAWS),
     "every batch the same paths": ("_noise/iterated.py", "= path + column + i", "= column + i", SOLVE),
-    "the same noise after each saved time": ("_schemes/lit.py", "paths.start, first,", "paths.start, 0,", SOLVE),
+    "the same noise after each saved time": ("_schemes/lit_kernels.py", "stop - start, k, draws.parts", "stop - start, k - steps[0], draws.parts", SOLVE),
     "a fixed noise for every order": ("_runs/noise_resolution.py", "if order < 2:", "if order < 9:", "schemes/test_high_orders.py"),
     "the trapezoid without its ½": ("_noise/moments.py", "monomial: value / 2", "monomial: value", IDENTITIES),
     "taming by M for √M": ("_schemes/comparison.py", "math.sqrt(steps)", "steps", SOLVE),
-    "a last step past T": ("_runs/problem.py", "max(1, math.ceil(ratio))", "max(1, math.floor(ratio))", SOLVE),
+    "a last step past T": ("_runs/grid.py", "max(1, math.ceil(ratio))", "max(1, math.floor(ratio))", SOLVE),
     "a sign in the implicit equation": ("_transform/lamperti.py", "target) - h * push", "target) + h * push", BEYOND),
     "no ½ in Feller's test": ("_equation/feller.py", "2 * point.f[0] / point.scale", "point.f[0] / point.scale", "equation/test_ends.py"),
     "a variance that forgets the batches' means": ("_runs/ensemble.py", "gap * gap * self.paths", "0 * gap * self.paths", "runs/test_ensemble.py"),
+    "halves that forget their whole": ("_noise/bridge.py", "target[i] = source[chosen[i]]", "target[i] = source[chosen[n - 1 - i]]", ADAPTIVE),
+    "the two halves swapped": ("_noise/bridge.py", "for side in (-1, 1)", "for side in (1, -1)", ADAPTIVE),
+    "the same new normals at every node": ("_noise/bridge.py", "np.uint64(node & 0xFFFFFFFF)", "np.uint64(0)", ADAPTIVE),
+    "a step's own normals drawn again as new ones": ("_noise/bridge.py", "_NEW + pair, k0, k1,", "pair, bridge.k0, bridge.k1,", ADAPTIVE),
+    "a half with the length of its whole": ("_schemes/adaptive_kernels.py", "1 - math.frexp(node)[1]", "min(2 - math.frexp(node)[1], 0)", ADAPTIVE),
+    "an odd number of finest steps halved unevenly in time": ("_schemes/adaptive_kernels.py", "(begin + end) // 2, end", "(begin + end) // 2, end - (end - begin == 3)", ADAPTIVE),
+    "halving only when the noise points down": ("_schemes/lit_kernels.py", "(abs(tag(table, cells[i])) >= bounds.tag)", "((abs(tag(table, cells[i])) >= bounds.tag) | (new[i] > old[i]))", ADAPTIVE),
+    "steps four times as long as is mild": ("_schemes/step_size.py", "longest: Array = 2 **", "longest: Array = 4 * 2 **", ADAPTIVE),
+    "no bound on the drift's error": ("_schemes/step_size.py", "np.minimum(drift, r / _SHORTEST)", "0", ADAPTIVE),
+    "a step blind to its surroundings": ("_schemes/step_size.py", "[1, 0.5, 0.2, 0.07, 0.02]", "[1, 0, 0, 0, 0]", ADAPTIVE),
+    "a jump in H unseen": ("_schemes/step_size.py", "jumps**2 / _JUMP", "0", ADAPTIVE),
 }  # fmt: skip
 
 

@@ -28,7 +28,9 @@ DEGREE = 7
 def _fingerprint() -> str:
     """Numba watches only a kernel's own file, so the cache's name must follow the pieces in other files."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    pieces = b"".join(text for text in sources if b"@inline" in text or b"llvmlite" in text)
+    pieces = b"".join(
+        text for text in sources if any(word in text for word in (b"@inline", b"@kernel", b"llvmlite"))
+    )
     return f"_{zlib.crc32(pieces):x}"
 
 

@@ -26,6 +26,12 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def rounded(value: float) -> float:
+    """A positive number rounded up to two digits, for advice."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit) * unit:.2g}")
+
+
 def real(name: str, value: Any) -> float:
     """`value` as a finite float."""
     try:

@@ -9,7 +9,7 @@ from litverify._equation.sde import SDE, equation_of
 from litverify._noise.multi_indices import MAX_ORDER
 from litverify._report.contents import Verdict
 from litverify._schemes.implicit import IMPLICIT
-from litverify._schemes.methods import applicable, default
+from litverify._schemes.methods import ADAPTIVE, DEFAULT, applicable
 
 _ASSUMPTIONS = {
     1: "f is smooth up to the ends",
@@ -31,7 +31,7 @@ class Diagnosis:
     default: str | None
     """What `solve` chooses; None if it refuses."""
     verdict: Verdict
-    """ "pass" if some method applies, "inconclusive" if that hangs on an undecided end, and else "fail"."""
+    """ "fail" if no method applies, "inconclusive" if an end is undecided, and else "pass"."""
     _text: str
 
     def __repr__(self) -> str:
@@ -42,9 +42,10 @@ def check(sde: SDE) -> Diagnosis:
     """Which assumptions hold, whether each end is reachable, which methods apply and what is proved for them."""
     equation = equation_of(sde)
     analysis, finite = equation.analysis, equation.chart.bounded
-    breaches, has_transform = analysis.breaches(4), all(breach.k > 0 for breach in analysis.inside)
+    breaches, has_transform = analysis.breaches(4), not analysis.obstacles
+    smooth = all(breach.k > 0 for breach in analysis.inside)
     failed = {breach.assumption for breach in breaches}
-    holds = {k: False if k in failed else True if finite and has_transform else None for k in _ASSUMPTIONS}
+    holds = {k: False if k in failed else True if finite and smooth else None for k in _ASSUMPTIONS}
     found = [f"Assumption {k} holds: {_ASSUMPTIONS[k]}." for k in holds if holds[k]] + [*map(str, breaches)]
     if not finite:
         needs = "Φ onto the whole line, and H and its derivatives bounded"
@@ -54,8 +55,8 @@ def check(sde: SDE) -> Diagnosis:
     ends = analysis.ends if has_transform else ()
     methods, lines = _methods(equation)
     chosen = None
-    if IMPLICIT.name in methods or "lit2" in methods:
-        chosen = default(equation).name
+    if methods:
+        chosen = DEFAULT.name
         lines.append(f"The default is {chosen}.")
     parts = {"Assumptions": found, "Ends": [end.text for end in ends] or ["Not tested."], "Methods": lines}
     text = [str(equation)]
@@ -65,8 +66,10 @@ def check(sde: SDE) -> Diagnosis:
             *(textwrap.fill(i, 100, initial_indent="  ", subsequent_indent="    ") for i in items),
         ]
     lower, upper = [end.reachable for end in ends] or [None, None]
-    verdict: Verdict = "inconclusive" if ends and None in (lower, upper) and not (lower or upper) else "fail"
-    return Diagnosis(holds, (lower, upper), methods, chosen, "pass" if methods else verdict, "\n".join(text))
+    verdict: Verdict = (
+        "fail" if not methods else "inconclusive" if ends and None in (lower, upper) else "pass"
+    )
+    return Diagnosis(holds, (lower, upper), methods, chosen, verdict, "\n".join(text))
 
 
 def _methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
@@ -80,10 +83,28 @@ def _methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
         lines.append(f"{', '.join(methods)}: strong orders {orders}, proved {proved}.")
         if lit[-1].order != MAX_ORDER:
             lines.append("Higher orders need smoother f and g.")
+    if reasons := DEFAULT.breaches(equation):
+        return methods, [f"None applies. {reasons[-1].text}"]
+    methods |= {method.name: methods.get(f"lit{method.order:g}") for method in ADAPTIVE}
+    lines.append(f"{ADAPTIVE[0].name} to {ADAPTIVE[-1].name}, for any dt: {_adaptive(equation, bool(lit))}")
     if reasons := IMPLICIT.breaches(equation):
-        head = f"{IMPLICIT.name} does not apply." if lit else "None applies."
-        return methods, [*lines, f"{head} {reasons[-1].text}"]
+        return methods, [*lines, f"{IMPLICIT.name} does not apply. {reasons[-1].text}"]
     slope = equation.analysis.steepest
     steps = f"for dt < {1 / slope:.4g}" if slope > 1e-12 else "for any dt"
     lines.append(f"{IMPLICIT.name}, {steps}: no order is proved here. `litverify verify` measures it.")
     return methods | {IMPLICIT.name: None}, lines
+
+
+def _adaptive(equation: Equation, lit: bool) -> str:
+    """What is known of the adaptive methods on this equation."""
+    if equation.analysis.noiseless:
+        return "g is zero, so they solve the ordinary equation, and refuse only if its solution leaves the domain."
+    law = "That the law is right on long steps is measured, not proved."
+    if lit:
+        return f"once steps are short they halve none, so the orders above are proved for them too. {law}"
+    text = f"no order is proved here. `litverify verify` measures it. {law}"
+    if any(breach.k <= 2 for breach in equation.analysis.inside):
+        text += " A kink limits the strong order: to about ¾ where H jumps."
+    if any(end.reachable is None for end in equation.analysis.ends):
+        text += " They refuse if paths come near an undecided end."
+    return text

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.stats import binomtest
 
 from litverify import models
-from litverify._claims.suite import Case, Stage, paper_cases, quietly
+from litverify._claims.propositions import quietly
+from litverify._claims.suite import Case, Stage, paper_cases
 from litverify._convergence import figures
 from litverify._convergence.coupling import Coupling, Run
 from litverify._convergence.measurement import Measurement, measure, pairs_for, studies_of

@@ -1,9 +1,11 @@
 """The paper's claims about Φ and H, and the solver's float64 values, checked at 50 digits for one equation."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -17,6 +19,13 @@ from litverify._runs.solve import Solution, solve
 
 _DEPTHS = (0.3, 2, 9, 30, 230)
 _MIDDLE = np.linspace(-8, 8, 65) + 0.003
+
+
+def quietly(sde: SDE, *args: Any, **options: Any) -> Solution:
+    """`solve`, on steps that are meant to be long, where a comparison scheme is expected to lose paths."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* (reached inf or NaN|steps are too long)")
+        return solve(sde, *args, **options)
 
 
 class Claims:
@@ -95,7 +104,7 @@ class Claims:
     def path(self, x0: float, T: float, order: float, seed: int) -> Check:
         """A short path against the oracle's."""
         integrals = Brownian(T, 4, seed=seed).integrals(order=order)
-        found = solve(self.sde, x0, T, 4, f"lit{order:g}", noise=integrals)
+        found = quietly(self.sde, x0, T, 4, f"lit{order:g}", noise=integrals)
         error = path_error(self.oracle, found, order, integrals)
         detail = f"The error is {error:.0e} of the distance from the nearer end."
         return self._check(f"A {found.method} path is that of a 50-digit computation", error < 1e-10, detail)
@@ -103,7 +112,7 @@ class Claims:
     def implicit_path(self, x0: float, T: float, seed: int) -> Check:
         """Each point of a short path against the root of its implicit equation, by one step of Newton's method."""
         oracle, noise, errors = self.oracle, Brownian(T, 4, seed=seed), []
-        u = solve(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u  # noqa: SLF001
+        u = quietly(self.sde, x0, T, 4, "lamperti-implicit", noise=noise)._u  # noqa: SLF001
         assert u is not None
         points = [oracle.s(x0), *map(self.mp.mpf, u[0, 1:].tolist())]
         for (old, new), dB in zip(pairwise(points), noise.integrals(order=0.5)[1,][0].tolist(), strict=True):

@@ -1,25 +1,24 @@
 """Every check that applies to one model: what `litverify verify` runs."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from litverify import models
 from litverify._claims.consistency import same_limit
-from litverify._claims.propositions import Claims
+from litverify._claims.propositions import Claims, quietly
 from litverify._convergence import figures
 from litverify._convergence.verdict import grids, judge, pace, settle
 from litverify._equation.assumptions import regularity
-from litverify._equation.sde import SDE, equation_of
+from litverify._equation.sde import equation_of
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._runs.model_file import Model
-from litverify._runs.solve import Solution, solve
 from litverify._runs.workers import Workers
+from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.methods import COMPARISON, applicable, default
 from litverify._verify.sampler import FALSE_ALARM, check_sampler
 
@@ -37,13 +36,6 @@ def paper_cases() -> list[Case]:
     """The paper's three equations, with the parameters of its convergence plots and of its path figures."""
     settings = [(models.allen_cahn, 0.0, 2), (models.nagumo, 0.5, 4), (models.sis, 0.5, 4)]
     return [Case(Model(make(1), x0, 1.0), Model(make(lam), 0.9, 0.4)) for make, x0, lam in settings]
-
-
-def quietly(sde: SDE, *args: Any, **options: Any) -> Solution:
-    """`solve`, where a comparison scheme is expected to lose paths."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* reached inf or NaN")
-        return solve(sde, *args, **options)
 
 
 def noise_checks(seed: int, order: float = 2, paths: int = 20_000) -> list[Check]:
@@ -70,7 +62,8 @@ class Suite:
         self.sde, self.x0, self.T = self.case.model
         self.equation = equation_of(self.sde)
         self.lit = applicable(self.equation)
-        self.methods = self.lit or [default(self.equation)]
+        others = [default(self.equation), IMPLICIT]
+        self.methods = self.lit or [method for method in others if not method.breaches(self.equation)]
         self.section = Section(self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, T = {self.T:g}."])
 
     @property
@@ -99,9 +92,9 @@ class Suite:
             )
         for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
             claim = f"{study.method} has strong order {claimed:g}"
-            if not method.proved and verdict != "pass":  # the order is lost near Feller's limit
+            if not method.proved and verdict != "pass":  # it is lost near Feller's limit, and at a kink
                 *_, verdict, detail = judge(study, 0.5, self._pace)
-                claim = f"{study.method} converges, though order 1 is not confirmed"
+                claim = f"{study.method} converges, though order {claimed:g} is not confirmed"
             yield Check(self.sde.name, claim, verdict, detail)
 
     def limit(self) -> Iterator[Check]:
@@ -109,13 +102,18 @@ class Suite:
         yield same_limit(self.sde, self.x0, horizon, levels[1], self.seed, self.workers)
 
     def digits(self) -> Iterator[Check]:
-        order = self.methods[-1].order or 1
+        if any(breach.k <= 4 for breach in self.equation.analysis.inside):
+            self.section.text.append("f or g is not smooth, so the checks at 50 digits were not run.")
+            return
+        order = self.lit[-1].order or 1 if self.lit else 1
         claims = Claims(self.sde, min(6, regularity(order)))
         yield from claims.transform()
         yield claims.floats()
         horizon, levels = self._grids
         if not self.lit:
-            yield claims.implicit_path(self.x0, 4 * horizon / levels[0], self.seed)
+            if IMPLICIT in self.methods:
+                step = min(horizon / levels[0], 0.5 / max(IMPLICIT.stiffness(self.equation), 1e-300))
+                yield claims.implicit_path(self.x0, 4 * step, self.seed)
             return
         check, table = claims.bounded()
         self.section.tables.append(table)
@@ -128,11 +126,12 @@ class Suite:
 
     @cached_property
     def _pace(self) -> float:
-        return pace(self.equation, np.array([self.x0]), self.T)
+        stiffness = max(method.stiffness(self.equation) for method in self.methods)
+        return max(pace(self.equation, np.array([self.x0]), self.T), stiffness)
 
     def domain(self) -> Iterator[Check]:
         (sde, x0, T), paths = self.case.noisy, 1000
-        stiffness = self.methods[0].stiffness(equation_of(sde))
+        stiffness = max(method.stiffness(equation_of(sde)) for method in self.methods)
         if T * stiffness > 5:  # ten steps must be short enough
             T = float(f"{5 / stiffness:.2g}")
         noise, counts = Brownian(T, 250, paths, self.seed), (10, 50, 250)
@@ -148,7 +147,7 @@ class Suite:
         ]
         header = ["method", *(f"{steps} steps" for steps in counts)]
         self.section.tables.append(Table(f"Share of {paths:,} paths that stay inside", header, rows))
-        euler, ours = runs["em", 50], runs[names[-1], 50]
+        euler, ours = runs["em", 50], runs[names[-1 if self.lit else 0], 50]
         chosen = list(dict.fromkeys([*np.flatnonzero(~euler.inside)[:2], *range(4)]))[:4]
         caption = f"Four Brownian paths on 50 steps, for {setting}."
         if (~euler.inside).sum() > 1:

@@ -58,10 +58,15 @@ def parser() -> argparse.ArgumentParser:
     solve = command("solve", "solve a model file, and write its paths and a plot")
     solve.add_argument("model", type=Path, metavar="MODEL.toml")
     solve.add_argument(
-        "--method", help="lem, lit1.5, ..., lit4, lamperti-implicit, em, sem or te (default: as check says)"
+        "--method",
+        help="lit2-adaptive (the default), lit1.5-adaptive, ..., lem, lit1.5, ..., lamperti-implicit, em, sem, te",
     )
-    solve.add_argument("--steps", type=count, help="default: 200")
+    solve.add_argument("--steps", type=count, help="default: from the equation, at least 200")
     solve.add_argument("--dt", type=float, help="the longest step, in place of --steps")
+    solve.add_argument("--tol", type=float, help="the strong error in x, in place of --steps")
+    solve.add_argument(
+        "--times", type=float, nargs="+", metavar="T", help="save these times, and end at the last"
+    )
     solve.add_argument("--paths", type=count, default=100, help="default: 100")
     solve.add_argument(
         "--save-every", type=count, default=1, metavar="N", help="save each Nth step, and the end"

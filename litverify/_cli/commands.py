@@ -21,8 +21,8 @@ from litverify._noise.brownian import check_seed
 from litverify._report.contents import Check, Report, run_record
 from litverify._report.page import redraw, write
 from litverify._runs import solve as solver
-from litverify._runs.ensemble import ensemble
-from litverify._runs.model_file import load_model
+from litverify._runs.ensemble import Ensemble, ensemble
+from litverify._runs.model_file import GRID, Model, load_model
 from litverify._runs.workers import Workers
 from litverify._schemes.scheme import Scheme
 from litverify._verify import scheme
@@ -97,10 +97,11 @@ def _run(
 
 
 def solve(options: Namespace) -> int:
-    model, seed = load_model(options.model), check_seed(options.seed)
+    model = load_model(options.model)
+    found: solver.Solution | Ensemble
+    settings = _settings(model, options)
+    seed = settings["seed"] = check_seed(settings.get("seed"))
     target, command = Target.of(options.out, options.format), repeating(options, seed)
-    steps = 200 if options.steps is None and options.dt is None else options.steps
-    arguments = (*model, steps, options.method, options.paths, seed)
     with (
         executor_at(options.scheduler) as executor,
         folder(target.folder, "solve") as out,
@@ -108,16 +109,33 @@ def solve(options: Namespace) -> int:
     ):
         with Stages(1) as progress:
             progress.begin(f"Solving with seed {seed}")
-            more = {"dt": options.dt, "save_every": options.save_every, "threads": options.threads}
-            more |= {"executor": executor, "progress": progress}
+            settings |= {"threads": options.threads, "executor": executor, "progress": progress}
             if options.summary:
                 kept = stack.enter_context(checkpoint(out, seed))
-                output = of_summary(ensemble(*arguments, **more, checkpoint=kept), target.csv)
+                found = summary = ensemble(model.sde, model.x0, **settings, checkpoint=kept)
+                output = of_summary(summary, target.csv)
             else:
-                output = of_paths(solver.solve(*arguments, **more), target.csv)
+                found = paths = solver.solve(model.sde, model.x0, **settings)
+                output = of_paths(paths, target.csv)
         files = target.write(out, output, {"seed": str(seed), "command": command}, model.sde.name)
+    if "tol" in settings:
+        print(f"The strong error is about {found.error:.1e}.")
     print(output.headline, "Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
     return 0
+
+
+def _settings(model: Model, options: Namespace) -> dict[str, Any]:
+    """The file's settings, and over them the flags that were typed. A flag replaces its rivals too."""
+    names = (*GRID, "times", "save_every", "method", "paths", "seed")
+    typed = {word.partition("=")[0] for word in options.words}
+    flags = {name: getattr(options, name) for name in names if f"--{name.replace('_', '-')}" in typed}
+    settings = {"T": model.T, "paths": options.paths, **model.settings}
+    for rivals in (GRID, ("times", "save_every")):
+        if flags.keys() & rivals:
+            settings = {name: value for name, value in settings.items() if name not in rivals}
+    if "times" in flags:
+        settings["T"] = None
+    return settings | flags
 
 
 def check(options: Namespace) -> int:

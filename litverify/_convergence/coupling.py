@@ -95,7 +95,10 @@ def _stream(coupling: Coupling, methods: dict[Run, Method], paths: range, tick: 
         for run, stepper in steppers.items():
             if (own := tiles[run.steps]).size:
                 leading = rows[run] == list(range(len(rows[run])))
-                track, first = Track(noise, run.steps, noise.T / run.steps, paths), done * run.steps // finest
+                track, first = (
+                    Track(noise, run.steps, noise.T / run.steps, paths, tick),
+                    done * run.steps // finest,
+                )
                 histories[run] = stepper.advance(track, first, own if leading else own[rows[run]])
         points: dict[tuple[Run, int], Array] = {}
         for k, (run, reference, grid) in enumerate(pairs):

@@ -182,7 +182,7 @@ def measure(
             for study in found
             for error in study.errors
         )
-        if not coarse or 4 * steps * max(paths, 200) * best.cost > _REFINE_WORK:
+        if not coarse or 4 * steps * max(paths, 200) > _REFINE_WORK:
             return found
         steps *= 4
 
@@ -191,7 +191,7 @@ def pairs_for(methods: Sequence[Method], levels: list[int], references: Sequence
     """For each method: its levels against its reference, then the two pairs that gauge that reference."""
     pairs = []
     for method, reference in zip(methods, references, strict=True):
-        half, quarter = (Run(reference.method, reference.steps // k) for k in (2, 4))
+        half, quarter = (Run(reference.method.loosened(k), reference.steps // k) for k in (2, 4))
         pairs += [Pair(Run(method, steps), reference, steps) for steps in levels]
         pairs += [Pair(half, reference, max(levels)), Pair(quarter, half, max(levels))]
     return pairs

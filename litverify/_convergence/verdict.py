@@ -13,13 +13,12 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._convergence.measurement import Measurement, measure
-from litverify._convergence.reference import best_method
 from litverify._equation.equation import Equation
 from litverify._report.contents import Verdict
-from litverify._runs.solve import solve
+from litverify._runs.pilot import survey
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
-from litverify._schemes.scheme import Scheme
+from litverify._schemes.methods import default
 
 _SURE = 0.999
 _FEWEST_PATHS = 50
@@ -38,18 +37,15 @@ class Judged(NamedTuple):
 
 def pace(equation: Equation, x0: Array, T: float) -> float:
     """One over the time in which the coefficients change along typical paths, in x or after the transform."""
-    method = best_method(equation, 1)
-    least = method.stiffness(equation)
-    every = max(8, math.ceil(T * least / 16))
-    pilot = solve(
-        equation.sde, np.resize(x0, 128), T, 32 * every, Scheme(method), seed=0, save_every=every, threads=1
-    )
-    x, g, u = pilot.x.ravel(), equation.sde.g(pilot.x.ravel()), equation.chart.u(pilot.x.ravel())
-    slope, curvature = (np.abs(equation.transform.H(u, k)) for k in (1, 2))
+    default(equation)
+    x = survey(equation, x0, T).x.ravel()
+    g, slope, curvature = equation.g(x), np.zeros(x.size), np.zeros(x.size)
+    if not equation.analysis.noiseless:
+        slope, curvature = (np.abs(equation.transform.H(equation.chart.u(x), k)) for k in (1, 2))
     with np.errstate(all="ignore"):
         plain = np.abs(equation.sde.f(x, 1)) + equation.sde.g(x, 1) ** 2 + np.abs(g * equation.sde.g(x, 2))
     rates = np.fmax(plain, np.maximum(slope, curvature ** (2 / 3)))
-    return max(least, float(np.quantile(rates, 0.9, method="lower")))
+    return float(np.quantile(rates, 0.9, method="lower"))
 
 
 def grids(rate: float, T: float) -> tuple[float, list[int]]:
@@ -134,9 +130,8 @@ def settle(
         ]
 
     found = attempt(claims, levels, paths)
-    budget = _RETRY / best_method(equation).cost ** 1.5
     for k, claim in enumerate(claims):
-        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= budget:
+        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= _RETRY:
             if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all
                 break
             wide = study.interval[1] - study.interval[0] > 0.2 and study.used.sum() > 1 and x0.size == 1

@@ -28,6 +28,8 @@ class Breach(NamedTuple):
     assumption: int | None
     k: int
     text: str
+    jump: bool = False
+    """Whether it only makes H, or a derivative of H, jump."""
 
     def __str__(self) -> str:
         if self.assumption is None:
@@ -64,13 +66,21 @@ class Analysis:
 
     @cached_property
     def transform(self) -> Transform:
-        """The transform, which exists wherever f and g are continuous and g is not zero."""
-        refuse(
-            [breach for breach in self.inside if breach.k <= 0],
-            "So the transformed equation cannot be built.",
-        )
+        """The transform, which exists unless there are `obstacles`."""
+        refuse(self.obstacles, "So the transformed equation cannot be built.")
         value = self.precise.values(0.0101, 1, lambda point: [point.g[0]], of=self.precise.g)[0]
-        return Transform(self.precise, 1.0 if value > 0 else -1.0, self.finite_range == [False, False])
+        lower, upper = self.finite_range
+        return Transform(self.precise, 1.0 if value > 0 else -1.0, (lower is not False, upper is not False))
+
+    @property
+    def obstacles(self) -> list[Breach]:
+        """The breaches that leave no transform: g is zero or jumps, or f or g' has a pole or no value."""
+        return [breach for breach in self.inside if breach.k < 0 or (breach.k == 0 and not breach.jump)]
+
+    @cached_property
+    def noiseless(self) -> bool:
+        """Whether g is zero everywhere."""
+        return not self.g.varies and bool(self.g(np.zeros(())) == 0)
 
     @cached_property
     def finite_range(self) -> list[bool | None]:
@@ -82,7 +92,7 @@ class Analysis:
 
     @cached_property
     def inside(self) -> list[Breach]:
-        """Breaches at points inside the domain. Those with k ≤ 0 leave no transform."""
+        """Breaches at points inside the domain."""
         found = []
         for name, expr, assumption in self._coefficients:
             if rough := singularities.roughest(self.precise, expr):
@@ -92,13 +102,12 @@ class Analysis:
                 else:
                     sides = f"{rough.left:.3g} just below, {rough.right:.3g} just above"
                     text = f"{what} is not continuous at x={x} inside domain={self.chart} ({sides})."
-                found.append(Breach(assumption, rough.order - (name == "g"), text))
+                found.append(Breach(assumption, rough.order - (name == "g"), text, rough.finite))
         g = self.precise.g
-        vanishes = not g.varies and self.g(np.zeros(())) == 0
-        zero = 0.0 if vanishes else next(singularities.zeros(self.precise, g), None)
+        zero = 0.0 if self.noiseless else next(singularities.zeros(self.precise, g), None)
         if zero is not None and not any(b.assumption == 2 and b.k < 0 for b in found):
             a, x, b = number(self.chart.a), self._place(zero), number(self.chart.b)
-            advice = "" if vanishes else f" Solve on ({a}, {x}) or ({x}, {b})."
+            advice = "" if self.noiseless else f" Solve on ({a}, {x}) or ({x}, {b})."
             text = f"g({x}) = 0 inside domain={self.chart}: the Lamperti transform needs g ≠ 0 there.{advice}"
             found.insert(0, Breach(2, 0, text))
         return found
@@ -107,6 +116,16 @@ class Analysis:
     def ends(self) -> list[feller.End]:
         """Feller's test at each end, for an equation that has a transform."""
         return [feller.classify(self.precise, self.g, side) for side in (0, 1)]
+
+    def exits(self, findings: tuple[bool | None, ...]) -> list[Breach]:
+        """The ends at which Feller's test has one of these findings, and then what follows from them."""
+        if not (ends := [end for end in self.ends if end.reachable in findings]):
+            return []
+        openings = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
+        closing = (
+            f"{openings[sum(bool(end.reachable) for end in ends)]} solution stays inside domain={self.chart}."
+        )
+        return [Breach(None, 0, text) for text in (*(end.text for end in ends), closing)]
 
     @cached_property
     def steepest(self) -> float:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._equation.assumptions import Analysis, analyse
 from litverify._expressions.graph import Expr
 from litverify._transform.chart import Chart, number
-from litverify._transform.lamperti import Transform
+from litverify._transform.lamperti import HUGE, Transform
 
 if TYPE_CHECKING:
     from litverify._equation.sde import SDE
@@ -60,6 +60,18 @@ class Equation:
             if outside.any():
                 raise InputError(f"y={shown(y[outside][0])} is outside Φ's range ({low:.12g}, {high:.12g}).")
         return self.transform.u(y)
+
+    def check_rounding(self, x0: Array, h: float) -> None:
+        """Refuse a start at which the noise of a step matters to x, and would round away in y."""
+        u, root_h = self.chart.u(x0), math.sqrt(h)
+        y = self.transform.y(u).clip(-HUGE, HUGE)
+        with np.errstate(all="ignore"):
+            matters = np.abs(self.g(x0)) * root_h > 1e-8 * self.chart.slope(u)
+        if (lost := matters & (np.abs(y) > 1e11 * root_h)).any():
+            raise LimitError(
+                f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would "
+                "be lost to rounding. Use longer steps, or units in which x0 is nearer the equation's own scale."
+            )
 
     def __repr__(self) -> str:
         return repr(self.sde)

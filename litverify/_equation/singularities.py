@@ -24,6 +24,8 @@ class Rough(NamedTuple):
     order: int
     left: float
     right: float
+    finite: bool = False
+    """Whether that derivative stays bounded there."""
 
 
 def guards(expr: Expr) -> list[Expr]:
@@ -57,7 +59,7 @@ def roughest(precise: Precise, expr: Expr) -> Rough | None:
             return Rough(u, 0, math.nan, math.nan)
     places = [u for guard in suspects for _, u in zip(range(20), _zeros(precise, guard), strict=False)]
     found = [rough for u in places if (rough := _smoothness(precise, expr, u))]
-    return min(found, key=lambda rough: rough.order, default=None)
+    return min(found, key=lambda rough: (rough.order, rough.finite), default=None)
 
 
 def _factors(expr: Expr) -> list[Expr]:
@@ -117,4 +119,5 @@ def _smoothness(precise: Precise, expr: Expr, u: float) -> Rough | None:
             np.ptp(close, axis=0) <= 0.7 * np.ptp(wide, axis=0) + 1e-14 * np.abs(wide).max(axis=0) + 1e-50
         )
     order = int(np.argmin(settles))
-    return None if settles.all() else Rough(u, order, close[1, order], close[2, order])
+    finite = bool(np.abs(close[:, order]).max() <= 1.01 * np.abs(wide[:, order]).max())
+    return None if settles.all() else Rough(u, order, close[1, order], close[2, order], finite)

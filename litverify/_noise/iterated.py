@@ -68,17 +68,29 @@ def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
             rows[monomial] = len(rows)
         return rows[monomial]
 
+    sums = [
+        [(row(m), float(value) * math.sqrt(norm(m)) * h ** (weight(word) / 2)) for m, value in terms.items()]
+        for word, terms in zip(words, projections, strict=True)
+    ]
+    joins = chen_rows(words) if joined else _rows([], 3)
+    return Plan(pairs, _rows(wick, 4), *_in_twos(sums), joins)
+
+
+def linear_plan(matrix: Array) -> Plan:
+    """The plan whose rows are `matrix` times an even number of normals."""
+    sums = [list(enumerate(row, 1)) for row in matrix.tolist()]
+    return Plan(matrix.shape[1] // 2, _rows([], 4), *_in_twos(sums), _rows([], 3))
+
+
+def _in_twos(sums: list[list[tuple[int, float]]]) -> tuple[Rows, Array]:
+    """A plan's terms and coefficients, from the (product, coefficient) pairs of each row."""
     terms, coefficients = [], []
-    for k, word in enumerate(words):
-        scale = h ** (weight(word) / 2)
-        parts = [(row(m), float(value) * math.sqrt(norm(m)) * scale) for m, value in projections[k].items()]
-        for place, ((a, first), (b, second)) in enumerate(
-            zip(parts[::2], [*parts[1::2], (0, 0.0)], strict=False)
-        ):
+    for k, parts in enumerate(sums):
+        twos = zip(parts[::2], [*parts[1::2], (0, 0.0)], strict=False)
+        for place, ((a, first), (b, second)) in enumerate(twos):
             terms.append((k, a, b, place == 0))
             coefficients.append((first, second))
-    chen = chen_rows(words) if joined else _rows([], 3)
-    return Plan(pairs, _rows(wick, 4), _rows(terms, 4), np.array(coefficients), chen)
+    return _rows(terms, 4), np.array(coefficients)
 
 
 def _rows(rows: list[Any], width: int) -> Rows:
@@ -86,7 +98,7 @@ def _rows(rows: list[Any], width: int) -> Rows:
 
 
 @inline
-def _chen(rows: Rows, total: Array, later: Array, n: int) -> None:
+def chen(rows: Rows, total: Array, later: Array, n: int) -> None:
     """Extend the integrals in `total` by the step whose integrals are `later`."""
     for k in range(rows.shape[0]):
         word, suffix = total[rows[k, 0]], later[rows[k, 2]]
@@ -100,7 +112,8 @@ def _chen(rows: Rows, total: Array, later: Array, n: int) -> None:
 
 
 @inline
-def _project(plan: Plan, products: Array, out: Array, start: int, n: int) -> None:
+def project(plan: Plan, products: Array, out: Array, start: int, n: int) -> None:
+    """The plan's rows, from the normals in `products`, into `out` from column `start` on."""
     for k in range(plan.wick.shape[0]):
         new, times = products[1 + 2 * plan.pairs + k], float(plan.wick[k, 2])
         a, b, c = products[plan.wick[k, 0]], products[plan.wick[k, 1]], products[plan.wick[k, 3]]
@@ -155,11 +168,11 @@ def fill(
         for part in range(begin, end):
             for pair in range(plan.pairs):
                 draw(steps_of, paths_of, part, pair, k0, k1, bits, products[1 + 2 * pair :], n)
-            _project(
+            project(
                 plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n
             )
             if part:
-                _chen(plan.chen, total, later, n)
+                chen(plan.chen, total, later, n)
         if parts > 1:
             _copy(total, 0, out, start, n)
 
@@ -196,7 +209,7 @@ def _join(rows: Rows, tile: Array, parts: int, held: int, total: Array, out: Arr
     for start in range(0, tile.shape[1], paths):
         _copy(tile, start, later if held else total, 0, paths)
         if held:
-            _chen(rows, total, later, paths)
+            chen(rows, total, later, paths)
         held += 1
         if held == parts:
             _copy(total, 0, out, written, paths)

@@ -43,10 +43,11 @@ class Track(NamedTuple):
     steps: int
     h: float
     paths: range
+    tick: Tick = no_tick
 
-    def tiles(self, words: tuple[Word, ...], tick: Tick = no_tick) -> Iterator[Array]:
+    def tiles(self, words: tuple[Word, ...]) -> Iterator[Array]:
         """Every step, in order."""
-        return self.noise.tiles(words, self.steps, range(self.steps), self.paths, tick)
+        return self.noise.tiles(words, self.steps, range(self.steps), self.paths, self.tick)
 
     def draw(self, words: tuple[Word, ...], steps: range) -> Array:
         """Some steps, as one tile."""

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +19,18 @@ from litverify._equation.sde import SDE
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick, no_tick
+from litverify._runs.accuracy import strong_error
+from litverify._runs.arguments import problem_of, surveyed
+from litverify._runs.grid import Grid
+from litverify._runs.pilot import sample
 from litverify._runs.problem import Batch, Problem
 from litverify._runs.workers import Progress, Workers, split
-from litverify._schemes.method import Values
 from litverify._schemes.scheme import MethodLike
 
 _BLOCK = 4096
 """Paths that are summed at once. The order of the sums depends on the number of paths alone."""
+_PILOT = 32
+"""Pilot paths for each bin, whose quantiles are the edges. Then no bin holds much over twice its share."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,12 +42,18 @@ class Ensemble:
     mean: Array
     variance: Array
     edges: Array
-    """Shaped (times, bins + 1), from the least value to the greatest. Bins narrow toward an end of the domain."""
+    """Shaped (times, bins + 1), from the least value to the greatest. Bins hold about equal shares."""
     counts: NDArray[np.int64]
     """Shaped (times, bins). A path that has reached inf or NaN is in none."""
     paths: int
     method: str
     seed: int | None
+    _problem: Problem | None = None
+
+    @cached_property
+    def error(self) -> float | None:
+        """That of the paths behind it, as `Solution.error`."""
+        return strong_error(self._problem) if self._problem else None
 
     def quantile(self, share: ArrayLike) -> Array:
         """From the histogram, at each time: shaped (times,) for one share, and (shares, times) for a list."""
@@ -67,6 +78,7 @@ class _Tally(NamedTuple):
     least: Array
     most: Array
     counts: Any
+    unmet: Array
 
     def merged(self, other: "_Tally") -> "_Tally":
         """Chan's update, which loses no digits when the variance is small."""
@@ -75,13 +87,13 @@ class _Tally(NamedTuple):
             gap, share = other.mean - self.mean, other.paths / paths
             moments = self.mean + gap * share, self.squares + other.squares + gap * gap * self.paths * share
         ends = np.fmin(self.least, other.least), np.fmax(self.most, other.most)
-        return _Tally(paths, *moments, *ends, self.counts + other.counts)
+        return _Tally(paths, *moments, *ends, self.counts + other.counts, np.append(self.unmet, other.unmet))
 
 
 def ensemble(
     sde: SDE,
     x0: ArrayLike,
-    T: float,
+    T: float | None = None,
     steps: int | None = None,
     method: MethodLike | None = None,
     paths: int | None = None,
@@ -96,41 +108,46 @@ def ensemble(
     executor: Executor | None = None,
     progress: Progress = False,
     checkpoint: str | os.PathLike[str] | None = None,
+    tol: float | None = None,
+    times: ArrayLike | None = None,
 ) -> Ensemble:
     """Summarise the paths that `solve` would give for the same arguments, without storing them.
 
     The result is the same to the bit for any `threads` or `executor`. Finished batches are kept in the folder
     `checkpoint`, if one is named, and the same call takes up from them.
     """
-    problem = Problem.checked(sde, x0, T, steps, method, paths, seed, noise, t0, dt, save_every)
+    grid = Grid.checked(t0, T, times, save_every)
+    problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
     workers, bins = Workers(threads, executor, progress, checkpoint), whole("bins", bins, 3)
     check_size(
-        100 * problem.saved * bins,
-        f"Batches of bins={bins:,} at {problem.saved:,} times",
+        100 * problem.grid.saved * bins,
+        f"Batches of bins={bins:,} at {problem.grid.saved:,} times",
         "Raise save_every.",
     )
     if checkpoint is not None and (not problem.method.built_in or isinstance(noise, Mapping)):
         raise InputError(
             "A checkpoint needs a named method and a Brownian: it could not tell that others changed."
         )
-    size = min(problem.paths, _BLOCK)
-    sample = problem.x0[np.linspace(0, problem.x0.size - 1, size).astype(int)]
-    grid, curved = _grid(replace(problem.batch(range(size)), x0=sample), bins)
+    problem, _ = surveyed(problem)
+    size = min(problem.paths, _PILOT * min(bins, 4096))
+    inner = _inner_edges(replace(problem.batch(range(size)), x0=sample(problem.x0, size)), bins)
     cuts = split(problem.paths, _BLOCK * min(math.ceil(problem.paths / _BLOCK / 256), 256))
 
     def task(cut: range) -> "partial[_Tally]":
-        return partial(_tally, [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)], grid)
+        return partial(
+            _tally, [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)], inner
+        )
 
-    about = repr(
-        (sde, problem.method.name, problem.noise, problem.steps, problem.every, bins, problem.x0.tobytes())
-    )
-    parts = workers.resumed(about, cuts, task, problem.steps, problem.method.compiled)
+    legs = [(leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
+    about = repr((sde, problem.method.name, problem.noises, legs, bins, problem.x0.tobytes()))
+    parts = workers.resumed(about, cuts, task, problem.grid.total, problem.method.compiled)
     total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
     least, most = total.least[:, None], total.most[:, None]
-    edges = np.hstack([least, (problem.equation.chart.x(grid) if curved else grid).clip(least, most), most])
+    edges = np.hstack([least, inner.clip(least, most), most])
     variance = total.squares / (problem.paths - 1 or math.nan)
-    run = problem.paths, problem.method.name, problem.seed
-    found = Ensemble(sde, problem.times(), total.mean, variance, edges, total.counts, *run)
+    run = problem.paths, problem.method.name, problem.seed, problem if problem.method.built_in else None
+    found = Ensemble(sde, problem.grid.t, total.mean, variance, edges, total.counts, *run)
+    problem.warn_if_unmet(total.unmet)
     if lost := found.paths - int(found.counts[-1].sum()):
         message = (
             f"{found.method} reached inf or NaN on {lost} of {found.paths} paths, so the moments are lost."
@@ -141,46 +158,46 @@ def ensemble(
     return found
 
 
-def _coordinate(values: Values) -> Array:
-    return values.x if values.u is None else values.u
-
-
-def _grid(pilot: Batch, bins: int) -> tuple[Array, bool]:
-    """The inner edges: even in the chart's coordinate, if there is one, over twice the range of the pilot's paths."""
-    ranges, curved = [], False
+def _inner_edges(pilot: Batch, bins: int) -> Array:
+    """Quantiles of the pilot's paths: even in probability, and closer in the tails."""
+    size = len(pilot.paths)
+    shares = np.linspace(0, 1, 1 << 17)
+    odds = np.log((shares * size + 1) / ((1 - shares) * size + 1))
+    shares = np.interp(np.linspace(0, 1, bins - 1), 0.875 * shares + (1 + odds / odds[-1]) / 16, shares)
+    ranks, rows = np.round(shares * (size - 1)).astype(int), []
     for _, values in pilot.march(no_tick):
-        z, curved = np.nan_to_num(_coordinate(values)).clip(-1e150, 1e150), values.u is not None
-        ranges.append(np.quantile(z, [0, 1] if curved else [0.001, 0.999], axis=1))
-    low, high = np.hstack(ranges)
-    margin = (high - low) / 2 + 1e-12 * np.abs(high) + 1e-300
-    return np.linspace(low - margin, high + margin, bins - 1, axis=1), curved
+        rows.append(np.sort(np.nan_to_num(values.x, nan=math.inf), axis=1)[:, ranks])
+    return np.vstack(rows)
 
 
-def _tally(blocks: list[Batch], grid: Array, tick: Tick) -> _Tally:
+def _tally(blocks: list[Batch], inner: Array, tick: Tick) -> _Tally:
     def one(batch: Batch) -> _Tally:
-        columns, counts = np.empty((4, len(grid))), np.zeros((len(grid), grid.shape[1] + 1), np.int64)
+        columns, counts = np.empty((4, len(inner))), np.zeros((len(inner), inner.shape[1] + 1), np.int64)
         for first, values in batch.march(tick):
             x, rows = values.x, slice(first, first + len(values.x))
             with np.errstate(over="ignore", invalid="ignore"):
                 shifted = x - x[:, :1]
                 ends = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
                 columns[:, rows] = x[:, 0] + shifted.mean(axis=1), shifted.var(axis=1) * x.shape[1], *ends
-            _count(
-                np.array(_coordinate(values), order="C"),
-                grid[rows, 0].copy(),
-                grid[rows, -1].copy(),
-                counts[rows],
-            )
-        return _Tally(len(batch.paths), columns[0], columns[1], columns[2], columns[3], counts)
+            _count(np.array(x, order="C"), inner[rows], counts[rows])
+        return _Tally(len(batch.paths), columns[0], columns[1], columns[2], columns[3], counts, batch.unmet)
 
     return reduce(_Tally.merged, map(one, blocks))
 
 
 @kernel
-def _count(z: Array, low: Array, high: Array, counts: Any) -> None:
-    last = counts.shape[1] - 1
-    for row in range(z.shape[0]):
-        scale = (last - 1) / (high[row] - low[row])
-        for value in z[row]:
-            if math.isfinite(value):
-                counts[row, int(min(max((value - low[row]) * scale + 1, 0.0), last))] += 1
+def _count(x: Array, inner: Array, counts: Any) -> None:
+    """By bisection, a pass at a time so that the processor overlaps the values."""
+    places = np.empty(x.shape[1], np.uint64)
+    for row in range(x.shape[0]):
+        values, edges, left = x[row], inner[row], inner.shape[1] + 1
+        places[:] = 0
+        while left > 1:
+            half = np.uint64(left // 2)
+            for i in range(values.size):
+                places[i] += half * np.uint64(edges[places[i] + half - np.uint64(1)] <= values[i])
+            left -= left // 2
+        for i in range(values.size):
+            place = np.int64(places[i])
+            if math.isfinite(values[i]):  # a value that many paths share has a bin of no width
+                counts[row, place - (place > 1 and edges[place - 2] == values[i])] += 1

@@ -4,18 +4,26 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from litverify._base.errors import InputError
 from litverify._base.files import read_bytes
-from litverify._base.inputs import nearest, positive, real, shown
+from litverify._base.inputs import nearest, positive, real, shown, whole
 from litverify._equation.sde import SDE, equation_of
+from litverify._runs.grid import Grid
 from litverify._runs.problem import check_start
+from litverify._schemes.methods import by_name
 
 MAX_BYTES = 1_000_000
 _REQUIRED = ("f", "g", "domain", "x0", "T")
-_KEYS = (*_REQUIRED, "name", "params")
+GRID = ("steps", "dt", "tol")
+"""A run takes one of these at most."""
+_SETTINGS = (*GRID, "times", "save_every", "method", "paths", "seed")
+_KEYS = (*_REQUIRED, *_SETTINGS, "name", "params")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,16 +32,21 @@ _MARKS = [
 ]
 
 
-class Model(NamedTuple):
-    """The first three arguments of `solve` and, after the method, of `convergence`."""
-
+class _Start(NamedTuple):
     sde: SDE
     x0: float
     T: float
 
 
+class Model(_Start):
+    """The first three arguments of `solve` and, after the method, of `convergence`."""
+
+    settings: Mapping[str, Any] = MappingProxyType({})
+    """The other arguments of `solve` that its file holds: solve(*model, **model.settings)."""
+
+
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name` and a `[params]` table."""
+    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, settings and `[params]`."""
     path = Path(path)
     data = read_bytes(path, MAX_BYTES)
     try:
@@ -81,10 +94,26 @@ def _model(table: dict[str, Any], stem: str) -> Model:
             raise InputError(f"the key {shown(key)} is unknown; the keys are {', '.join(_KEYS)}.{hint}")
     params = table.get("params", {})
     for key in _REQUIRED:
-        if key not in table:
+        if key not in table and not (key == "T" and "times" in table):
             hint = " Move it above the line [params]." if isinstance(params, dict) and key in params else ""
             raise InputError(f"the key {key!r} is missing.{hint}")
     sde = SDE(table["f"], table["g"], table["domain"], params, table.get("name", stem))
     x0 = real("x0", table["x0"])
     check_start(equation_of(sde).chart, x0, None)
-    return Model(sde, x0, positive("T", table["T"]))
+    settings = {key: table[key] for key in _SETTINGS if key in table}
+    T = positive("T", table["T"]) if "T" in table else None
+    model = Model(sde, x0, Grid.checked(0, T, settings.get("times"), settings.get("save_every", 1)).T)
+    model.settings = _checked(settings)
+    return model
+
+
+def _checked(settings: dict[str, Any]) -> dict[str, Any]:
+    if len(given := [key for key in GRID if key in settings]) > 1:
+        raise InputError(f"give {given[0]} or {given[1]}, not both.")
+    checks: dict[str, Callable[[str, Any], Any]] = {
+        **dict.fromkeys(["steps", "paths"], whole),
+        **dict.fromkeys(["dt", "tol"], positive),
+        "seed": partial(whole, least=0),
+        "method": lambda _, name: by_name(name).name,
+    }
+    return {key: checks[key](key, value) if key in checks else value for key, value in settings.items()}

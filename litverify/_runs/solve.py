@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +16,10 @@ from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick
-from litverify._runs.problem import Batch, Problem
+from litverify._runs.accuracy import strong_error
+from litverify._runs.arguments import problem_of, surveyed
+from litverify._runs.grid import Grid
+from litverify._runs.problem import Batch, Pieces, Problem
 from litverify._runs.workers import Progress, Workers
 from litverify._schemes.method import Values
 from litverify._schemes.scheme import MethodLike
@@ -34,12 +37,21 @@ class Solution:
     method: str
     noise: Any
     """The `Brownian` that was used, or the integrals that were passed in."""
-    _u: Array | None = field(default=None)
+    _u: Array | None = None
+    _problem: Problem | None = None
 
     @property
     def seed(self) -> int | None:
         """The seed that repeats the run; None if the integrals were passed in."""
-        return self.noise.seed if isinstance(self.noise, Brownian) else None
+        return self.noise.seed if isinstance(self.noise, Brownian | Pieces) else None
+
+    @cached_property
+    def error(self) -> float | None:
+        """An estimate of the strong error (E sup |x − X|²)^½ over the saved times, made when it is first read.
+
+        None for a step function, for integrals that were passed in, and where the default method does not apply.
+        """
+        return strong_error(self._problem) if self._problem else None
 
     @property
     def inside(self) -> NDArray[np.bool_]:
@@ -67,7 +79,7 @@ class Solution:
 def solve(
     sde: SDE,
     x0: ArrayLike,
-    T: float,
+    T: float | None = None,
     steps: int | None = None,
     method: MethodLike | None = None,
     paths: int | None = None,
@@ -80,49 +92,61 @@ def solve(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    tol: float | None = None,
+    times: ArrayLike | None = None,
 ) -> Solution:
     """Solve from x0 at time t0 up to time T.
 
-    Give `steps`, or `dt` for the fewest equal steps that are no longer than dt. `method` is a name such as
-    "lit1.5" or a step function; the default is "lit2" where it applies, and else "lamperti-implicit". `x0` is a
-    number or one value a path. The start, each `save_every`-th step and the end are saved, and memory follows
-    those alone.
+    The default method, "lit2-adaptive", halves any step that is too long, so its law is right at any number of
+    steps. Give `steps`; or `dt`, for the fewest equal steps that are no longer; or `tol`, for a strong error in x;
+    or none, and they follow from the equation. `method` is a name such as "lit1.5", or a step function.
+
+    `x0` is a number or one value a path. The start is saved, and then either `times`, or each `save_every`-th step
+    and the end. Memory follows those alone.
 
     Without `noise`, a `Brownian` fine enough for the method's strong order is made from `seed`, or from a
     fresh seed that the solution records. A path is the same to the bit for any `paths`, `threads` or `executor`.
     """
-    problem = Problem.checked(sde, x0, T, steps, method, paths, seed, noise, t0, dt, save_every)
+    grid = Grid.checked(t0, T, times, save_every)
+    problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
     workers = Workers(threads, executor, progress)
-    what = f"paths={problem.paths:,} at {problem.saved:,} saved times"
+    what = f"paths={problem.paths:,} at {problem.grid.saved:,} saved times"
     check_size(
-        problem.paths * problem.saved,
+        problem.paths * problem.grid.saved,
         what,
         "Raise save_every, use fewer paths, or summarise them: ensemble, or solve --summary.",
     )
-    out = [np.empty((problem.saved, problem.paths)) for _ in range(problem.method.stored)]
-    cuts = workers.cut(problem.paths, problem.steps, problem.method.compiled)
+    problem, work = surveyed(problem)
+    out = [np.empty((problem.grid.saved, problem.paths)) for _ in range(problem.stored)]
+    cuts = workers.cut(problem.paths, work, problem.method.compiled)
     views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
     tasks = (
-        partial(_store, problem.batch(cut), problem.saved, None if executor else view)
+        partial(_store, problem.batch(cut), (problem.stored, problem.grid.saved), None if executor else view)
         for cut, view in zip(cuts, views, strict=True)
     )
-    results = workers.run(tasks, len(cuts), problem.paths * problem.steps, problem.method.compiled)
-    for result, view in zip(results, views, strict=True):
+    results = workers.run(tasks, len(cuts), problem.paths * problem.grid.total, problem.method.compiled)
+    unmet = []
+    for (arrays, rates), view in zip(results, views, strict=True):
+        unmet.append(rates)
         if executor:
-            for target, values in zip(view, result, strict=True):
+            for target, values in zip(view, arrays, strict=True):
                 target[:] = values
+    problem.warn_if_unmet(np.concatenate(unmet))
     x, y, u = Values(*(array.T for array in out))
     _warn_if_lost(x[:, -1], problem.method.name)
-    return Solution(sde, problem.times(), x, y, problem.method.name, problem.record, u)
+    kept = problem if problem.method.built_in else None  # a function may not pickle
+    return Solution(sde, problem.grid.t, x, y, problem.method.name, problem.record, u, kept)
 
 
-def _store(batch: Batch, times: int, out: list[Array] | None, tick: Tick) -> list[Array]:
-    """A batch's saved values, written into `out` when the worker shares our memory."""
-    out = out or [np.empty((times, len(batch.paths))) for _ in range(batch.method.stored)]
+def _store(
+    batch: Batch, shape: tuple[int, int], out: list[Array] | None, tick: Tick
+) -> tuple[list[Array], Array]:
+    """A batch's saved values, written into `out` when the worker shares our memory; and its `unmet`."""
+    out = out or list(np.empty((*shape, len(batch.paths))))
     for first, values in batch.march(tick):
         for target, value in zip(out, values, strict=False):
             target[first : first + len(values.x)] = value
-    return out
+    return out, batch.unmet
 
 
 def _warn_if_lost(x: Array, method: str) -> None:

@@ -12,6 +12,7 @@ from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE
 from litverify._schemes.functions import StepIntegrals, Steps
 from litverify._schemes.method import Method, Stepper, spread
+from litverify._schemes.step_size import first_order_needs
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,21 @@ class Comparison(Method):
     """It is told the length T of the whole run."""
     text: str
     latex: str
+    tames: bool = False
 
     compiled = False
 
     def formula(self, latex: bool) -> str:
         return self.latex if latex else self.text
+
+    def needs(self, equation: Equation, x: Array, T: float) -> Array:
+        """Its weak order is 1. Taming by (|f| + g²)/√M is an error of its own."""
+        f, g = equation.sde.f, equation.sde.g
+        with np.errstate(all="ignore"):
+            rate = np.abs(f(x, 1)) + g(x, 1) ** 2 + np.abs(g(x) * g(x, 2))
+            bias = np.abs(f(x) / g(x)) * rate * np.sqrt(np.minimum(T, 1 / rate))
+            taming = (50 * (np.abs(f(x)) + g(x) ** 2)) ** 2 / T if self.tames else 0.0
+        return np.fmax(first_order_needs(np.nan_to_num(rate, posinf=0), np.nan_to_num(bias)), taming)
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
         return Steps(partial(self.step, T, equation.sde), self.words, spread(x0, paths))
@@ -83,4 +94,5 @@ TE = Comparison(
     tamed,
     "X ← X + (f Δt + g ΔB)/(1 + (|f| + g^2)/√M), on M steps",
     r"X_{m+1} = X_m + \frac{f \Delta t + g \Delta B}{1 + (|f| + g^2)/\sqrt{M}}",
+    tames=True,
 )

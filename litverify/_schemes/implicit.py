@@ -6,16 +6,18 @@ The root is sought in the chart's coordinate u, which keeps the distance to an e
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from litverify._base.compiled import kernel
-from litverify._base.errors import AssumptionError, LimitError
+from litverify._base.compiled import inline, kernel
+from litverify._base.errors import AssumptionError
 from litverify._base.inputs import Array
 from litverify._equation.assumptions import Breach
 from litverify._equation.equation import Equation
 from litverify._noise.source import Track
 from litverify._schemes.method import Method, Stepper, Values, spread
+from litverify._schemes.step_size import needs_at
 from litverify._transform.chebyshev import FAR
 from litverify._transform.lamperti import HUGE, Transform, root
 from litverify._transform.table import Lookup, evaluate
@@ -25,7 +27,7 @@ from litverify._transform.table import Lookup, evaluate
 class Implicit(Method):
     """Of order 1, for any H whose slope has an upper bound."""
 
-    cost = 4
+    stable = True
     stored = 3
 
     def formula(self, latex: bool) -> str:
@@ -37,12 +39,9 @@ class Implicit(Method):
         """The last one sums them up."""
         analysis = equation.analysis
         if found := [breach for breach in analysis.inside if breach.k <= 0]:
-            return [*found, Breach(None, 0, "No method here keeps the domain of such an equation.")]
-        if ends := [end for end in analysis.ends if end.reachable is not False]:
-            openings = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
-            opening = openings[sum(bool(end.reachable) for end in ends)]
-            closing = f"{opening} solution stays inside domain={equation.chart}."
-            return [Breach(None, 0, text) for text in (*(end.text for end in ends), closing)]
+            return [*found, Breach(None, 0, "So the implicit equation may have no solution.")]
+        if found := analysis.exits((True, None)):
+            return found
         if math.isinf(analysis.steepest):
             return [
                 Breach(None, 0, "H' has no upper bound, so no step gives the implicit equation one solution.")
@@ -52,6 +51,9 @@ class Implicit(Method):
     def stiffness(self, equation: Equation) -> float:
         return max(equation.analysis.steepest, 0.0)
 
+    def needs(self, equation: Equation, x: Array, T: float) -> Array:
+        return needs_at(equation.transform, x, T, weak_order=1)
+
     def check_step(self, equation: Equation, x0: Array, h: float, T: float) -> None:
         slope = self.stiffness(equation) * (1 + 1e-7)  # the supremum is from a grid
         if h * slope >= 1:
@@ -60,24 +62,16 @@ class Implicit(Method):
                 f"dt·H' < 1, and H' reaches {slope:.6g}. Use dt < {1 / slope:.6g}, which is "
                 f"{math.floor(T * slope) + 1:,} steps or more."
             )
-        u, root_h = equation.chart.u(x0), math.sqrt(h)
-        y = equation.transform.y(u).clip(-HUGE, HUGE)
-        with np.errstate(all="ignore"):
-            matters = np.abs(equation.g(x0)) * root_h > 1e-8 * equation.chart.slope(u)
-        if (lost := matters & (np.abs(y) > 1e11 * root_h)).any():
-            raise LimitError(
-                f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would "
-                "be lost to rounding. Use longer steps, or units in which x0 is nearer the equation's own scale."
-            )
+        equation.check_rounding(x0, h)
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
-        return ImplicitStepper(equation.transform, x0, paths)
+        return _Stepper(equation.transform, x0, paths)
 
 
 IMPLICIT = Implicit("lamperti-implicit", 1.0)
 
 
-class ImplicitStepper(Stepper):
+class _Stepper(Stepper):
     """The state is (Y, u)."""
 
     def __init__(self, transform: Transform, x0: Array, paths: int) -> None:
@@ -85,7 +79,13 @@ class ImplicitStepper(Stepper):
         self.state = spread(np.stack([transform.y(u).clip(-HUGE, HUGE), u]), paths)
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
-        history = implicit_steps(self.transform, track.h, self.state, tile[0])
+        history = np.empty((tile.shape[1], *self.state.shape))
+
+        def attempt(level: int) -> Array:
+            _advance(tables(self.transform, level), track.h, self.state, tile[0], history)
+            return np.where(np.isfinite(history[-1:]), 0.0, np.nan)
+
+        self.transform.reaching(attempt)
         self.state = history[-1]
         return history
 
@@ -93,43 +93,53 @@ class ImplicitStepper(Stepper):
         return Values(self.transform.chart.x(states[:, 1]), states[:, 0], states[:, 1])
 
 
-def implicit_steps(transform: Transform, h: float, state: Array, dB: Array) -> Array:
-    """(Y, u) after each row of increments."""
-    history = np.empty((len(dB), *state.shape))
+class Tables(NamedTuple):
+    """What a kernel needs for the implicit step. Its root is sought for u from `low` to `high`."""
 
-    def attempt(level: int) -> Array:
-        psi, push = transform.psi(level), transform.push(level)
-        # An open side is no bracket: a search that passes it gets NaN, and begins again at the next level.
-        low, high, closed = push.window
-        bracket = low if closed[0] else -FAR, high if closed[1] else FAR
-        _advance(psi.lookup, push.lookup, h, transform.sign, *bracket, state, dB, history)
-        return np.where(np.isfinite(history[-1:]), 0.0, np.nan)
+    psi: Lookup
+    push: Lookup
+    sign: float
+    low: float
+    high: float
 
-    transform.reaching(attempt)
-    return history
+
+def tables(transform: Transform, level: int) -> Tables:
+    """An open side is no bracket: a search that passes it gets NaN, and begins again at the next level."""
+    push = transform.push(level)
+    low, high, closed = push.window
+    bracket = low if closed[0] else -FAR, high if closed[1] else FAR
+    return Tables(transform.psi(level).lookup, push.lookup, transform.sign, *bracket)
+
+
+@inline
+def _step(tables: Tables, h: float, y: float, u: float, dB: float) -> tuple[float, float]:
+    psi, push, sign, low, high = tables
+    target = sign * (y + dB)
+    u = root(psi, push, h, target, u, low, high)
+    if low + 1e-9 < u < high - 1e-9:
+        return sign * evaluate(psi, u)[0], u
+    if abs(u) > FAR - 1:  # x has long rounded to an end, and Y goes on alone with the last drift
+        return sign * (target + h * evaluate(push, u)[0]), u
+    return math.nan, u
 
 
 @kernel
-def _advance(
-    psi: Lookup,
-    push: Lookup,
-    h: float,
-    sign: float,
-    low: float,
-    high: float,
-    state: Array,
-    dB: Array,
-    out: Array,
-) -> None:
-    for step in range(out.shape[0]):
-        old = out[step - 1] if step else state
+def step(tables: Tables, h: float, y: float, dB: float) -> float:
+    """One step from y. Where its equation has several roots, the search starts from y."""
+    psi, _, sign, low, high = tables
+    return _step(tables, h, y, root(psi, psi, 0.0, sign * y, 0.0, low, high), dB)[0]
+
+
+@kernel
+def steps(tables: Tables, h: float, y: Array, dB: Array) -> None:
+    """`step` for each y, in place."""
+    for i in range(y.size):
+        y[i] = step(tables, h, y[i], dB[i])
+
+
+@kernel
+def _advance(tables: Tables, h: float, state: Array, dB: Array, out: Array) -> None:
+    for k in range(out.shape[0]):
+        old = out[k - 1] if k else state
         for i in range(old.shape[1]):
-            target = sign * (old[0, i] + dB[step, i])
-            u = root(psi, push, h, target, old[1, i], low, high)
-            if low + 1e-9 < u < high - 1e-9:
-                out[step, 0, i] = sign * evaluate(psi, u)[0]
-            elif abs(u) > FAR - 1:  # x has long rounded to an end, and Y goes on alone with the last drift
-                out[step, 0, i] = sign * (target + h * evaluate(push, u)[0])
-            else:
-                out[step, 0, i] = math.nan
-            out[step, 1, i] = u
+            out[k, 0, i], out[k, 1, i] = _step(tables, h, old[0, i], old[1, i], dB[k, i])

@@ -8,25 +8,25 @@ so X cannot leave the domain. `terms` gives each id_α as a polynomial in H and 
 tabulated in y, once for each equation, and `lit_kernels` forms the sum.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
-from litverify._base.compiled import aligned
 from litverify._base.errors import LimitError
-from litverify._base.inputs import Array, Indices
+from litverify._base.inputs import Array
 from litverify._equation.assumptions import Breach, regularity
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word, random_words, time_integral
-from litverify._noise.source import CALL, Tick, Track
-from litverify._noise.stream import Stream
-from litverify._schemes import lit_kernels
+from litverify._noise.source import Track
 from litverify._schemes.formulas import lit_formula
-from litverify._schemes.method import Method, Stepper, Values, spread
+from litverify._schemes.lit_kernels import Bounds
+from litverify._schemes.method import Method, Stepper
+from litverify._schemes.step_size import needs_at
+from litverify._schemes.taylor_steps import TaylorSteps
 from litverify._schemes.terms import evaluate, highest_derivative, terms
-from litverify._transform.lamperti import HUGE, Transform
+from litverify._transform.chebyshev import Window
+from litverify._transform.lamperti import Transform
 from litverify._transform.table import Lookup, Table
 
 _TOLERANCE = 2e-14
@@ -37,29 +37,41 @@ def lit_words(order: float) -> tuple[Word, ...]:
     return ((1,), *random_words(terms(order)))
 
 
-def coefficient_table(transform: Transform, order: float, level: int) -> Table:
-    """id_α as a function of y, for each of the scheme's terms."""
+def coefficients(order: float, H: Array) -> Array:
+    """id_α for each of the scheme's terms, from H's derivatives. One that overflows is not finite."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return evaluate(order, H)
+
+
+def coefficient_table(transform: Transform, order: float, level: int, within: Window | None = None) -> Table:
+    """id_α as a function of y, over all of the level or, for an H with no bound, `within` some u."""
     derivative = highest_derivative(order)
     drift = transform.drift(level, derivative)
 
-    def coefficients(u: Array) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = evaluate(order, drift(u, slice(derivative + 1)))
+    def sample(u: Array) -> Array:
+        values = coefficients(order, drift(u, slice(derivative + 1)))
         if not np.abs(values).max() < 1e300:
             raise LimitError(
                 f"The coefficients of lit{order:g} overflow float64. Rescale time so that f and g are smaller."
             )
         return values
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        floor = 0.1 * evaluate(order, transform.central_sizes(derivative)[None]) + 1e-290
-    return transform.in_y(level, coefficients, drift, tolerance=_TOLERANCE, floor=floor)
+    def build() -> Table:
+        floor = 0.1 * coefficients(order, transform.central_sizes(derivative)[None]) + 1e-290
+
+        def local_floor(u: Array) -> Array:  # large products may cancel
+            return floor + 0.1 * coefficients(order, np.abs(drift(u, slice(derivative + 1))))
+
+        return transform.in_y(
+            level, sample, drift, within, local_floor if within else floor, tolerance=_TOLERANCE
+        )
+
+    return transform.cached(("lit", order, level, within), build)
 
 
 @lru_cache(maxsize=64)
-def step_table(transform: Transform, order: float, level: int, h: float) -> Lookup:
+def step_table(table: Table, order: float, h: float) -> Lookup:
     """Column 0 gathers the terms without noise, for this h; column k goes with row k of a tile."""
-    table = transform.cached(("lit", order, level), lambda: coefficient_table(transform, order, level))
     words = lit_words(order)
     weights = np.zeros((len(terms(order)), len(words)))
     for k, word in enumerate(terms(order)):
@@ -89,6 +101,9 @@ class LIT(Method):
     def breaches(self, equation: Equation) -> list[Breach]:
         return equation.analysis.breaches(regularity(self.order))
 
+    def needs(self, equation: Equation, x: Array, T: float) -> Array:
+        return needs_at(equation.transform, x, T, weak_order=1 if self.order == 1 else 2)
+
     def noise_scales(self, equation: Equation, T: float) -> tuple[float, float]:
         _, slope, curvature = equation.transform.central_sizes(2).tolist()
         # H'' acts on a time scale of its own, and also on the time that Y takes to cross H's features.
@@ -96,60 +111,14 @@ class LIT(Method):
         return 1 / rate if rate else T, curvature
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
-        return _Stepper(equation.transform, self.order, x0, paths)
+        return _FixedSteps(equation.transform, self.order, x0, paths)
 
 
-class _Stepper(Stepper):
-    """The state is Y."""
-
+class _FixedSteps(TaylorSteps):
     def __init__(self, transform: Transform, order: float, x0: Array, paths: int) -> None:
-        self.transform, self.order, self.words = transform, order, lit_words(order)
-        self.state = spread(transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE), paths)
+        super().__init__(transform, lit_words(order), x0, paths)
+        self.order = order
 
-    def advance(self, track: Track, first: int, tile: Array) -> Array:
-        history = aligned(*tile.shape[1:])
-
-        def attempt(level: int) -> Array:
-            table = step_table(self.transform, self.order, level, track.h)
-            lit_kernels.advance(table, self.state, tile, len(self.words), history)
-            return history[-1:] * 0  # NaN spreads, so the last step tells
-
-        self.transform.reaching(attempt)
-        self.state = history[-1]
-        return history
-
-    def values(self, states: Array) -> Values:
-        u = self.transform.u(states.ravel()).reshape(states.shape)
-        return Values(self.transform.chart.x(u), states, u)
-
-    def march(self, track: Track, saved: Indices, tick: Tick) -> Iterator[Values]:
-        """Long stretches between saved times go through a kernel that draws its own noise, to the same bits."""
-        noise, paths = track.noise, track.paths
-        if (
-            not isinstance(noise, Stream)
-            or track.steps * len(paths) < 4 * lit_kernels.SMALL_TILE * saved.size
-        ):
-            yield from super().march(track, saved, tick)
-            return
-        parts, plan = noise.steps // track.steps, noise.plan(self.words, track.steps)
-        length, rows = (
-            int(CALL / ((plan.cost + 3) * parts * len(paths))),
-            len(noise.rows(self.words, parts > 1)),
-        )
-        if not length:
-            yield from super().march(track, saved, tick)
-            return
-
-        def attempt(first: int, count: int, level: int) -> Array:
-            table, new = step_table(self.transform, self.order, level, track.h), self.state.copy()
-            lit_kernels.leap(
-                table, len(self.words), plan, rows, *noise.key, paths.start, first, count, parts, new
-            )
-            return new
-
-        for begin, end in zip([0, *saved[:-1].tolist()], saved.tolist(), strict=True):
-            for first in range(begin, end, length):
-                count = min(length, end - first)
-                self.state = self.transform.reaching(partial(attempt, first, count))
-                tick(count * len(paths))
-            yield self.values(self.state[None])
+    def rule(self, track: Track) -> tuple[Lookup, Bounds]:
+        table = coefficient_table(self.transform, self.order, self.level)
+        return step_table(table, self.order, track.h), Bounds()

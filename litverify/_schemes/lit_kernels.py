@@ -4,23 +4,45 @@ A step's table has a column for each row of a tile. Column 0 holds the terms wit
 the coefficient 1. Columns are evaluated two at a time.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from litverify._base.compiled import inline, kernel
-from litverify._base.inputs import Array
+from litverify._base.inputs import Array, Indices
 from litverify._base.simd import Row, lanes
 from litverify._noise.iterated import Plan, fill
-from litverify._transform.table import GROUP, Lookup, locate, pair
+from litverify._transform.table import GROUP, Lookup, locate, pair, tag
 
-SMALL_TILE = 8192
-"""The path-steps that `leap` draws at once."""
-_NARROW = 256
+_BLOCK = 512
+"""The path-steps that are drawn at once, and the paths that step at once: they fit in the first cache."""
+
+
+class Draws(NamedTuple):
+    """How `take` draws its own noise."""
+
+    plan: Plan
+    rows: int
+    k0: Any
+    k1: Any
+    path: int
+    parts: int
+
+
+class Bounds(NamedTuple):
+    """A step fails unless it lands between `low` and `high`, and the tag of its cell is at least `tag` in size."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    tag: float = 0.0
+    calm_low: float = -math.inf
+    calm_high: float = math.inf
+    """Between these the tags are known to be large enough."""
 
 
 @lanes(4, padded=False)
-def _gather(rows: Row, cells: Row, t: Row, squares: Row, a: Row, b: Row, total: Row) -> None:
+def add_pair(rows: Row, cells: Row, t: Row, squares: Row, a: Row, b: Row, total: Row) -> None:
     p, q = pair(rows, cells, t, squares)
     total.store(q.fma(b.load(), p.fma(a.load(), total.load())))
 
@@ -33,55 +55,113 @@ def _finish(
     new.store(old.load() + (q.fma(b.load(), p) + (total.load() + dB.load())))
 
 
-@kernel
-def advance(table: Lookup, state: Array, tile: Array, words: int, history: Array) -> None:
-    """Write Y after each of the tile's steps into `history`."""
-    cells, work = np.empty(state.size, np.uint64), np.zeros((3, state.size // 8 * 8 + 24))
-    for k in range(history.shape[0]):
-        old = history[k - 1] if k else state
-        locate(table, old, cells, work[0], work[1])
-        step(table, cells, work, tile, k, words, old, history[k])
-
-
-@kernel
-def leap(
-    table: Lookup,
-    words: int,
-    plan: Plan,
-    rows: int,
-    k0: Any,
-    k1: Any,
-    path: int,
-    step: int,
-    steps: int,
-    parts: int,
-    y: Array,
-) -> None:
-    """`fill` and `advance` in turn, on tiles that are too small to be worth a call from Python."""
-    buffer, history = np.empty(rows * SMALL_TILE), np.empty(SMALL_TILE)
-    for start in range(0, y.size, _NARROW):
-        state = y[start : start + _NARROW]
-        n, most = state.size, max(1, SMALL_TILE * 2 // max(rows, 2) // state.size)
-        for done in range(0, steps, most):
-            count = min(most, steps - done)
-            tile, states = buffer[: rows * count * n], history[: count * n].reshape(count, n)
-            fill(plan, k0, k1, path + start, n, step + done, parts, 0, parts, tile.reshape(rows, -1))
-            advance(table, state, tile.reshape(rows, count, n), words, states)
-            for i in range(n):
-                state[i] = states[-1, i]
-
-
 @inline
-def step(
-    table: Lookup, cells: Any, work: Array, tile: Array, k: int, words: int, old: Array, new: Array
+def _step(
+    table: Lookup, cells: Any, work: Array, tile: Array, at: int, words: int, old: Array, new: Array
 ) -> None:
-    """Step k of the tile, from points that `locate` has placed in `cells` and the first two rows of `work`."""
+    """From points that `locate` has placed in `cells` and `work`, on the tile from column `at` on."""
     n, t, squares, total = old.size, work[0], work[1], work[2]
     # Past the last word the coefficient is zero, so any row serves.
     for word in range(2, words, 2):
         rows = table.rows[GROUP * np.uint64(word // 2) :]
-        _gather(n, (rows, cells, t, squares, tile[word, k], tile[min(word + 1, words - 1), k], total))
-    _finish(n, (table.rows, cells, t, squares, tile[0, k], tile[min(1, words - 1), k], total, old, new))
+        add_pair(n, (rows, cells, t, squares, tile[word, at:], tile[min(word + 1, words - 1), at:], total))
+    _finish(n, (table.rows, cells, t, squares, tile[0, at:], tile[min(1, words - 1), at:], total, old, new))
     if words > 2:
         for i in range(n):
             total[i] = 0.0
+
+
+@inline
+def _try(
+    table: Lookup,
+    bounds: Bounds,
+    cells: Any,
+    work: Array,
+    tile: Array,
+    at: int,
+    words: int,
+    old: Array,
+    new: Array,
+    failed: Any,
+) -> int:
+    """One step of a block. Marks those that fail, and returns how many they are."""
+    locate(table, old, cells, work[0], work[1])
+    _step(table, cells, work, tile, at, words, old, new)
+    doubts = 0
+    for i in range(old.size):
+        landed = (bounds.low < new[i]) & (new[i] < bounds.high)
+        doubts += not (landed & (bounds.calm_low < old[i]) & (old[i] < bounds.calm_high))
+    if doubts == 0:
+        return 0
+    count = 0
+    for i in range(old.size):
+        landed = (bounds.low < new[i]) & (new[i] < bounds.high)
+        failed[i] = not (landed & (abs(tag(table, cells[i])) >= bounds.tag))
+        count += failed[i]
+    return count
+
+
+@inline
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@kernel
+def take(
+    table: Lookup,
+    words: int,
+    bounds: Bounds,
+    draws: Draws,
+    tile: Array,
+    steps: tuple[int, int, int],
+    saved: Indices,
+    out: Array,
+    y: Array,
+    new: Array,
+    failed: Any,
+) -> int:
+    """Take steps until one fails for some path, and return how far `y` has got. `new` then holds the attempt.
+
+    `steps` holds the number of the tile's first step, of the next to take, and of the one to stop at. An empty tile
+    means that the noise is drawn here. A row of `out` gets Y after each number of steps in `saved`.
+    """
+    (first, k, end), n = steps, y.size
+    cells, work, buffer = (
+        np.empty(_BLOCK, np.uint64),
+        np.zeros((3, _BLOCK + 24)),
+        np.empty(draws.rows * _BLOCK),
+    )
+    drawn, noise, row = k, tile, np.searchsorted(saved, k)
+    while True:
+        if row < saved.size and saved[row] == k:
+            _copy(y, out[row])
+            row += 1
+        if k == end:
+            return k
+        count = 0
+        for start in range(0, n, _BLOCK):
+            stop = min(start + _BLOCK, n)
+            if not tile.size and (k == drawn or start):
+                first, drawn = k, min(k + max(_BLOCK // n, 1), end)
+                noise = buffer[: draws.rows * (drawn - k) * (stop - start)].reshape(draws.rows, drawn - k, -1)
+                counters = draws.k0, draws.k1, draws.path + start, stop - start, k, draws.parts
+                fill(draws.plan, *counters, 0, draws.parts, noise.reshape(draws.rows, -1))
+            rows = noise.reshape(len(noise), -1)
+            at = (k - first) * noise.shape[2] + (start if tile.size else 0)
+            count += _try(
+                table,
+                bounds,
+                cells,
+                work,
+                rows,
+                at,
+                words,
+                y[start:stop],
+                new[start:stop],
+                failed[start:stop],
+            )
+        if count:
+            return k
+        _copy(new, y)
+        k += 1

@@ -11,7 +11,7 @@ from litverify._base.inputs import Array, Indices
 from litverify._equation.assumptions import Breach
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word
-from litverify._noise.source import Tick, Track
+from litverify._noise.source import Track
 
 
 class Values(NamedTuple):
@@ -28,6 +28,8 @@ class Stepper(ABC):
 
     words: tuple[Word, ...]
     state: Array
+    unmet: Array = np.zeros(0)
+    """For each path that has taken a step which it should have halved, the steps in a unit of time it needed."""
 
     @abstractmethod
     def advance(self, track: Track, first: int, tile: Array) -> Array:
@@ -37,10 +39,10 @@ class Stepper(ABC):
     def values(self, states: Array) -> Values:
         """Rows of `advance`, as arrays shaped (steps, paths)."""
 
-    def march(self, track: Track, saved: Indices, tick: Tick) -> Iterator[Values]:
+    def march(self, track: Track, saved: Indices) -> Iterator[Values]:
         """Take every step of the track. Yields the values after `saved` steps, a few times at once."""
         done = 0
-        for tile in track.tiles(self.words, tick):
+        for tile in track.tiles(self.words):
             history = self.advance(track, done, tile)
             low, high = np.searchsorted(saved, [done, done + len(history)], side="right")
             if high - low == len(history):
@@ -66,8 +68,10 @@ class Method(ABC):
     """Whether its steps release the GIL."""
     proved = False
     """Whether the paper proves its order."""
-    cost = 1
-    """Roughly the time of a step, over that of an Itô–Taylor step."""
+    halves = False
+    """Whether it halves a step that is too long."""
+    stable = False
+    """Whether a start where the equation is stiff does it no harm."""
     stored = 1
     """How many of `Values` a solution keeps: x, then y, and u only where y does not determine it."""
 
@@ -91,6 +95,18 @@ class Method(ABC):
     def stiffness(self, equation: Equation) -> float:
         """It is defined only for steps shorter than one over this."""
         return 0.0
+
+    def needs(self, equation: Equation, x: Array, T: float) -> Array:
+        """The steps in a unit of time that keep its law right near each x, over a time T. Zero if not known."""
+        return np.zeros(x.shape)
+
+    def loosened(self, factor: float) -> "Method":
+        """The method that halves only those steps that are `factor` times as long."""
+        return self
+
+    def allowing(self, halvings: float) -> "Method":
+        """The method that gives up on a path after this many halvings."""
+        return self
 
     def noise_scales(self, equation: Equation, T: float) -> tuple[float, float]:
         """The time scale of its error, and the size of its coefficient of I_(1,1,0). They set how fine its noise is."""

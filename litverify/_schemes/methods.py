@@ -1,20 +1,24 @@
 """The built-in methods by name, and which of them applies to an equation."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from litverify._base.errors import AssumptionError, InputError
 from litverify._base.inputs import nearest, shown
 from litverify._equation.equation import Equation
-from litverify._noise.multi_indices import MAX_ORDER, check_order
+from litverify._noise.multi_indices import MAX_ORDER, Word, check_order
+from litverify._schemes.adaptive import Adaptive
 from litverify._schemes.comparison import EM, SEM, TE
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.lit import LIT
 from litverify._schemes.method import Method
 
 LITS = (LIT("lem", 1.0), *(LIT(f"lit{k / 2:g}", k / 2) for k in range(3, int(2 * MAX_ORDER) + 1)))
+ADAPTIVE = tuple(Adaptive(f"{method.name}-adaptive", method.order) for method in LITS[1:])
+DEFAULT = ADAPTIVE[1]
 COMPARISON = (EM.name, SEM.name, TE.name)
-METHODS: dict[str, Method] = {method.name: method for method in (*LITS, IMPLICIT, EM, SEM, TE)}
+METHODS: dict[str, Method] = {method.name: method for method in (*ADAPTIVE, *LITS, IMPLICIT, EM, SEM, TE)}
 
 
 def by_name(given: Any) -> Method:
@@ -24,9 +28,12 @@ def by_name(given: Any) -> Method:
     name = given.strip().lower()
     if name in METHODS:
         return METHODS[name]
-    if match := re.fullmatch(r"lit(\d{1,9}(?:\.\d{1,9})?)", name):
+    if match := re.fullmatch(r"lit(\d{1,9}(?:\.\d{1,9})?)(-adaptive)?", name):
         order = check_order(float(match[1]), f"method={given!r}: its order")
-        return LIT(f"lit{order:g}", max(order, 1.0))
+        if not match[2]:
+            return LIT(f"lit{order:g}", max(order, 1.0))
+        if order > 1:
+            return METHODS[f"lit{order:g}-adaptive"]
     raise InputError(
         f"method={shown(given)} is unknown; the methods are {', '.join(METHODS)}.{nearest(name, METHODS)}"
     )
@@ -37,21 +44,29 @@ def applicable(equation: Equation) -> list[Method]:
     return [method for method in LITS if not method.breaches(equation)]
 
 
-def default(equation: Equation) -> Method:
-    """lit2 where it applies, and else the implicit method."""
-    if not (breaches := METHODS["lit2"].breaches(equation)):
-        return METHODS["lit2"]
-    if found := IMPLICIT.breaches(equation):
-        raise AssumptionError(" ".join(map(str, found)), breaches[0].assumption)
-    return IMPLICIT
+def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
+    """lit2-adaptive or, if the noise holds only the integrals `held`, the best method that they allow."""
+    if found := DEFAULT.breaches(equation):
+        first = (*METHODS["lit2"].breaches(equation), *found)[0]
+        raise AssumptionError(" ".join(map(str, found)), first.assumption)
+    for method in (DEFAULT, ADAPTIVE[0], IMPLICIT):
+        if held is None or (set(method.words) <= set(held) and not method.breaches(equation)):
+            return method
+    return DEFAULT
 
 
 def checked(method: Method, equation: Equation) -> Method:
     """The method, if its assumptions hold on this equation. A refusal says which other method applies, if any."""
     if not (breaches := method.breaches(equation)):
         return method
-    texts = [str(breach) for breach in breaches]
-    advice = [str(breach) for breach in IMPLICIT.breaches(equation)] or [f"Use method={IMPLICIT.name!r}."]
+    texts, advice = (
+        [str(breach) for breach in breaches],
+        [str(breach) for breach in DEFAULT.breaches(equation)],
+    )
+    if not advice and IMPLICIT.breaches(equation):
+        advice = [f"Use method={DEFAULT.name!r}."]
+    elif not advice:
+        advice = [f"Use method={IMPLICIT.name!r} for order 1, or the default, method={DEFAULT.name!r}."]
     if advice := [text for text in advice if text not in texts]:
         texts += [f"So {method.name} does not apply.", *advice]
     raise AssumptionError(" ".join(texts), breaches[0].assumption)

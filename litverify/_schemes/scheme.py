@@ -1,12 +1,13 @@
 """`Scheme`: a method as users name it or write it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import shown
 from litverify._equation.equation import Equation
+from litverify._noise.multi_indices import Word
 from litverify._schemes import methods
 from litverify._schemes.functions import Function, StepFunction, check_arguments
 from litverify._schemes.method import Method
@@ -93,6 +94,6 @@ def method_of(given: Any) -> Method:
     return (given if isinstance(given, Scheme) else Scheme(given))._method  # noqa: SLF001
 
 
-def choose(given: Any, equation: Equation) -> Method:
+def choose(given: Any, equation: Equation, held: Collection[Word] | None = None) -> Method:
     """The method to use on this equation, once its assumptions are known to hold. None is the default."""
-    return methods.default(equation) if given is None else methods.checked(method_of(given), equation)
+    return methods.default(equation, held) if given is None else methods.checked(method_of(given), equation)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import arb
+from numpy.typing import NDArray
 
 from litverify._base.compiled import kernel
 from litverify._base.inputs import Array, Indices
@@ -48,6 +49,15 @@ class Window(NamedTuple):
         low = max((self.low, not self.closed[0]), (other.low, not other.closed[0]))
         high = min((self.high, self.closed[1]), (other.high, other.closed[1]))
         return Window(low[0], high[0], (not low[1], high[1]))
+
+    def where(self, holds: Callable[[Array], NDArray[np.bool_]]) -> "Window":
+        """The part round 0 in which a condition holds, on a grid. A side that it cuts short is closed."""
+        ends, closed = [self.low, self.high], list(self.closed)
+        for side, end in enumerate(ends):
+            u = np.copysign(np.arange(0.0101, abs(end), 0.125), end)
+            if (failed := np.flatnonzero(~holds(u))).size:
+                ends[side], closed[side] = float(u[max(failed[0] - 1, 0)]), True
+        return Window(ends[0], ends[1], (closed[0], closed[1]))
 
 
 class Spectral:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from litverify._base.compiled import DEGREE, inline, kernel
 from litverify._base.errors import AssumptionError, LimitError
@@ -24,16 +25,18 @@ _T = TypeVar("_T")
 
 _LEVELS = ((32.0, 100), (FAR, 600), (FAR, 2500))
 """For each level: the largest |u|, and the most Chebyshev cells on a side."""
+RESOLVED = 1e-9
+"""Tables in y stop short of an end of Φ's range, by this share of its size."""
 _INWARD = 1 - 2.0**-48
 HUGE = 1e308
 """Stands for an infinite y in a kernel."""
 
 
 class Transform:
-    """Φ, Φ⁻¹ and H for a g that keeps the sign `sign`. `onto` says that Φ's range is the whole line."""
+    """Φ, Φ⁻¹ and H for a g that keeps the sign `sign`. `finite` says where Φ's range may have an end."""
 
-    def __init__(self, precise: Precise, sign: float, onto: bool) -> None:
-        self.chart, self.sign, self.onto = precise.chart, sign, onto
+    def __init__(self, precise: Precise, sign: float, finite: tuple[bool, bool]) -> None:
+        self.chart, self.sign, self.finite, self.onto = precise.chart, sign, finite, not any(finite)
         self._precise = precise
         self._built: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
@@ -49,15 +52,29 @@ class Transform:
 
     def reaching(self, attempt: Callable[[int], Array]) -> Array:
         """attempt(level) at the first level whose tables reach far enough to give no NaN."""
-        for level in range(len(_LEVELS)):
-            result = attempt(level)
-            if not np.isnan(result).any():
-                return result
+        level = 0
+        while np.isnan(result := attempt(level)).any():
+            level = self.next_level(level)
+        return result
+
+    def next_level(self, level: int) -> int:
+        """The one to try when this one does not reach far enough."""
+        if level + 1 < len(_LEVELS):
+            return level + 1
         low, high = self.chart.x(np.array(self.psi(level).window.meet(self.drift(level, 0).window)[:2]))
         raise LimitError(
             f"A value overflowed, or lies outside x in ({low:.6g}, {high:.6g}), beyond which f or g cannot be "
             "tabulated. Use shorter steps or a shorter time, or shift x toward 0."
         )
+
+    def furthest(self) -> Array:
+        """About the x at which the last level ends, on each side where f or g keeps oscillating. Else NaN."""
+        drift, (reach, first), (_, last) = self.drift(0, 1), _LEVELS[0], _LEVELS[-1]
+        if np.diff(drift.edges).min() < 1e-6:  # a kink has used up the cells
+            return np.full(2, math.nan)
+        ends, middle = np.array(drift.window[:2]), self.chart.x(np.zeros(1))
+        cut_short = (np.abs(ends) < reach) & ~np.array(drift.window.closed) & np.isinf(self.chart[:2])
+        return np.where(cut_short, middle + (self.chart.x(ends) - middle) * last / first, math.nan)
 
     def y(self, u: Array) -> Array:
         """Φ at each u of a flat array; infinite where it passes float64's range."""
@@ -77,6 +94,28 @@ class Transform:
         y = np.clip(y, -HUGE, HUGE)
         u = self.reaching(lambda level: self.inverse(level)(y) if self.onto else self.invert(level, y))
         return np.where(y == 0, 0.0, u)
+
+    def x(self, y: Array) -> Array:
+        """Φ⁻¹ at each y of a flat array: from one table within the first level, and by way of u beyond it."""
+        offsets, (a, b, centre, _) = self.cached("offsets", self._offsets), self.chart
+        below = a if math.isfinite(a) else b if math.isfinite(b) else centre
+        anchors = (below, b if math.isfinite(b) else below)[:: int(self.sign)]
+        x, (low, high, _) = offsets(y), offsets.window
+        if _anchor(y, low, high, anchors[0], anchors[1], np.nextafter(a, b), np.nextafter(b, a), x):
+            beyond = (y <= low) | (y >= high)
+            x[beyond] = self.chart.x(self.u(y[beyond]))
+        return x
+
+    def _offsets(self) -> Table:
+        """x less the nearer finite end or, on the whole line, less the centre."""
+        line = math.isinf(self.chart.a) and math.isinf(self.chart.b)
+
+        def offset(u: Array) -> Array:
+            lower, upper = self.chart.distances(u)
+            nearer = np.where(u < 0 if self.chart.bounded else lower < upper, lower, -upper)
+            return (self.chart.unit * np.sinh(u) if line else nearer)[:, None]
+
+        return self.in_y(0, offset, floor=self.chart.unit / 4 if line else 1e-290)
 
     def H(self, u: Array, derivative: int) -> Array:
         """A y-derivative of H at each u of a flat array."""
@@ -134,20 +173,41 @@ class Transform:
         """u as a function of y."""
         return self.cached(("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=0.25))
 
-    def in_y(
-        self, level: int, function: Callable[[Array], Array], source: Spectral | None = None, **fit: Any
-    ) -> Table:
-        """A function of u tabulated in y, which needs Φ to be onto. `source` is what it reads."""
+    def resolved(self, level: int) -> Window:
+        """The u that y tells apart."""
         psi = self.psi(level)
-        low, high, closed = psi.window.meet((source or psi).window)
+
+        def apart(u: Array) -> NDArray[np.bool_]:
+            return (psi(u, 1) > RESOLVED * np.abs(psi(u))) | ~np.where(u < 0, *self.finite)
+
+        return self.cached(("resolved", level), lambda: psi.window.where(apart))
+
+    def in_y(
+        self,
+        level: int,
+        function: Callable[[Array], Array],
+        source: Spectral | None = None,
+        within: Window | None = None,
+        floor: Array | float | Callable[[Array], Array] = 0.0,
+        **fit: Any,
+    ) -> Table:
+        """A function of u tabulated in y. `source` is what it reads, and `within` the u where it is wanted."""
+        psi = self.psi(level)
+        low, high, closed = self.resolved(level).meet(within or (source or psi).window)
+        if not self.onto:  # near an end of Φ's range, the root-finder's few roundings of y are all the error
+            fit["blur"] = 16 * 2.0**-52
         ends = psi(np.array([low, high]) * _INWARD)
         if self.sign < 0:
             ends, closed = -ends[::-1], (closed[1], closed[0])
         unit = 2.0 ** round(math.log2(psi(np.linspace(-2, 2, 17).clip(low, high) / 1.01, 1).min()))
         window = Window(float(ends[0]), float(ends[1]), closed)
         knots = np.sort(self.sign * psi(source.edges.clip(low, high) * _INWARD)) if source else np.zeros(0)
+
+        def at_y(of_u: Callable[[Array], Array]) -> Callable[[Array], Array]:
+            return lambda y: of_u(self.invert(level, y).clip(low, high))
+
         return Table.fit(
-            lambda y: function(self.invert(level, y).clip(low, high)), window, unit, knots, **fit
+            at_y(function), window, unit, knots, floor=at_y(floor) if callable(floor) else floor, **fit
         )
 
     def invert(self, level: int, y: Array) -> Array:
@@ -220,3 +280,16 @@ def _invert(psi: Lookup, edges: Array, cells: Indices, target: Array, u: Array) 
     for i in range(u.size):
         low, high = edges[cells[i]], edges[cells[i] + 1]
         u[i] = root(psi, psi, 0.0, target[i], (low + high) / 2, low, high)
+
+
+@kernel
+def _anchor(
+    y: Array, low: float, high: float, below: float, above: float, least: float, most: float, x: Array
+) -> int:
+    """Turn offsets into the nearest floats inside the domain. Returns how many y are not between low and high."""
+    count = 0
+    for i in range(y.size):
+        value = x[i] + (below if math.copysign(1, y[i]) < 0 else above)
+        x[i] = least if value < least else most if value > most else value
+        count += (y[i] <= low) | (y[i] >= high)
+    return count

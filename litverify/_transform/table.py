@@ -19,7 +19,7 @@ from litverify._base.simd import Row, Vector, lanes
 from litverify._transform.chebyshev import Window, chebyshev
 
 HEADER = np.uint64(4)
-"""Each row starts with the cell's centre, the inverse of its half-width, its outer |edge| and a spare."""
+"""Each row starts with the cell's centre, the inverse of its half-width, its outer |edge| and its tag."""
 GROUP = np.uint64((DEGREE + 1) * 2)
 _SHIFT = np.uint64(52 - 7)
 _ONE, _TWO, _SIGN = np.uint64(1), np.uint64(2), np.uint64(63)
@@ -47,8 +47,11 @@ class Lookup(NamedTuple):
 class Table:
     """Functions of z on cells. `powers` is (cells, DEGREE + 1, functions), in t from −1 to 1 across a cell."""
 
-    def __init__(self, edges: Array, powers: Array, unit: float, closed: tuple[bool, bool]) -> None:
-        self.edges, self.powers, self.unit, self.closed = edges, powers, unit, closed
+    def __init__(
+        self, edges: Array, powers: Array, unit: float, closed: tuple[bool, bool], tags: Array | float = 0.0
+    ) -> None:
+        """`tags` holds a number for what lies below the cells, for each cell, and for what lies above."""
+        self.edges, self.powers, self.unit, self.closed, self.tags = edges, powers, unit, closed, tags
         self.lookup = self._pack()
 
     @classmethod
@@ -59,12 +62,14 @@ class Table:
         unit: float,
         knots: Array,
         tolerance: float = 4 * _EPS,
-        floor: Array | float = 1e-290,
+        floor: Array | float | Callable[[Array], Array] = 1e-290,
         degree: int = DEGREE,
+        blur: float = _EPS,
     ) -> "Table":
         """Halve cells until each function is right to `tolerance` times its size there, plus `floor`.
 
-        `knots` crowd where the functions have narrow features. No cell spans more than two of them.
+        `knots` crowd where the functions have narrow features. No cell spans more than two of them. The
+        functions see z to the relative precision `blur`.
         """
         marks = np.concatenate(
             [-_marks(-window.low, unit, window.closed[0])[:0:-1], _marks(window.high, unit, window.closed[1])]
@@ -77,10 +82,10 @@ class Table:
             middle = values[:, _POINTS.size // 2]
             coefficients = _product(values - middle[:, None], _TO_COEFFICIENTS.T)
             coefficients[:, 0] += middle
-            size = np.abs(values).max(axis=1) + floor
+            size = np.abs(values).max(axis=1) + (floor(centre[:, 0]) if callable(floor) else floor)
             error = np.abs(coefficients[:, degree + 1 : degree + 3]).sum(axis=1) / size
             # Rounding z itself moves a value this much; and noise, unlike truncation, does not fall on halving.
-            rounding = _EPS * np.abs(centre) / half * (np.abs(coefficients[:, 1]) / size)
+            rounding = blur * np.abs(centre) / half * (np.abs(coefficients[:, 1]) / size)
             stalled = (error > before / 3) & (error < 1e-10)
             good = ((error <= tolerance + rounding) | stalled).all(axis=1)
             good &= np.searchsorted(knots, high) - np.searchsorted(knots, low, side="right") <= 2
@@ -113,7 +118,7 @@ class Table:
     def mixed(self, weights: Array) -> "Table":
         """The table of the linear combinations `functions @ weights`."""
         powers = _product(self.powers.swapaxes(1, 2), weights).swapaxes(1, 2)
-        return Table(self.edges, powers, self.unit, self.closed)
+        return Table(self.edges, powers, self.unit, self.closed, self.tags)
 
     def with_integral(self) -> "Table":
         """For one function of degree below DEGREE: the table of its integral from 0, and of itself."""
@@ -140,6 +145,7 @@ class Table:
         header = np.zeros((count + 2, int(HEADER)))
         header[1:-1, 0], header[1:-1, 1] = (edges[:-1] + edges[1:]) / 2, 2 / np.diff(edges)
         header[:, 2] = [math.inf, *np.maximum(-edges[:-1], edges[1:]), math.inf]
+        header[:, 3] = self.tags
         body = powers.reshape(count + 2, DEGREE + 1, groups, 2).swapaxes(1, 2).reshape(count + 2, -1)
         zero = int(np.searchsorted(edges, 0)) + 1
         table = np.hstack([header, body])
@@ -178,8 +184,15 @@ def _guided(table: Lookup, z: float) -> Any:
 @inline
 def _cell(table: Lookup, z: float) -> tuple[Any, float]:
     """Where z's row starts, and z's place in the cell. The guide falls short where cells are finer than it."""
-    row = np.uint64(table.guide[_guided(table, z)])
-    while abs(z) > table.rows[row + _TWO]:
+    entry = _guided(table, z)
+    row = np.uint64(table.guide[entry])
+    if abs(z) > table.rows[row + _TWO]:
+        cells = (np.uint64(table.guide[entry + _TWO]) - row) // table.stride
+        while cells > _ONE:  # z lies in one of the `cells` that follow `row`
+            half = cells >> _ONE
+            if abs(z) > table.rows[row + half * table.stride + _TWO]:
+                row += half * table.stride
+            cells -= half
         row += table.stride
     return row, (z - table.rows[row]) * table.rows[row + _ONE]
 
@@ -189,6 +202,12 @@ def evaluate(table: Lookup, z: float) -> tuple[float, float]:
     """The first two functions at a finite z."""
     row, t = _cell(table, z)
     return horner(table.rows, row + HEADER, t)
+
+
+@inline
+def tag(table: Lookup, cell: Any) -> float:
+    """That of a cell which `locate` has found."""
+    return table.rows[cell + HEADER - _ONE]  # type: ignore[no-any-return]
 
 
 @lanes(4, padded=False)

@@ -131,7 +131,7 @@ def _models(sde: Any, x0: Any, T: Any) -> list[Model]:
     if sde is None:
         if x0 is not None:
             raise InputError(f"x0={shown(x0)} needs an equation: give sde too.")
-        return [model._replace(T=T) for model in BUILT_IN]
+        return [Model(model.sde, model.x0, T) for model in BUILT_IN]
     chart = equation_of(sde).chart
     start = float(chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
     check_start(chart, start, None)

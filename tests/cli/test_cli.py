@@ -59,7 +59,7 @@ def test_solve_writes_the_librarys_paths_and_a_command_that_repeats_them(tmp_pat
     table, stored = np.loadtxt("a/paths.csv", delimiter=",", skiprows=1), np.load("b/run.npz")
     np.testing.assert_array_equal(table.T, [expected.t, *expected.x])
     np.testing.assert_array_equal(stored["x"], expected.x)
-    assert (stored["format"], stored["method"], stored["seed"]) == (1, "lit2", words[-1])
+    assert (stored["format"], stored["method"], stored["seed"]) == (1, "lit2-adaptive", words[-1])
     assert (tmp_path / "a" / "paths.png").read_bytes().startswith(b"\x89PNG")
 
 

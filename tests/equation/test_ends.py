@@ -76,8 +76,6 @@ def test_wright_fisher_is_solved_exactly_when_4Nu_and_4Nv_are_at_least_1(lower, 
         ("2 − 3x", "√(2 + 3x)", HALF, r"x=0 is reachable, and is crossed.*\(-2/3, inf\)"),
         ("0", "0.3", (0, 1), "the noise does not vanish at the end x=0"),
         ("x^2", "x", HALF, "explodes.*x=inf"),
-        ("x^2*sin(x)", "1", LINE, "could not be decided"),
-        ("x*asinh(x)", "1", LINE, "H' has no upper bound"),
     ],
 )
 @pytest.mark.parametrize("method", [None, "lamperti-implicit", "lit2"])
@@ -86,15 +84,36 @@ def test_a_refusal_gives_the_condition_that_fails(f, g, domain, message, method)
         lv.solve(lv.SDE(f, g, domain), 0.5, 1, 10, method)
 
 
+@pytest.mark.parametrize(
+    ("f", "message"), [("x^2*sin(x)", "could not be decided"), ("x*asinh(x)", "H' has no upper bound")]
+)
+def test_what_the_implicit_method_refuses_the_default_solves(f, message):
+    with pytest.raises(lv.AssumptionError, match=f"{message}.*Use method='lit2-adaptive'"):
+        lv.solve(lv.SDE(f, "1", LINE), 0.5, 1, 10, "lamperti-implicit")
+    assert lv.solve(lv.SDE(f, "1", LINE), 0.5, 1, 10, paths=100, seed=0).inside.all()
+
+
+def test_an_undecided_end_is_refused_only_if_paths_go_there():
+    assert lv.solve(lv.SDE("1 - x", "0.1x^0.499", HALF), 0.5, 1, paths=100, seed=0).inside.all()
+    with pytest.raises(lv.AssumptionError, match=r"could not be decided.*Paths come too near"):
+        lv.solve(lv.SDE("0.0001 - x", "x^0.501", HALF), 0.5, 1, paths=100, seed=0)
+
+
 def test_check_says_what_holds_what_applies_and_what_is_proved():
     paper, sis, gbm = map(lv.check, (lv.models.sis(), lv.models.sis_recovery(), lv.models.gbm()))
     assert (paper.assumptions, paper.default, paper.methods["lit4"]) == (
         {1: True, 2: True, 3: True},
-        "lit2",
+        "lit2-adaptive",
         4,
     )
-    assert (sis.assumptions, sis.methods) == ({1: True, 2: True, 3: False}, {"lamperti-implicit": None})
-    assert (gbm.assumptions[1], gbm.default, gbm.methods["lit2"]) == (None, "lit2", None)
+    assert (sis.assumptions, set(sis.methods.values())) == ({1: True, 2: True, 3: False}, {None})
+    assert ("lit2" in sis.methods, "lit2-adaptive" in sis.methods, paper.methods["lit3-adaptive"]) == (
+        False,
+        True,
+        3,
+    )
+    assert "measured, not proved" in " ".join(str(sis).split())
+    assert (gbm.assumptions[1], gbm.default, gbm.methods["lit2"]) == (None, "lit2-adaptive", None)
     assert lv.check(lv.SDE("sin(x)", "2 + cos(x)", LINE)).methods["lit2"] == 2
     with pytest.raises(lv.AssumptionError, match=r"Assumption 3.*Use method='lamperti-implicit'"):
         lv.solve(lv.models.sis_recovery(), 0.5, 1, 10, "lit2")

@@ -57,6 +57,22 @@ def test_the_quantiles_of_a_wide_lognormal_law_are_right_in_both_tails():
     assert (found.quantile(0.5)[0], found.variance[0]) == (1, 0)
 
 
+@pytest.mark.parametrize(
+    ("sde", "x0", "T"),
+    [
+        (lv.SDE("x(x/20 - 1)(1 - x/100)", "0.1x", (0, math.inf)), 21, 12),
+        (lv.models.gbm(0, 30), 1, 1),
+        (lv.models.allen_cahn(9), 0.2, 1),
+    ],
+    ids=["split", "many decades", "rounded to the ends"],
+)
+def test_the_quantiles_are_those_of_the_paths_to_0_002_in_probability(sde, x0, T):
+    shares, run = np.linspace(0, 1, 4001), (sde, x0, T, 2, None, 50_000, SEED)
+    ours, x = lv.ensemble(*run).quantile(shares)[:, -1], np.sort(lv.solve(*run).x[:, -1])
+    assert (np.searchsorted(x, ours, "left") / x.size < shares + 0.002).all()
+    assert (np.searchsorted(x, ours, "right") / x.size > shares - 0.002).all()
+
+
 def test_memory_does_not_follow_the_paths():
     def peak(paths):
         tracemalloc.start()

@@ -203,7 +203,7 @@ def test_progress_runs_to_one():
         ({"T": np.inf}, "must be finite"),
         ({"steps": 2.5}, "whole number"),
         ({"steps": 0}, "at least 1"),
-        ({"steps": None}, "Give steps, or dt"),
+        ({"T": None}, "Give the last time T"),
         ({"dt": 0.1}, "not both"),
         ({"steps": 10**6, "paths": 10**6}, "1e\\+12 values, above the limit"),
         ({"seed": -1}, "seed=-1"),

@@ -58,9 +58,7 @@ def test_implicit_steps_solve_their_equation_at_50_digits(name):
 @marked
 def test_that_check_sees_a_step_that_is_slightly_too_long(monkeypatch):
     honest = implicit._advance
-    monkeypatch.setattr(
-        implicit, "_advance", lambda psi, push, h, *rest: honest(psi, push, h * 1.000001, *rest)
-    )
+    monkeypatch.setattr(implicit, "_advance", lambda tables, h, *rest: honest(tables, h * 1.000001, *rest))
     assert Claims(models.cir()).implicit_path(0.3, 2, SEED).verdict == "fail"
 
 
@@ -88,15 +86,16 @@ def test_a_step_that_is_too_long_is_refused_with_the_longest_that_is_not():
     with pytest.raises(
         lv.InputError, match=r"dt=0\.5 is too long.*H' reaches 3\. Use dt < 0\.333333.* 7 steps"
     ):
-        lv.solve(sde, 0, 2, 4)
-    assert lv.solve(sde, 0, 2, 7).inside.all()
+        lv.solve(sde, 0, 2, 4, "lamperti-implicit")
+    assert lv.solve(sde, 0, 2, 7, "lamperti-implicit").inside.all()
 
 
 @marked
-def test_an_implicit_path_is_the_same_to_the_bit_beside_one_that_goes_far_out():
+@pytest.mark.parametrize("method", ["lamperti-implicit", None])
+def test_a_path_is_the_same_to_the_bit_beside_one_that_goes_far_out(method):
     sde = models.cir(1.9)
-    alone = lv.solve(sde, 0.3, 1, 40, seed=SEED, threads=1).x[0]
-    assert np.array_equal(lv.solve(sde, [0.3, 1e-200, 1e100] * 300, 1, 40, seed=SEED).x[0], alone)
+    alone = lv.solve(sde, 0.3, 1, 40, method, seed=SEED, threads=1).x[0]
+    assert np.array_equal(lv.solve(sde, [0.3, 1e-200, 1e100] * 300, 1, 40, method, seed=SEED).x[0], alone)
 
 
 @marked
@@ -112,12 +111,17 @@ def test_an_implicit_path_is_the_same_to_the_bit_beside_one_that_goes_far_out():
     ],
 )
 def test_the_units_of_x_change_nothing(f, g, half, scale, shift):
-    def paths(scale, shift):
+    """But for which steps the default halves, since the cells of its tables follow the units."""
+
+    def paths(scale, shift, method="lit2" if "tanh" in f else "lamperti-implicit"):
         new = (f"{scale}*({text.replace('z', f'((x - {shift})/{scale})')})" for text in (f, g))
         sde = lv.SDE(*new, (shift if half else -math.inf, math.inf))
-        return (lv.solve(sde, shift + scale, 1, 20, paths=20, seed=SEED).x - shift) / scale
+        return (lv.solve(sde, shift + scale, 1, 20, method, paths=20, seed=SEED).x - shift) / scale
 
     np.testing.assert_allclose(paths(scale, shift), paths(1, 0), rtol=1e-8, atol=1e-8)
+    np.testing.assert_allclose(
+        paths(scale, shift, None), paths(1, 0, None), rtol=0.05**2 * 10, atol=0.05**2 * 10
+    )
 
 
 @marked
@@ -210,7 +214,7 @@ def test_the_reference_knows_its_error_at_fellers_limit():
     reference = lv.convergence("lamperti-implicit", sde, 0.2, 1, [2, 4, 8], 400, SEED).reference
     noise, n = lv.Brownian(1, 128 * reference.steps, 400, SEED), reference.steps
     ours = lv.solve(sde, 0.2, 1, n, reference_for(equation_of(sde), 1), noise=noise, save_every=n // 8).x
-    exact = lv.solve(sde, 0.2, 1, noise=noise, save_every=noise.steps // 8).x
+    exact = lv.solve(sde, 0.2, 1, None, "lamperti-implicit", noise=noise, save_every=noise.steps // 8).x
     assert 0.1 < reference.error / np.sqrt(np.mean(np.abs(ours - exact).max(axis=1) ** 2)) < 10
 
 

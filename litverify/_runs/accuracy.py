@@ -1,0 +1,90 @@
+"""The strong error of a run, and the steps that bring it below a tolerance.
+
+Pilot paths take the run's steps beside steps a quarter as long, on the same Brownian paths. The shorter steps go
+below the noise's finest, so the error of the integrals counts too.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from litverify._base.errors import LimitError
+from litverify._base.inputs import Array
+from litverify._noise.source import no_tick
+from litverify._runs import pilot
+from litverify._runs.problem import Batch, Pieces, Problem
+from litverify._schemes.methods import ADAPTIVE, DEFAULT, checked
+
+_TIMES = 512
+"""The most times at which the pilot's paths are compared."""
+_MAX_STEPS = 10**7
+
+
+def strong_error(problem: Problem) -> float | None:
+    """(E sup |X_m − X(t_m)|²)^½ over the saved times. None if it cannot be measured."""
+    if problem.seed is None or DEFAULT.breaches(problem.equation):
+        return None
+    return _measured(problem)[0]
+
+
+def _measured(problem: Problem) -> tuple[float, float, float]:
+    """The error, an upper bound two standard errors above it, and the size of the paths."""
+    paths, grid = int(min(max(4e6 / problem.grid.total, 128), 1024)), problem.grid
+    if grid.times is None:
+        grid = replace(grid, every=grid.every * -(-grid.saved // _TIMES))
+    given = problem.given
+    if given is not None:
+        given = None if isinstance(given, Pieces) else replace(given, paths=paths, seed=0)
+    trial = replace(problem, x0=pilot.sample(problem.x0, paths), grid=grid, paths=paths, seed=0, given=given)
+    pieces = trial.record.pieces if isinstance(trial.record, Pieces) else [trial.record]
+    best = next(method for method in ADAPTIVE if method.order >= max(problem.method.order or 0, 2))
+    batch, finest = trial.batch(range(paths)), [piece.T / piece.steps for piece in pieces]
+    allowance = max(
+        2**17, 32 * float(np.quantile(pilot.survey(problem.equation, problem.x0, grid.span).halvings, 0.97))
+    )
+    x = _saved(replace(batch, method=batch.method.allowing(allowance)))
+    exact = _saved(
+        replace(batch, method=replace(best, allowance=allowance, looseness=1 / 4, longest=max(finest) / 3.99))
+    )
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(np.abs(x - exact).max(axis=0), nan=math.inf, posinf=math.inf)
+        top, size = float(gaps.max()), float(np.median(np.abs(exact).max(axis=0)))
+        if not 0 < top < math.inf:
+            return top, top, size
+    # The shorter steps keep up to an eighth of the error.
+    squares, scale = (gaps / top) ** 2, top * 8 / 7
+    mean, doubt = float(squares.mean()), float(squares.std()) / math.sqrt(paths)
+    return scale * math.sqrt(mean), scale * math.sqrt(mean + 2 * doubt), size
+
+
+def _saved(batch: Batch) -> Array:
+    return np.vstack([values.x.copy() for _, values in batch.march(no_tick)])
+
+
+def steps_for_tolerance(problem: Problem, tol: float) -> int:
+    """Steps whose strong error is below `tol`: over every step or, if there are `times`, over those."""
+    method, equation, x0, grid = problem.method, problem.equation, problem.x0, replace(problem.grid, every=1)
+    checked(DEFAULT, equation)
+    halvings = pilot.survey(equation, x0, grid.span).halvings
+    pilot.check_cost(4 * halvings, 1, 1024)
+    steps = 32 if method.halves else pilot.default_steps(method, equation, x0, grid.span) // 4
+    steps, order = max(steps, math.ceil(2 * grid.span * method.stiffness(equation))), method.order or 1
+    for _ in range(24):
+        prepared = method.prepared(equation, x0[:1], 1, grid.span, steps)
+        _, bound, size = _measured(replace(problem, method=prepared, grid=replace(grid, steps=steps)))
+        if bound <= 0.9 * tol:
+            return steps
+        if tol < 1e-13 * size or equation.analysis.noiseless:
+            least = 2 * max(1e-12 * size, bound if equation.analysis.noiseless else 0)
+            raise LimitError(f"tol={tol:g} is too near the rounding of x. Use tol={least:.1g} or more.")
+        growth = (bound / (0.75 * tol)) ** (1 / order) if math.isfinite(bound) else 4
+        # Until the grid's steps are as short as the halved ones, they change nothing.
+        wanted = max(steps, float(np.median(halvings)) / 2 if method.halves else 0) * growth
+        if wanted > _MAX_STEPS:
+            raise LimitError(
+                f"tol={tol:g} would take {method.name} about {wanted:.1g} steps, above the limit of "
+                f"{_MAX_STEPS:.0e} for a tolerance. With steps={steps} the error is about {bound:.1g}."
+            )
+        steps = math.ceil(wanted)
+    raise LimitError(f"tol={tol:g} was not reached: with steps={steps} the error is still about {bound:.1g}.")

@@ -1,0 +1,100 @@
+"""The arguments that `solve` and `ensemble` share, checked and completed."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from litverify._base.errors import InputError
+from litverify._base.inputs import positive, shown, whole
+from litverify._equation.sde import equation_of
+from litverify._noise.brownian import MAX_STEPS, Brownian, check_seed, stream_of
+from litverify._noise.given import Given
+from litverify._runs import pilot
+from litverify._runs.accuracy import steps_for_tolerance
+from litverify._runs.grid import Grid
+from litverify._runs.problem import Pieces, Problem, check_start
+from litverify._schemes.scheme import choose
+
+
+def problem_of(
+    sde: Any,
+    x0: Any,
+    grid: Grid,
+    steps: Any,
+    dt: Any,
+    tol: Any,
+    method: Any,
+    paths: Any,
+    seed: Any,
+    noise: Any,
+) -> Problem:
+    """The problem that these arguments pose, on a grid whose steps are still to be set."""
+    equation, named = equation_of(sde), {"steps": steps, "dt": dt, "tol": tol}
+    if len(given := [f"{name}={shown(value)}" for name, value in named.items() if value is not None]) > 1:
+        raise InputError(f"Give {given[0]} or {given[1]}, not both.")
+    if not isinstance(noise, Brownian | Pieces | Mapping | None):
+        raise InputError(f"noise={shown(noise)} must be a Brownian, or a dict such as {{(1,): increments}}.")
+    if noise is not None and tol is not None:
+        raise InputError(f"tol={shown(tol)} picks the steps and their noise, so leave noise out.")
+    source = Given(noise) if isinstance(noise, Mapping) else noise
+    if dt is not None:
+        steps = grid.steps_for(dt)
+    elif steps is None and isinstance(source, Brownian | Given):
+        steps = source.steps
+    if steps is not None:
+        grid = replace(grid, steps=whole("steps", steps, most=MAX_STEPS))
+    x0, paths = check_start(equation.chart, x0, paths, source.paths if source else 1)
+    if source:
+        grid = _fitted_to(source, grid, paths, seed)
+    chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
+    seed = None if isinstance(source, Given) else source.seed if source else check_seed(seed)
+    problem = Problem(equation, chosen, x0, grid, paths, seed, noise)
+    if tol is not None:
+        grid = replace(grid, steps=steps_for_tolerance(problem, positive("tol", tol)))
+    elif steps is None and source is None:
+        grid = replace(grid, steps=pilot.default_steps(chosen, equation, x0, grid.span))
+    return replace(problem, method=chosen.prepared(equation, x0, paths, grid.span, grid.steps), grid=grid)
+
+
+def surveyed(problem: Problem) -> tuple[Problem, int]:
+    """The problem, once its steps are known to be short enough and not too many; and about how many a path takes."""
+    method, grid, setting = problem.method, problem.grid, (problem.equation, problem.x0, problem.grid.span)
+    halvings, refinable = np.zeros(1), not any(isinstance(noise, Given) for noise in problem.noises)
+    if method.halves and refinable:
+        halvings = pilot.survey(*setting).halvings
+    elif refinable:
+        pilot.check_length(method, *setting, grid.total, ", or the default method")
+    else:
+        pilot.check_length(method, *setting, grid.total, ", or the default method with a Brownian as noise")
+    pilot.check_cost(halvings, grid.total, problem.paths)
+    allowance = max(2**17, 8 * float(np.quantile(halvings, 0.97)))
+    return replace(problem, method=method.allowing(allowance)), max(grid.total, int(halvings.mean()))
+
+
+def _fitted_to(noise: Brownian | Pieces | Given, grid: Grid, paths: int, seed: Any) -> Grid:
+    """The grid, if this noise can serve it."""
+    if paths != noise.paths:
+        raise InputError(f"There are {paths} paths, but noise holds {noise.paths}.")
+    if not isinstance(noise, Given) and seed is not None and seed != noise.seed:
+        raise InputError(f"seed={shown(seed)} would be ignored: noise has its own, {noise.seed}.")
+    if isinstance(noise, Pieces):
+        grid = replace(grid, steps=grid.steps if grid.steps > 1 else noise.grid.steps)
+        if [leg[:2] for leg in grid.legs] != [leg[:2] for leg in noise.grid.legs]:
+            raise InputError("noise is from a run with other times or steps, and serves only those.")
+        return grid
+    if isinstance(noise, Brownian):
+        stream_of(noise).check_grid(grid.steps)
+        duration = noise.T
+    elif grid.steps != noise.steps:
+        raise InputError(f"There are {grid.steps} steps, but the integrals in noise hold {noise.steps}.")
+    else:
+        duration = float(noise.values[0,].flat[0]) * grid.steps if (0,) in noise.values else grid.span
+    if abs(duration - grid.span) > 1e-12 * duration + grid.rounding:
+        raise InputError(f"noise spans a time of {duration:.15g}, but T − t0 = {grid.span:.15g}.")
+    if grid.times is not None and [leg.steps for leg in grid.legs] != [grid.steps]:
+        raise InputError(
+            f"With noise, times must be whole steps of {grid.span / grid.steps:g} after t0. Give a seed in its place."
+        )
+    return grid

@@ -1,0 +1,144 @@
+"""A few paths run ahead of the rest, to learn where paths go and how short their steps must be.
+
+The pilot has a seed and a size of its own, so nothing that follows from it depends on those of the run.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.errors import InputError, LimitError
+from litverify._base.inputs import Array, rounded
+from litverify._equation.equation import Equation
+from litverify._noise.source import Track
+from litverify._noise.stream import Stream
+from litverify._schemes.adaptive import HalvingSteps
+from litverify._schemes.adaptive_kernels import COST
+from litverify._schemes.comparison import EM
+from litverify._schemes.method import Method
+from litverify._schemes.methods import DEFAULT
+
+PATHS = 64
+_STRETCH, _STRETCHES, _PARTS = 8, 16, 1024
+"""It takes stretches of this many steps, at most this many of them, with about this many parts to a step."""
+MAX_SECONDS = 600
+"""The processor time from which a run says how long it will take."""
+
+
+class Survey(NamedTuple):
+    x: Array
+    """Shaped (times, paths), from the start on."""
+    halvings: Array
+    """For each path, about how many steps it needs up to T, however long those of the grid are."""
+
+
+def sample(x0: Array, paths: int) -> Array:
+    """Starts for this many paths, evenly from those of a run."""
+    return np.take(x0, np.linspace(0, x0.size - 1, paths).round().astype(int))
+
+
+def survey(equation: Equation, x0: Array, T: float) -> Survey:
+    """By the default method, which must apply. If T is out of its reach, the rest is extrapolated."""
+    return _survey(equation, tuple(sample(x0, PATHS).tolist()), T)
+
+
+@lru_cache(maxsize=32)
+def _survey(equation: Equation, starts: tuple[float, ...], T: float) -> Survey:
+    x0 = np.array(starts)
+    if equation.analysis.noiseless:
+        return Survey(x0[None], np.zeros(PATHS))
+    _check_reach(equation, x0, T)
+    stepper = HalvingSteps(equation, replace(DEFAULT, allowance=4 * _STRETCH * _PARTS), x0, PATHS, T)
+    rows, halvings, t = [x0[None]], np.zeros(PATHS), 0.0
+    for stretch in range(_STRETCHES):
+        longest = max(float(np.quantile(stepper.longest(), 0.25)), T * 2.0**-50)
+        h = min(T / 2.0 ** max(5, math.ceil(math.log2(T / (_PARTS * longest)))), (T - t) / _STRETCH)
+        track = Track(Stream(_STRETCH * h, _STRETCH, PATHS, seed=stretch), _STRETCH, h, range(PATHS))
+        stepper.spent[:] = 0
+        rows.append(stepper.values(stepper.advance(track, 0, next(track.tiles(stepper.words)))).x)
+        spent = stepper.spent.copy()
+        halvings, t = halvings + spent, t + _STRETCH * h
+        if t >= T * (1 - 1e-9):
+            return Survey(np.vstack(rows), halvings)
+    return Survey(np.vstack(rows), halvings + spent * (T - t) / (_STRETCH * h))
+
+
+def _check_reach(equation: Equation, x0: Array, T: float) -> None:
+    """Tables of an oscillating f or g are slow to build, so refuse first if paths would outrun them."""
+    for end, start in zip(equation.transform.furthest().tolist(), (x0.min(), x0.max()), strict=True):
+        if math.isnan(end):
+            continue
+        # The mean time to get there, from Feller's scale and speed densities, with a wall at the start.
+        x, dx = np.linspace(start, end, 1 << 20, retstep=True)
+        with np.errstate(all="ignore"):
+            variance = equation.g(x) ** 2
+            pull = 2 * equation.f(x) / variance * dx
+            potential, within = np.cumsum(pull), np.where(pull == 0, 1, -np.expm1(-pull) / pull)
+            speed = np.logaddexp.accumulate(potential + np.log(2 * within * abs(dx) / variance))
+            time = float(np.exp(speed - potential).sum() * abs(dx))
+        if time < 1.1 * T:
+            raise LimitError(
+                f"Paths would pass x = {end:.2g} at about t = {time:.2g}, and f or g oscillates too often on the "
+                f"way to be tabulated. Use T={rounded(time / 16):g} or less, or method='em'."
+            )
+
+
+def steps_needed(method: Method, equation: Equation, x0: Array, T: float) -> int:
+    """The equal steps with which a method that halves none gets the law right."""
+    x = sample(x0, PATHS)[None]
+    if not DEFAULT.breaches(equation):
+        x = survey(equation, x0, T).x
+        x = x[1:] if method.stable and len(x) > 1 else x
+    needs = method.needs(equation, x.ravel(), T).reshape(x.shape)
+    margin = 2 if (method.order or 0) > 1 else 1  # for what lies round the states, which `needs` does not see
+    return math.ceil(min(margin * T * float(np.quantile(needs, 0.8, axis=1).max()), 1e15))
+
+
+def default_steps(method: Method, equation: Equation, x0: Array, T: float) -> int:
+    """At least 200. A method that halves its steps needs more only to show what happens, so up to 1,000."""
+    if method.halves:
+        return int(rounded(min(max(float(np.median(survey(equation, x0, T).halvings)), 200), 1000)))
+    if not method.built_in:  # as Euler's scheme, for all that is known
+        method = EM
+    needed = max(steps_needed(method, equation, x0, T), 2 * T * method.stiffness(equation), 200)
+    return int(rounded(needed))
+
+
+def check_length(method: Method, equation: Equation, x0: Array, T: float, steps: int, advice: str) -> None:
+    """Warn if steps that will not be halved are too long for the equation."""
+    if not method.built_in or equation.analysis.noiseless:
+        return
+    try:
+        needed = steps_needed(method, equation, x0, T)
+    except InputError:  # the pilot's limits are not those of the run
+        return
+    if steps * (4 if (method.order or 0) > 1 else 8) < needed:
+        message = (
+            f"{method.name}: {steps:,} steps are too long for this equation, so the paths and their law may be "
+            f"far off. Use steps={int(rounded(needed))}{advice}."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def check_cost(halvings: Array, steps: int, paths: int) -> None:
+    """Say at once if a run will take very long, and refuse if its steps do not show that."""
+    work = float(halvings.clip(0, np.quantile(halvings, 0.97)).mean())
+    seconds = (work * COST + steps * COST / 4) * max(paths, 8) * 1e-9
+    if seconds > MAX_SECONDS and work > 16 * steps:
+        enough = int(rounded(work / 8))
+        raise LimitError(
+            f"This equation needs about {work:.1g} steps a path: {_duration(seconds)} for {paths:,} paths. Use a "
+            f"shorter time or fewer paths or, to pay the cost, steps={enough} with save_every={enough // steps or 1}."
+        )
+    if seconds > MAX_SECONDS:
+        warnings.warn(f"This run will take {_duration(seconds)}.", RuntimeWarning, stacklevel=4)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"about {seconds:.2g} processor-seconds"
+    return f"about {seconds / 60:,.0f} processor-minutes"

@@ -1,0 +1,194 @@
+"""The Lamperti–Itô–Taylor step wherever H is mild over it, bounded or not, and shorter steps elsewhere.
+
+    step(Y, interval):
+        if the interval is no longer than `step_size` allows from Y:    Y + Σ id_α(Y)·I_α
+        else, if it can be halved:                                      step(step(Y, first half), second half)
+        else:                                                           the implicit step, which stays inside
+
+The halves lie on the same Brownian path (`_noise.bridge`). `adaptive_kernels` walks this recursion for many
+paths at once. A step that would land outside the tables, as one in 30,000 may beside an end, is halved too.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litverify._base.errors import AssumptionError
+from litverify._base.inputs import Array, Indices
+from litverify._equation.assumptions import Analysis, Breach, regularity
+from litverify._equation.equation import Equation
+from litverify._noise.bridge import Bridge, Scratch, bridge, scratch
+from litverify._noise.source import Track
+from litverify._noise.stream import Stream
+from litverify._schemes import adaptive_kernels as kernels
+from litverify._schemes import implicit
+from litverify._schemes.formulas import lit_formula
+from litverify._schemes.lit import LIT, coefficient_table, coefficients, step_table
+from litverify._schemes.lit_kernels import Bounds
+from litverify._schemes.method import Method, Stepper
+from litverify._schemes.ode import Flow
+from litverify._schemes.step_size import longest_steps, rate, shallows
+from litverify._schemes.taylor_steps import TaylorSteps
+from litverify._schemes.terms import highest_derivative, terms
+from litverify._transform.table import Lookup, Table
+
+WAGE = 64
+"""The halvings that a path earns with each step of the grid."""
+_STIFFEST = 2.0**70
+"""Tables end where H's rate is this many times its rate in the middle of the domain, or 1."""
+
+
+@dataclass(frozen=True)
+class Adaptive(LIT):
+    """For any equation that has a transform and whose paths stay inside, and for one with no noise."""
+
+    looseness: float = 1.0
+    """Steps are this many times as long as `step_size` allows."""
+    longest: float = math.inf
+    """A longer step is halved, however mild."""
+    allowance: float = 2**22
+    """The halvings that a path starts with. That bounds the time of one which stays where H is very stiff."""
+
+    proved = False
+    halves = True
+
+    def formula(self, latex: bool) -> str:
+        note = "halving Δt where H is not mild"
+        return lit_formula(self.order, latex) + (
+            r", \quad \text{halving where H is not mild}" if latex else f", {note}"
+        )
+
+    def breaches(self, equation: Equation) -> list[Breach]:
+        analysis = equation.analysis
+        if analysis.noiseless:
+            return [breach for breach in analysis.obstacles if breach.assumption == 1]
+        if analysis.obstacles:
+            return [
+                *analysis.obstacles,
+                Breach(None, 0, "No method here keeps the domain of such an equation."),
+            ]
+        return analysis.exits((True,))
+
+    def loosened(self, factor: float) -> Method:
+        return replace(self, looseness=self.looseness * factor)
+
+    def allowing(self, halvings: float) -> Method:
+        return replace(self, allowance=halvings)
+
+    def noise_scales(self, equation: Equation, T: float) -> tuple[float, float]:
+        return (T, 0.0) if equation.analysis.noiseless else super().noise_scales(equation, T)
+
+    def check_step(self, equation: Equation, x0: Array, h: float, T: float) -> None:
+        if not equation.analysis.noiseless:
+            equation.check_rounding(x0, h)
+
+    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
+        if equation.analysis.noiseless:
+            return Flow(equation, self.words, x0, paths, self.looseness)
+        return HalvingSteps(equation, self, x0, paths, T)
+
+
+@lru_cache(maxsize=64)
+def _table(analysis: Analysis, order: float, level: int, T: float | None) -> tuple[Table, tuple[bool, bool]]:
+    """The coefficients, tagged with the longest step; and the sides on which they stop short of the domain."""
+    transform = analysis.transform
+    drift = transform.drift(level, max(2, highest_derivative(order)))
+    stiffest = _STIFFEST * max(float(rate(transform.central_sizes(2))), 1)
+
+    def tame(u: Array) -> NDArray[np.bool_]:
+        H = drift(u)
+        return np.asarray((rate(H) < stiffest) & (np.abs(coefficients(order, H)).max(axis=1) < 1e280))
+
+    within = None  # where LIT applies, its own table
+    if analysis.breaches(regularity(order)):
+        within = drift.window.where(tame)
+    table = coefficient_table(transform, order, level, within)
+    kept = transform.resolved(level).meet(within or drift.window)
+    lower, upper = (kept[side] != transform.psi(level).window[side] and kept.closed[side] for side in (0, 1))
+    walls = (lower, upper) if transform.sign > 0 else (upper, lower)
+    tags = longest_steps(transform, level, table, walls, T)
+    return Table(table.edges, table.powers, table.unit, table.closed, tags), walls
+
+
+@lru_cache(maxsize=64)
+def _calm(table: Table, least: float) -> tuple[float, float]:
+    """The longest run of cells whose tags are all at least this, as an interval of y."""
+    stops = np.flatnonzero(np.concatenate([[True], ~(np.abs(np.asarray(table.tags)[1:-1]) >= least), [True]]))
+    k = int(np.diff(stops).argmax())
+    return float(table.edges[stops[k]]), float(table.edges[stops[k + 1] - 1])
+
+
+class HalvingSteps(TaylorSteps):
+    """`spent` counts the halvings of each path."""
+
+    def __init__(self, equation: Equation, method: Adaptive, x0: Array, paths: int, T: float) -> None:
+        super().__init__(equation.transform, method.words, x0, paths)
+        self.method, self.analysis = method, equation.analysis
+        self.horizon = 4.0 ** math.ceil(math.log2(T) / 2)  # so that like runs share their tables
+        self.spent, self.unmet = np.zeros(paths), np.zeros(paths)
+        self._track: Track | None = None
+        self._earned = method.allowance
+        self._halving: tuple[Bridge, Scratch, kernels.Walk] | None = None
+
+    def longest(self) -> Array:
+        """The longest step that each path could take now."""
+        return np.abs(self.transform.reaching(lambda level: self._tags(level, self.horizon, self.state)))
+
+    def _tags(self, level: int, horizon: float | None, y: Array) -> Array:
+        table = _table(self.analysis, self.method.order, level, horizon)[0]
+        return np.asarray(np.take(table.tags, np.searchsorted(table.edges, y)))
+
+    def rule(self, track: Track) -> tuple[Lookup, Bounds]:
+        method, refinable = self.method, isinstance(track.noise, Stream)
+        table, walls = _table(self.analysis, method.order, self.level, self.horizon if refinable else None)
+        if track != self._track and self._track is not None:
+            self._earned, self._halving = self._allowed(self._track, self._track.steps), None
+        low, high = table.edges[[0, -1]].tolist()
+        low = -math.inf if table.closed[0] and not walls[0] else low
+        high = math.inf if table.closed[1] and not walls[1] else high
+        bottom = shallows(self.transform, min(track.h, method.longest) * method.looseness**2)
+        looseness = method.looseness if refinable else 1.0
+        self._track, self._coefficients = track, table.lookup
+        self._rule = kernels.Rule(track.h, looseness, method.longest, bottom, low, high, table.closed)
+        least = track.h / looseness if track.h <= method.longest else math.inf
+        return step_table(table, method.order, track.h), Bounds(low, high, least, *_calm(table, least))
+
+    def _allowed(self, track: Track, steps: int) -> float:
+        return self._earned + steps * (WAGE + 2 * track.h / self.method.longest)
+
+    def mend(self, track: Track, step: int, lanes: Indices, dB: Array, new: Array) -> bool:
+        fallback, rule, y = implicit.tables(self.transform, self.level), self._rule, self.state[lanes]
+        if not isinstance(track.noise, Stream):  # given integrals cannot be halved
+            beyond = (new[lanes] <= rule.low) & (not rule.closed[0]) | (new[lanes] >= rule.high) & (
+                not rule.closed[1]
+            )
+            if (beyond & (self._tags(self.level, None, y) >= track.h)).any() or np.isnan(new[lanes]).any():
+                return False
+            implicit.steps(fallback, track.h, y, dB[lanes])
+            new[lanes] = y
+            return bool(np.isfinite(y).all())
+        if self._halving is None:
+            parts = bridge(track.noise, ((1,), *terms(self.method.order)), track.steps)
+            self._halving = parts, scratch(parts, new.size), kernels.Walk.of(parts, self.spent, self.unmet)
+        (parts, room, walk), before = self._halving, (self.spent[lanes], self.unmet[lanes])
+        new[lanes], depth, counters = y, 1, (track.paths.start, step, self._allowed(track, step + 1))
+        walk.begin(lanes, parts.parts)
+        while (
+            depth := kernels.descend(
+                self._coefficients, fallback, rule, parts, room, walk, depth, counters, new
+            )
+        ) > 0:
+            if depth == len(walk.frames):
+                walk = walk.deeper()
+                self._halving = parts, room, walk
+            track.tick(0)
+        for end, visited in zip(self.analysis.ends, walk.bottomed[:: int(self.transform.sign)], strict=True):
+            if visited and end.reachable is None:  # it matters only now that paths go there
+                raise AssumptionError(f"{end.text} Paths come too near it for that to be left open.")
+        if depth == kernels.LOST:
+            self.spent[lanes], self.unmet[lanes] = before
+            return False
+        return True

@@ -1,0 +1,96 @@
+"""Paths in y that take Itô–Taylor steps from a table, through `lit_kernels`."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from litverify._base.inputs import Array, Indices
+from litverify._noise.multi_indices import Word
+from litverify._noise.source import CALL, Track
+from litverify._noise.stream import Stream
+from litverify._schemes.lit_kernels import Bounds, Draws, take
+from litverify._schemes.method import Stepper, Values, spread
+from litverify._transform.lamperti import HUGE, Transform
+from litverify._transform.table import Lookup
+
+_SAVED = 1 << 16
+"""The values that one call saves, at most, so that they are still in the cache when they are turned into x."""
+_NO_TILE = np.empty((0, 0, 0))
+
+
+class TaylorSteps(Stepper):
+    """The state is Y. `level` is that of the tables, which rises when a path leaves them."""
+
+    def __init__(self, transform: Transform, words: tuple[Word, ...], x0: Array, paths: int) -> None:
+        self.transform, self.words, self.level = transform, words, 0
+        self.state = spread(transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE), paths)
+
+    @abstractmethod
+    def rule(self, track: Track) -> tuple[Lookup, Bounds]:
+        """The table of a step on this track, and when the step fails."""
+
+    def mend(self, track: Track, step: int, lanes: Indices, dB: Array, new: Array) -> bool:
+        """Write into `new` where the lanes whose step failed do go. False if that takes the next level."""
+        return False
+
+    def values(self, states: Array) -> Values:
+        return Values(self.transform.x(states.ravel()).reshape(states.shape), states)
+
+    def advance(self, track: Track, first: int, tile: Array) -> Array:
+        steps = range(first, first + tile.shape[1])
+        return self._take(
+            track, _draws(Stream(1, 1, 1, 0), ((1,),), 1, 0), tile, steps, np.arange(first, steps.stop) + 1
+        )
+
+    def march(self, track: Track, saved: Indices) -> Iterator[Values]:
+        """The kernel draws its own noise, to the same bits, unless one step's is too much for a call."""
+        noise, count = track.noise, len(track.paths)
+        draws = (
+            _draws(noise, self.words, track.steps, track.paths.start) if isinstance(noise, Stream) else None
+        )
+        if draws is None or not (length := int(CALL / ((draws.plan.cost + 3) * draws.parts * count))):
+            yield from super().march(track, saved)
+            return
+        done = 0
+        while saved.size:
+            some = saved[: max(_SAVED // count, 1)]
+            end = min(int(some[-1]), done + length)
+            some = some[: np.searchsorted(some, end, side="right")]
+            states = self._take(track, draws, _NO_TILE, range(done, end), some)
+            track.tick((end - done) * count)
+            done, saved = end, saved[some.size :]
+            if some.size:
+                yield self.values(states)
+
+    def _take(self, track: Track, draws: Draws, tile: Array, steps: range, saved: Indices) -> Array:
+        y, k = self.state, steps.start
+        out, new, failed = np.empty((saved.size, y.size)), np.empty(y.size), np.zeros(y.size, bool)
+        table, bounds = self.rule(track)
+        while True:
+            k = take(
+                table,
+                len(self.words),
+                bounds,
+                draws,
+                tile,
+                (steps.start, k, steps.stop),
+                saved,
+                out,
+                y,
+                new,
+                failed,
+            )
+            if k == steps.stop:
+                return out
+            lanes, failed[:] = np.flatnonzero(failed), False
+            if self.mend(track, k, lanes, tile[0, k - steps.start] if tile.size else y[:0], new):
+                y[:], k = new, k + 1
+            else:
+                self.level = self.transform.next_level(self.level)
+                table, bounds = self.rule(track)
+
+
+def _draws(noise: Stream, words: tuple[Word, ...], grid: int, path: int) -> Draws:
+    parts = noise.steps // grid
+    return Draws(noise.plan(words, grid), len(noise.rows(words, parts > 1)), *noise.key, path, parts)
