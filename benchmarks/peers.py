@@ -122,10 +122,10 @@ def brought(name, goals, target=1e-5):
     """The default method against the best of diffrax's solvers for additive noise. Its error includes its noise's."""
     sde, x0, drift, noise, forth, back = BROUGHT[name]
     additive, jobs, steps = lv.SDE(drift, noise, (-np.inf, np.inf)), {}, {}
-    steps["ours"] = steps_for(lambda n: lv.solve(sde, x0, 1, n, seed=0).error, 2, 200, target)
-    jobs["ours"] = partial(
-        lv.solve, sde, x0, 1, steps["ours"], None, PATHS, 0, save_every=10**6, threads=CORES
-    )
+    for method, order, guess in (("lit2-adaptive", 2, 200), ("lit2.5-adaptive", 2.5, 80)):
+        run = partial(lv.solve, sde, x0, 1, method=method, seed=0)
+        steps[method] = steps_for(lambda n, run=run: run(steps=n).error, order, guess, target)
+        jobs[method] = partial(run, steps=steps[method], paths=PATHS, save_every=10**6, threads=CORES)
     for solver in (diffrax.ShARK(), diffrax.SRA1()):
 
         def scheme(sde, x0, t, I, solver=solver):
@@ -142,7 +142,7 @@ def brought(name, goals, target=1e-5):
         jobs[label] = with_diffrax(solver, steps[label], DRIFTS[drift], unit, back, float(forth(x0)))
     times = dict(zip(jobs, fastest(*jobs.values()), strict=True))
     detail = "; ".join(f"{label}: {steps[label]:,} steps, {times[label] * 1e3:.0f} ms" for label in jobs)
-    gain = min(times["ShARK"], times["SRA1"]) / times["ours"]
+    gain = min(times["ShARK"], times["SRA1"]) / times["lit2-adaptive"]
     goals.add(f"Times faster than diffrax to 1e-5: {name}", gain, detail, least=8)
 
 

@@ -29,7 +29,9 @@ def _fingerprint() -> str:
     """Numba watches only a kernel's own file, so the cache's name must follow the pieces in other files."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     pieces = b"".join(
-        text for text in sources if any(word in text for word in (b"@inline", b"@kernel", b"llvmlite"))
+        text
+        for text in sources
+        if any(word in text for word in (b"@inline", b"@kernel", b"@bare", b"llvmlite"))
     )
     return f"_{zlib.crc32(pieces):x}"
 
@@ -38,6 +40,12 @@ def kernel(function: _F) -> _F:
     """Compile on first use, cache on disk, and release the GIL."""
     function.__qualname__ += _fingerprint()
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def bare(function: _F) -> _F:
+    """A kernel that is handed all its memory, and so is spared the counting of references."""
+    function.__qualname__ += _fingerprint()
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
 
 
 def inline(function: _F) -> _F:

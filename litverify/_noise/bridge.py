@@ -16,7 +16,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from litverify._base.compiled import inline
 from litverify._base.inputs import Array, Indices
 from litverify._noise import iterated
-from litverify._noise.iterated import Plan, chen, project
+from litverify._noise.iterated import Plan, Scratch, chen, project
 from litverify._noise.multi_indices import Word, weight
 from litverify._noise.normals import PADDING, draw
 from litverify._noise.stream import Stream
@@ -68,23 +68,9 @@ def bridge(noise: Stream, words: tuple[Word, ...], grid: int) -> Bridge:
     return Bridge(single, joined, split, weights, len(rows), *noise.key, parts)
 
 
-class Scratch(NamedTuple):
-    """Room for a bridge's work, with a column for each lane. The caller fills in the counters."""
-
-    steps: Any
-    paths: Any
-    bits: Any
-    products: Array
-    integrals: Array
-    later: Array
-
-
 def scratch(bridge: Bridge, lanes: int) -> Scratch:
     """For up to this many lanes."""
-    width = -(-lanes // PADDING) * PADDING + PADDING
-    products = np.ones((max(1 + 2 * plan.pairs + len(plan.wick) for plan in bridge[:3]), width))
-    counters, integrals = np.zeros((4, width), np.uint64), np.zeros((2, bridge.rows, width))
-    return Scratch(counters[0], counters[1], counters[2:], products, integrals[0], integrals[1])
+    return iterated.scratch(bridge[:3], bridge.rows, lanes + PADDING)
 
 
 @inline

@@ -6,13 +6,14 @@ arrays shaped (words, steps, paths).
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from litverify._base.compiled import fma, inline, kernel
+from litverify._base.compiled import aligned, bare, fma, inline, kernel
 from litverify._base.inputs import Array
 from litverify._noise.moments import Monomial, norm, projection
 from litverify._noise.multi_indices import Word, weight
@@ -37,6 +38,28 @@ class Plan(NamedTuple):
     def cost(self) -> float:
         """Roughly the nanoseconds that one lane takes on one finest step."""
         return 5 * self.pairs + 0.2 * (len(self.wick) + 1.5 * len(self.terms) + len(self.chen))
+
+
+class Scratch(NamedTuple):
+    """Room for a plan's work, with a column for each lane. `steps` and `paths` are the counters."""
+
+    steps: Any
+    paths: Any
+    bits: Any
+    products: Array
+    integrals: Array
+    later: Array
+
+
+def scratch(plans: Iterable[Plan], rows: int, lanes: int | None = None) -> Scratch:
+    """For this many lanes at once: by default, as many as fit in the first cache."""
+    width = -(-lanes // PADDING) * PADDING if lanes else 256 if rows < 20 else 96
+    products = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans)
+    room = aligned(4 + 2 * rows + products, width)
+    room[:4], room[4:] = 0, 1
+    counters = room[:4].view(np.uint64)
+    total, later = room[4 : 4 + rows], room[4 + rows : 4 + 2 * rows]
+    return Scratch(counters[0], counters[1], counters[2:], room[4 + 2 * rows :], total, later)
 
 
 def closure(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -130,9 +153,10 @@ def project(plan: Plan, products: Array, out: Array, start: int, n: int) -> None
                 word[i] = fma(first, a[i], fma(second, b[i], word[i]))
 
 
-@kernel
+@bare
 def fill(
     plan: Plan,
+    room: Scratch,
     k0: Any,
     k1: Any,
     path: int,
@@ -142,18 +166,13 @@ def fill(
     begin: int,
     end: int,
     out: Array,
+    lanes: int,
 ) -> None:
-    """A flattened tile that starts at (step, path), each of its steps joining `parts` finest ones.
+    """This many lanes of a flattened tile that starts at (step, path), each of its steps joining `parts` finest ones.
 
     Only parts begin..end−1 are added, so that a long step can be drawn in several calls.
     """
-    words, lanes = out.shape
-    width = min(-(-lanes // PADDING) * PADDING, 256 if words < 20 else 96)
-    steps_of, paths_of = np.zeros(width, np.uint64), np.zeros(width, np.uint64)
-    bits = np.empty((2, width), np.uint64)
-    products = np.empty((1 + 2 * plan.pairs + plan.wick.shape[0], width))
-    total, later = np.empty((words, width)), np.empty((words, width))
-    products[0] = 1.0
+    (steps_of, paths_of, bits, products, total, later), width = room, room.steps.size
     for start in range(0, lanes, width):
         n, done = min(width, lanes - start), 0
         row, column = divmod(start, paths)

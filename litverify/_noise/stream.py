@@ -64,10 +64,13 @@ class Stream(Noise):
         # A full-sized block, whose unused part is never touched, keeps malloc from returning the pages of each
         # batch to the system. Faulting them in again would cost a quarter of a step.
         buffer = aligned(max(rows * length * count, 4 * TILE))
+        room = iterated.scratch([plan], rows)
         for step in steps[::length]:
             tile = buffer[: rows * min(length, steps.stop - step) * count].reshape(rows, -1)
             for begin in range(0, parts, stride):
                 end = min(begin + stride, parts)
-                iterated.fill(plan, *self.key, paths.start, count, step, parts, begin, end, tile)
+                iterated.fill(
+                    plan, room, *self.key, paths.start, count, step, parts, begin, end, tile, tile.shape[1]
+                )
                 tick(tile.shape[1] * (end - begin) / parts)
             yield tile.reshape(rows, -1, count)

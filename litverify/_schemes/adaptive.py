@@ -20,7 +20,8 @@ from litverify._base.errors import AssumptionError
 from litverify._base.inputs import Array, Indices
 from litverify._equation.assumptions import Analysis, Breach, regularity
 from litverify._equation.equation import Equation
-from litverify._noise.bridge import Bridge, Scratch, bridge, scratch
+from litverify._noise.bridge import Bridge, bridge, scratch
+from litverify._noise.iterated import Scratch
 from litverify._noise.source import Track
 from litverify._noise.stream import Stream
 from litverify._schemes import adaptive_kernels as kernels

@@ -12,7 +12,8 @@ import numpy as np
 
 from litverify._base.compiled import inline, kernel
 from litverify._base.inputs import Array, Indices
-from litverify._noise.bridge import Bridge, Scratch, finest_normals, integrate, join, rescale, split
+from litverify._noise.bridge import Bridge, finest_normals, integrate, join, rescale, split
+from litverify._noise.iterated import Scratch
 from litverify._noise.normals import PADDING
 from litverify._noise.source import CALL
 from litverify._schemes import implicit

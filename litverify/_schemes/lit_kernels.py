@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._base.compiled import inline, kernel
+from litverify._base.compiled import aligned, bare, inline
 from litverify._base.inputs import Array, Indices
 from litverify._base.simd import Row, lanes
-from litverify._noise.iterated import Plan, fill
+from litverify._noise.iterated import Plan, Scratch, fill, scratch
+from litverify._noise.multi_indices import Word
+from litverify._noise.stream import Stream
 from litverify._transform.table import GROUP, Lookup, locate, pair, tag
 
 _BLOCK = 512
@@ -20,14 +22,24 @@ _BLOCK = 512
 
 
 class Draws(NamedTuple):
-    """How `take` draws its own noise."""
+    """How `take` draws its own noise, and the room in which it works."""
 
     plan: Plan
-    rows: int
     k0: Any
     k1: Any
     path: int
     parts: int
+    room: Scratch
+    noise: Array
+    cells: Any
+    work: Array
+
+    @classmethod
+    def of(cls, noise: Stream, words: tuple[Word, ...], grid: int, path: int) -> "Draws":
+        parts, plan, work = noise.steps // grid, noise.plan(words, grid), aligned(4, _BLOCK + 24)
+        rows, work[:] = len(noise.rows(words, parts > 1)), 0
+        room = scratch([plan], rows), aligned(rows, _BLOCK + 8), work[3].view(np.uint64), work[:3]
+        return cls(plan, *noise.key, path, parts, *room)
 
 
 class Bounds(NamedTuple):
@@ -107,7 +119,7 @@ def _copy(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
-@kernel
+@bare
 def take(
     table: Lookup,
     words: int,
@@ -123,45 +135,34 @@ def take(
 ) -> int:
     """Take steps until one fails for some path, and return how far `y` has got. `new` then holds the attempt.
 
-    `steps` holds the number of the tile's first step, of the next to take, and of the one to stop at. An empty tile
-    means that the noise is drawn here. A row of `out` gets Y after each number of steps in `saved`.
+    `steps` holds the number of the flattened tile's first step, of the next to take, and of the one to stop at. An
+    empty tile means that the noise is drawn here. A row of `out` gets Y after each number of steps in `saved`.
     """
-    (first, k, end), n = steps, y.size
-    cells, work, buffer = (
-        np.empty(_BLOCK, np.uint64),
-        np.zeros((3, _BLOCK + 24)),
-        np.empty(draws.rows * _BLOCK),
-    )
-    drawn, noise, row = k, tile, np.searchsorted(saved, k)
+    (first, k, end), n, row = steps, y.size, 0
+    drawn, noise, cells, work = k, tile if tile.size else draws.noise, draws.cells, draws.work
+    while row < saved.size and saved[row] < k:
+        row += 1
+    old, attempt, count = y, new, 0
     while True:
         if row < saved.size and saved[row] == k:
-            _copy(y, out[row])
+            _copy(old, out[row])
             row += 1
         if k == end:
-            return k
-        count = 0
+            break
         for start in range(0, n, _BLOCK):
             stop = min(start + _BLOCK, n)
             if not tile.size and (k == drawn or start):
                 first, drawn = k, min(k + max(_BLOCK // n, 1), end)
-                noise = buffer[: draws.rows * (drawn - k) * (stop - start)].reshape(draws.rows, drawn - k, -1)
                 counters = draws.k0, draws.k1, draws.path + start, stop - start, k, draws.parts
-                fill(draws.plan, *counters, 0, draws.parts, noise.reshape(draws.rows, -1))
-            rows = noise.reshape(len(noise), -1)
-            at = (k - first) * noise.shape[2] + (start if tile.size else 0)
+                fill(draws.plan, draws.room, *counters, 0, draws.parts, noise, (drawn - k) * (stop - start))
+            at, block = (k - first) * n + (start if tile.size else 0), slice(start, stop)
             count += _try(
-                table,
-                bounds,
-                cells,
-                work,
-                rows,
-                at,
-                words,
-                y[start:stop],
-                new[start:stop],
-                failed[start:stop],
+                table, bounds, cells, work, noise, at, words, old[block], attempt[block], failed[block]
             )
         if count:
-            return k
-        _copy(new, y)
-        k += 1
+            break
+        old, attempt, k = attempt, old, k + 1
+    if (k - steps[1]) % 2:
+        for i in range(n):
+            y[i], new[i] = new[i], y[i]
+    return k

@@ -39,7 +39,7 @@ class Flow(Stepper):
         return Values(states)
 
     def _solve(self, x0: float, track: Track) -> Any:
-        from scipy.integrate import solve_ivp
+        from scipy.integrate import LSODA, OdeSolution
 
         f, chart, calls = self.equation.f, self.equation.chart, 0
         size = float(chart.slope(chart.u(np.array(x0))))
@@ -55,21 +55,17 @@ class Flow(Stepper):
             value = f(x)
             return f(x.clip(chart.a, chart.b)) if np.isnan(value[0]) else value
 
-        def inside(t: float, x: Array) -> float:
-            return float(min(x[0] - chart.a, chart.b - x[0], 1e150 - abs(x[0]))) + 1e-8 * (size + abs(x0))
-
-        inside.terminal = True  # type: ignore[attr-defined]
         floor = 1e-200 if 0 in chart[:2] else self.tolerance * size / 100
-        T = track.h * track.steps
-        found = solve_ivp(
-            slope, (0, T), [x0], "LSODA", dense_output=True, events=inside, rtol=self.tolerance, atol=floor
-        )
-        if found.status == 1:
-            raise AssumptionError(
-                f"With g = 0, the solution from x0={x0:g} leaves domain={chart} at t = {found.t[-1]:.6g}."
-            )
-        if not (found.success and math.isfinite(found.y[0, -1])):
-            raise AssumptionError(
-                f"With g = 0, the solution from x0={x0:g} cannot be followed past t = {found.t[-1]:g}."
-            )
-        return found.sol
+        solver = LSODA(slope, 0, [x0], track.h * track.steps, rtol=self.tolerance, atol=floor)
+        times, pieces, slack = [0.0], [], 1e-8 * (size + abs(x0))
+        while solver.status == "running":
+            solver.step()
+            x, lost = float(solver.y[0]), f"With g = 0, the solution from x0={x0:g}"
+            if solver.status == "failed" or math.isnan(x):
+                raise AssumptionError(f"{lost} cannot be followed past t = {solver.t:g}.")
+            if not (chart.a - slack < x < chart.b + slack and abs(x) < 1e150):
+                raise AssumptionError(f"{lost} leaves domain={chart} by t = {solver.t:.6g}.")
+            if solver.t > times[-1]:
+                times.append(solver.t)
+                pieces.append(solver.dense_output())
+        return OdeSolution(times, pieces, alt_segment=True)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from litverify._transform.table import Lookup
 
 _SAVED = 1 << 16
 """The values that one call saves, at most, so that they are still in the cache when they are turned into x."""
-_NO_TILE = np.empty((0, 0, 0))
+_NO_TILE = np.empty((1, 0, 0))
 
 
 class TaylorSteps(Stepper):
@@ -25,6 +26,7 @@ class TaylorSteps(Stepper):
     def __init__(self, transform: Transform, words: tuple[Word, ...], x0: Array, paths: int) -> None:
         self.transform, self.words, self.level = transform, words, 0
         self.state = spread(transform.y(transform.chart.u(x0)).clip(-HUGE, HUGE), paths)
+        self._ruled: tuple[Track, Lookup, Bounds] | None = None
 
     @abstractmethod
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
@@ -39,15 +41,18 @@ class TaylorSteps(Stepper):
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         steps = range(first, first + tile.shape[1])
-        return self._take(
-            track, _draws(Stream(1, 1, 1, 0), ((1,),), 1, 0), tile, steps, np.arange(first, steps.stop) + 1
-        )
+        return self._take(track, self._room, tile, steps, np.arange(first, steps.stop) + 1)
+
+    @cached_property
+    def _room(self) -> Draws:
+        """For steps on a given tile, which draw nothing."""
+        return Draws.of(Stream(1, 1, 1, 0), ((1,),), 1, 0)
 
     def march(self, track: Track, saved: Indices) -> Iterator[Values]:
         """The kernel draws its own noise, to the same bits, unless one step's is too much for a call."""
         noise, count = track.noise, len(track.paths)
         draws = (
-            _draws(noise, self.words, track.steps, track.paths.start) if isinstance(noise, Stream) else None
+            Draws.of(noise, self.words, track.steps, track.paths.start) if isinstance(noise, Stream) else None
         )
         if draws is None or not (length := int(CALL / ((draws.plan.cost + 3) * draws.parts * count))):
             yield from super().march(track, saved)
@@ -64,16 +69,18 @@ class TaylorSteps(Stepper):
                 yield self.values(states)
 
     def _take(self, track: Track, draws: Draws, tile: Array, steps: range, saved: Indices) -> Array:
-        y, k = self.state, steps.start
+        y, k, flat = self.state, steps.start, np.ascontiguousarray(tile).reshape(len(tile), -1)
         out, new, failed = np.empty((saved.size, y.size)), np.empty(y.size), np.zeros(y.size, bool)
-        table, bounds = self.rule(track)
         while True:
+            if self._ruled is None or self._ruled[0] is not track:
+                self._ruled = track, *self.rule(track)
+            _, table, bounds = self._ruled
             k = take(
                 table,
                 len(self.words),
                 bounds,
                 draws,
-                tile,
+                flat,
                 (steps.start, k, steps.stop),
                 saved,
                 out,
@@ -87,10 +94,4 @@ class TaylorSteps(Stepper):
             if self.mend(track, k, lanes, tile[0, k - steps.start] if tile.size else y[:0], new):
                 y[:], k = new, k + 1
             else:
-                self.level = self.transform.next_level(self.level)
-                table, bounds = self.rule(track)
-
-
-def _draws(noise: Stream, words: tuple[Word, ...], grid: int, path: int) -> Draws:
-    parts = noise.steps // grid
-    return Draws(noise.plan(words, grid), len(noise.rows(words, parts > 1)), *noise.key, path, parts)
+                self.level, self._ruled = self.transform.next_level(self.level), None
