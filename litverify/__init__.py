@@ -33,6 +33,7 @@ if _TYPE_CHECKING:
     from litverify._verify.result import Verification as Verification
     from litverify._verify.scheme import verify as verify
     from litverify._verify.scheme import verify_noise as verify_noise
+    from litverify._verify.solver import verify_solver as verify_solver
 
 _PLACES = {
     "_equation.sde": ["SDE"],
@@ -44,6 +45,7 @@ _PLACES = {
     "_runs.solve": ["Solution", "solve"],
     "_claims.diagnosis": ["Diagnosis", "check"],
     "_convergence.study": ["Study", "convergence"],
+    "_verify.solver": ["verify_solver"],
     "_verify.result": ["Result", "Verification"],
     "_verify.scheme": ["verify", "verify_noise"],
 }

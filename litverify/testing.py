@@ -5,6 +5,7 @@ go into the report.
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -13,8 +14,9 @@ from litverify._schemes.scheme import MethodLike
 from litverify._verify.result import Result, Verification, report_of
 from litverify._verify.sampler import Sampler
 from litverify._verify.scheme import verify, verify_noise
+from litverify._verify.solver import verify_solver
 
-__all__ = ["assert_noise", "assert_order"]
+__all__ = ["assert_noise", "assert_order", "assert_solver"]
 
 _R = TypeVar("_R", bound=Result)
 __tracebackhide__ = True
@@ -25,6 +27,13 @@ def assert_order(
 ) -> Verification:
     """`verify`, which must pass. An inconclusive verdict is no pass, and says what to change."""
     return _required(verify(scheme, sde, order, **{"seed": 0, **options}))
+
+
+def assert_solver(
+    solver: Callable[..., Any], sde: SDE | None = None, order: float | None = None, **options: Any
+) -> Verification:
+    """`verify_solver`, which must pass."""
+    return _required(verify_solver(solver, sde, order, **{"seed": 0, **options}))
 
 
 def assert_noise(sampler: Sampler, **options: Any) -> Result:

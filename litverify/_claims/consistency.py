@@ -25,6 +25,7 @@ def taylor_step(order: float, sde: SDE, x: Array, dt: float, I: Any) -> Array:
 def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Workers) -> Check:
     """On 16 times as many steps, the gap must fall as order ¾ would have it, or reach round-off.
 
+    At a kink, where the plain scheme has no such order, it must fall as order ⅜ would have it.
     The gap is the median over paths, since the plain scheme may lose some across the boundary.
     """
     plain = method_of(partial(taylor_step, 1.5))
@@ -37,5 +38,6 @@ def same_limit(sde: SDE, x0: float, T: float, steps: int, seed: int, workers: Wo
     claim = "A scheme with no transform has the same limit"
     if not np.isfinite(coarse + fine):
         return Check(sde.name, claim, "inconclusive", f"{detail} It loses most of its paths.")
-    agrees = fine < coarse / 8 or fine < 1e-12 * study.gaps.size.max()
+    kinked = any(breach.k <= 2 for breach in equation_of(sde).analysis.inside)
+    agrees = fine < coarse / 8 ** (0.5 if kinked else 1) or fine < 1e-12 * study.gaps.size.max()
     return Check(sde.name, claim, "pass" if agrees else "fail", detail)

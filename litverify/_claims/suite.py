@@ -17,6 +17,7 @@ from litverify._equation.sde import equation_of
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._runs.model_file import Model
+from litverify._runs.pilot import survey
 from litverify._runs.workers import Workers
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.methods import COMPARISON, applicable, default
@@ -127,7 +128,10 @@ class Suite:
     @cached_property
     def _pace(self) -> float:
         stiffness = max(method.stiffness(self.equation) for method in self.methods)
-        return max(pace(self.equation, np.array([self.x0]), self.T), stiffness)
+        setting = self.equation, np.array([self.x0]), self.T
+        if not self.lit:  # grids show no order until they are about as fine as the halved steps
+            stiffness = max(stiffness, float(np.median(survey(*setting).halvings)) / self.T / 4)
+        return max(pace(*setting), stiffness)
 
     def domain(self) -> Iterator[Check]:
         (sde, x0, T), paths = self.case.noisy, 1000

@@ -27,15 +27,18 @@ from litverify._runs.workers import Workers
 from litverify._schemes.scheme import Scheme
 from litverify._verify import scheme
 from litverify._verify.result import report_of
+from litverify._verify.solver import verify_solver
 
 
 def verify(options: Namespace) -> int:
-    names = ("order", "steps", "calculus", "whole_path", "keep_domain")
+    names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    if options.scheme is not None:
+    if options.scheme is not None or options.solver is not None:
         return _verify_scheme(options, given)
     if given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme too.")
+        raise InputError(
+            f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme or --solver too."
+        )
     seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
     model = load_model(options.model) if options.model else None
     title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
@@ -50,13 +53,18 @@ def verify(options: Namespace) -> int:
 
 def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
     if options.scheduler is not None:
-        raise InputError("A --scheme is verified on this machine: leave out --scheduler.")
+        raise InputError("Your code is verified on this machine: leave out --scheduler.")
+    if options.solver is not None and (options.scheme is not None or options.whole_path):
+        raise InputError("--solver is for a whole loop: leave out --scheme and --whole-path.")
     seed, model = check_seed(options.seed), load_model(options.model)._asdict() if options.model else {}
     with folder(options.out, "verify") as out:
         with users_traceback(), Stages(1) as progress:
-            progress.begin(f"Verifying {options.scheme}")
-            more = {"paths": options.paths, "seed": seed, "threads": options.threads}
-            found = scheme.verify(load_scheme(options.scheme), **model, **given, **more)
+            progress.begin(f"Verifying {options.scheme or options.solver}")
+            given |= {"paths": options.paths, "seed": seed, **model}
+            if options.solver is None:
+                found = scheme.verify(load_scheme(options.scheme), **given, threads=options.threads)
+            else:
+                found = verify_solver(load_scheme(options.solver, "--solver"), **given)
         page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
     print(found, f"Report: {page}", sep="\n")
     return STATUS[found.verdict]

@@ -1,4 +1,4 @@
-"""--scheme: a function in the user's own file or module."""
+"""--scheme and --solver: a function in the user's own file or module."""
 
 import importlib
 import importlib.util
@@ -14,15 +14,20 @@ from litverify._base.errors import InputError, LitverifyError
 from litverify._base.files import read_bytes
 from litverify._base.inputs import nearest
 
-_CALLERS = {("functions.py", "advance"), ("user_code.py", "_run"), ("user_code.py", "_imported")}
+_CALLERS = {
+    ("solver_calls.py", "_call"),
+    ("functions.py", "advance"),
+    ("user_code.py", "_run"),
+    ("user_code.py", "_imported"),
+}
 """Where the user's code is called."""
 
 
-def load_scheme(text: str) -> Any:
+def load_scheme(text: str, flag: str = "--scheme") -> Any:
     """file.py:name, package.module:name, or the name of a method."""
     place, colon, name = text.rpartition(":")
-    if text.endswith(".py") or (colon and not (place and name)):
-        raise InputError(f"--scheme {text} must name a file and a function in it, such as schemes.py:step.")
+    if text.endswith(".py") or ((colon or flag != "--scheme") and not (place and name)):
+        raise InputError(f"{flag} {text} must name a file and a function in it, such as schemes.py:step.")
     if not colon:
         return text
     module = _run(Path(place)) if place.endswith(".py") else _imported(place)

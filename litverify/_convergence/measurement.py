@@ -127,16 +127,21 @@ class Measurement:
         return self.errors <= MARGIN * self.round_off
 
     @cached_property
+    def lost(self) -> NDArray[np.int64]:
+        """At each level, the paths that blow up or lose their value."""
+        return np.asarray((self.gaps.largest > 10 * self.gaps.size.max()).sum(axis=1))
+
+    @cached_property
     def _reasons(self) -> list[str]:
         floors = {
             "where the error is at round-off": self.round_off,
             f"where the error is within {MARGIN} times the reference's own": self.reference.error,
         }
         return [
-            "where some paths reached inf or NaN"
-            if math.isinf(error)
+            "where some paths blow up or reach inf or NaN"
+            if lost
             else next((why for why, floor in floors.items() if error <= MARGIN * floor), "")
-            for error in self.errors
+            for error, lost in zip(self.errors, self.lost, strict=True)
         ]
 
     def fit(self, confidence: float = regression.CONFIDENCE, last: int = 0) -> regression.Estimate:

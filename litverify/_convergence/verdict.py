@@ -6,7 +6,8 @@ steps that are short beside the equation's time scale. Anything else is inconclu
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +39,17 @@ class Judged(NamedTuple):
 def pace(equation: Equation, x0: Array, T: float) -> float:
     """One over the time in which the coefficients change along typical paths, in x or after the transform."""
     default(equation)
-    x = survey(equation, x0, T).x.ravel()
+    return float(np.quantile(paces(equation, survey(equation, x0, T).x.ravel()), 0.9, method="lower"))
+
+
+def paces(equation: Equation, x: Array) -> Array:
+    """The same at each x."""
     g, slope, curvature = equation.g(x), np.zeros(x.size), np.zeros(x.size)
     if not equation.analysis.noiseless:
         slope, curvature = (np.abs(equation.transform.H(equation.chart.u(x), k)) for k in (1, 2))
     with np.errstate(all="ignore"):
         plain = np.abs(equation.sde.f(x, 1)) + equation.sde.g(x, 1) ** 2 + np.abs(g * equation.sde.g(x, 2))
-    rates = np.fmax(plain, np.maximum(slope, curvature ** (2 / 3)))
-    return float(np.quantile(rates, 0.9, method="lower"))
+    return np.asarray(np.fmax(plain, np.maximum(slope, curvature ** (2 / 3))))
 
 
 def grids(rate: float, T: float) -> tuple[float, list[int]]:
@@ -65,11 +69,12 @@ def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, str]
     finer = f"Try smaller steps, such as steps={[4 * int(count) for count in study.steps]}."
     if study.exact:
         return "pass", "Exact on this equation: every error is at round-off."
-    if math.isinf(study.errors[finest]):
-        lost = int(np.isinf(study.gaps.largest[finest]).sum())
+    if lost := int(study.lost[finest]):
         what = "gives NaN" if np.isnan(study.gaps.end[finest]).sum() == lost else "diverges"
         text = f"It {what} on {lost} of {study.paths} paths, with {study.steps[finest]} steps."
-        sure = lost == study.paths or (short and study.paths >= _FEWEST_PATHS)
+        # A right scheme may lose a few paths, but ever fewer as its steps shrink.
+        lasting = lost >= 20 and 3 * lost > 2 * study.lost[np.argsort(study.steps)[-3:]].max()
+        sure = lost == study.paths or (short and lasting)
         return ("fail", text) if sure else ("inconclusive", f"{text} {finer}")
     if study.used.sum() < 2:
         if study.at_round_off[np.argsort(study.steps)[1:]].all():
@@ -77,12 +82,14 @@ def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, str]
                 "pass",
                 f"At round-off from {np.sort(study.steps)[1]} steps on, so there is no slope to fit.",
             )
-        advice = "Try larger steps." if np.isfinite(study.errors).all() else finer
+        advice = "Try larger steps." if not study.lost.any() else finer
         return "inconclusive", " ".join([*study.notes, advice])
     whole, tail = study.fit(), study.fit(_SURE, last=3)
     measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
     if whole.low > line and tail.value > line:
         return "pass", " ".join([measured, *study.notes])
+    if not math.isfinite(whole.low) and study.paths >= _FEWEST_PATHS:
+        return "inconclusive", f"A few paths carry all of the error, so no order is fitted. {finer}"
     if study.paths < _FEWEST_PATHS:
         return "inconclusive", f"{measured} paths={study.paths} is too few to decide: try paths=500."
     if tail.high < line and short:
@@ -112,32 +119,34 @@ def settle(
     seed: int,
     workers: Workers,
     rate: float | None = None,
-    own_rate: float = 0.0,
 ) -> list[Judged]:
-    """Judge each claim on grids that suit the equation. Any that does not pass is tried again, within a budget:
-    on more paths if its interval is wide, and else on finer grids. `own_rate` is the pace of a scheme that
-    needs shorter steps than the equation does.
-    """
+    """Judge each claim on grids that suit the equation, and `retry` those that do not pass."""
     rate = pace(equation, x0, T) if rate is None else rate
     horizon, levels = grids(rate, T)
 
     def attempt(claims: Sequence[tuple[Method, float]], levels: list[int], paths: int) -> list[Judged]:
         methods, orders = zip(*claims, strict=True)
         studies = measure(methods, equation, x0, horizon, levels, paths, seed, workers, expected=max(orders))
-        return [
-            judge(study, claimed, max(rate, own_rate))
-            for study, (_, claimed) in zip(studies, claims, strict=True)
-        ]
+        return [judge(study, claimed, rate) for study, claimed in zip(studies, orders, strict=True)]
 
-    found = attempt(claims, levels, paths)
-    for k, claim in enumerate(claims):
-        while found[k].verdict != "pass" and (study := found[k].study).paths * study.steps.max() <= _RETRY:
-            if found[k].verdict == "fail" and not study.order > 0.25:  # it does not converge at all
-                break
-            wide = study.interval[1] - study.interval[0] > 0.2 and study.used.sum() > 1 and x0.size == 1
-            steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
-            [again] = attempt([claim], steps.tolist(), count)
-            if again.study.used.sum() < min(3, study.used.sum()):
-                break
-            found[k] = again
+    def again(claim: tuple[Method, float], levels: list[int], paths: int) -> Judged:
+        return attempt([claim], levels, paths)[0]
+
+    pairs = zip(attempt(claims, levels, paths), claims, strict=True)
+    return [retry(first, partial(again, claim), _RETRY, x0.size == 1) for first, claim in pairs]
+
+
+def retry(
+    found: Judged, attempt: Callable[[list[int], int], Judged], budget: int, more_paths: bool = True
+) -> Judged:
+    """Try a claim again, within a budget: on more paths if its interval is wide, and else on finer grids."""
+    while found.verdict != "pass" and (study := found.study).paths * study.steps.max() <= budget:
+        if found.verdict == "fail" and not study.order > 0.25:  # it does not converge at all
+            break
+        wide = 0.2 < study.interval[1] - study.interval[0] < 2 and not study.lost.any() and more_paths
+        steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
+        again = attempt(steps.tolist(), count)
+        if again.study.used.sum() < min(3, study.used.sum()) and not again.study.lost.any():
+            break
+        found = again
     return found

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,11 +54,11 @@ class SDE:
 
     def f(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The drift or a derivative of it, at any x."""
-        return _differentiated(self._equation.f, derivative)(reals("x", x))
+        return _value(_differentiated(self._equation.f, derivative), x)
 
     def g(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The noise coefficient or a derivative of it, at any x."""
-        return _differentiated(self._equation.g, derivative)(reals("x", x))
+        return _value(_differentiated(self._equation.g, derivative), x)
 
     def phi(self, x: ArrayLike) -> Array:
         """The Lamperti transform Φ(x) = ∫dx/g. It is zero at the middle of a bounded domain."""
@@ -98,9 +98,15 @@ def stratonovich(equation: Equation) -> SDE:
 
 
 def _differentiated(expr: Expr, derivative: int) -> Expr:
-    for _ in range(whole("derivative", derivative, 0, _MAX_DERIVATIVE)):
+    if type(derivative) is not int or not 0 <= derivative <= _MAX_DERIVATIVE:
+        derivative = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
+    for _ in range(derivative):
         expr = expr.derivative
     return expr
+
+
+def _value(expr: Expr, x: ArrayLike) -> Array:
+    return cast(Array, np.float64(expr.at(float(x)))) if isinstance(x, float) else expr(reals("x", x))
 
 
 def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Array:

@@ -108,6 +108,35 @@ class Expr:
                 values.append(operation(*[values[k] for k in places]) if operation else x)
         return values[-1] if self.varies and self is not X else np.full(np.shape(x), values[-1])[()]
 
+    def at(self, x: float) -> float:
+        """The same at one float, many times faster."""
+        known, program = self._float_program
+        values = [x, *known]
+        try:
+            for function, a, b in program:
+                values.append(function(values[a]) if b < 0 else function(values[a], values[b]))
+        except (ArithmeticError, ValueError):
+            return float(self(np.array(x)))
+        return x if self is X else values[-1]
+
+    @cached_property
+    def _float_program(self) -> tuple[list[float], list[tuple[Callable[..., float], int, int]]]:
+        """The constants, which follow x; and an operation for each value after them."""
+        fixed, moving = (
+            [n for n in self.nodes if not n.varies],
+            [n for n in self.nodes if n.varies and n.args],
+        )
+        place = {item: k for k, item in enumerate([X, *fixed, *moving])}
+
+        def function(item: Expr) -> Callable[..., float]:
+            power = float(item.rounded)
+            if item.op == "^":
+                return lambda base: math.pow(base, power)
+            return getattr(math, item.op, None) or operation(item)
+
+        program = [(function(n), place[n.args[0]], place[n.args[1]] if n.args[1:] else -1) for n in moving]
+        return [float(item(np.zeros(()))) for item in fixed], program
+
     @cached_property
     def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
         place = {item: k for k, item in enumerate(self.nodes)}

@@ -7,7 +7,7 @@ This is the paper's definition applied to numbers, with none of the solver's alg
 from collections.abc import Iterable
 from functools import cache
 from itertools import product
-from math import comb
+from math import comb, factorial
 from typing import Any
 
 Jet = list[Any]
@@ -46,3 +46,15 @@ def coefficients(drift: Jet, noise: Jet, words: Iterable[tuple[int, ...]]) -> di
         return [a + b / 2 for a, b in zip(times(drift, inner[1:]), times(variance, inner[2:]), strict=False)]
 
     return {word: jet(word)[0] for word in words}
+
+
+def moments(drift: Jet, noise: Jet, top: int, terms: int) -> list[list[Any]]:
+    """For k up to `top`, E[(X(h) − x)^k] as a power series in h: L^j (· − x)^k / j!, for j up to `terms`."""
+    variance, found = times(noise, noise), []
+    for k in range(top + 1):
+        jet, series = [factorial(k) * (n == k) for n in range(2 * terms + 1)], []
+        for j in range(terms + 1):
+            series.append(jet[0] / factorial(j))
+            jet = [a + b / 2 for a, b in zip(times(drift, jet[1:]), times(variance, jet[2:]), strict=False)]
+        found.append(series)
+    return found

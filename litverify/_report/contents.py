@@ -72,6 +72,8 @@ class Report:
     checks: list[Check] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     run: dict[str, Any] = field(default_factory=dict)
+    untested: list[str] = field(default_factory=list)
+    """What the verdict does not cover. A stored report may lack it."""
 
     @property
     def verdict(self) -> Verdict:
@@ -79,6 +81,8 @@ class Report:
 
     def to_json(self) -> str:
         stored = {"format": FORMAT, "verdict": self.verdict, **asdict(self)}
+        if not self.untested:
+            del stored["untested"]
         return json.dumps(_plain(stored), allow_nan=False, separators=(",", ":")) + "\n"
 
     @classmethod
@@ -87,7 +91,8 @@ class Report:
         if stored["format"] != FORMAT:
             raise InputError(f"its format is {stored['format']!r}, and this release reads {FORMAT}")
         sections = [Section(**s | {"tables": [Table(**t) for t in s["tables"]]}) for s in stored["sections"]]
-        return cls(stored["title"], [Check(**check) for check in stored["checks"]], sections, stored["run"])
+        checks = [Check(**check) for check in stored["checks"]]
+        return cls(stored["title"], checks, sections, stored["run"], stored.get("untested", []))
 
 
 def _plain(value: Any) -> Any:

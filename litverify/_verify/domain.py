@@ -1,7 +1,6 @@
 """A search for one step that leaves the domain."""
 
 import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,8 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word, first_order, hierarchy, label
-from litverify._schemes.method import Method
 from litverify._transform.chart import number
-from litverify._verify.one_step import Normals, OneStep
+from litverify._verify.subject import Subject
 
 _LIKELY = 4
 """Standard deviations. A short step that needs more comes second to a longer one that needs no more."""
@@ -32,35 +30,35 @@ class Search(NamedTuple):
     detail: str
 
 
-def search(scheme: Method, equation: Equation, x0: float, T: float, rate: float) -> Search:
-    """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and noise out to 10σ."""
+def search(subject: Subject, rate: float) -> Search:
+    """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and extreme noise."""
+    equation, T = subject.equation, subject.T
     a, b = equation.chart[:2]
     if math.isinf(a) and math.isinf(b):
         return Search(True, None, "The domain is the whole line.")
-    step, points = OneStep(scheme, equation, T), _points(equation, x0)
+    points = _points(equation, subject.x0)
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
     found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
     for h in steps:
-        normals = _normals(h)
-        x = points.repeat(normals.rows.shape[1])
+        normals = subject.extremes(h)
         try:
-            new = step(x, h, normals)
+            new = subject.step(points, h, normals)
         except Exception as error:
             if found:
                 break
             return Search(None, None, f"Undecided: a trial with dt = {h:g} raised {error!r}.")
         touched, tried = touched or bool(((new == a) | (new == b)).any()), tried + new.size
-        outside = ~((new >= a) & (new <= b) & np.isfinite(new)).reshape(points.size, -1)
+        outside = ~((new >= a) & (new <= b) & np.isfinite(new))
         if outside.any():
             lane = int(outside.any(axis=0).argmax())
             start = int(outside[:, lane].argmax())
-            words = hierarchy(max(2, *map(first_order, step.words)))
+            words = hierarchy(max(2, *map(first_order, subject.words)))
             values = {word: float(normals.on(word, h)[lane]) for word in words}
-            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in step.words)
+            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in subject.words)
             text = f"From x = {_shown(points[start], a, b)}, a step with dt = {h:g} and {read} gives"
-            text += f" {_shown(new.reshape(outside.shape)[start, lane], a, b)}, outside {equation.chart}."
-            rare = bool(np.hypot(*normals.rows[:, lane]) > _LIKELY)
+            text += f" {_shown(new[start, lane], a, b)}, outside {equation.chart}."
+            rare = bool(np.linalg.norm(normals.rows[:, lane]) > _LIKELY)
             found.append((rare, Counterexample(float(points[start]), h, values), text))
     if found:
         return Search(False, *min(found, key=lambda case: case[0])[1:])
@@ -84,11 +82,3 @@ def _points(equation: Equation, x0: float) -> Array:
     distances = [unit * size for size in (0.5, 0.3, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1, 3, 10, 100)]
     points = np.array([x0, *(float(f"{x:.14g}") for d in distances for x in (a + d, b - d))])
     return np.asarray(points[equation.chart.contains(points)])
-
-
-def _normals(h: float) -> Normals:
-    """Likeliest first, with ΔB a round number."""
-    sizes = (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10)
-    first = {float(f"{sign * size * h**0.5:.2g}") / h**0.5 for size in sizes for sign in (1, -1)}
-    pairs = sorted(product(sorted(first), (0, 2, -2, 5, -5)), key=lambda pair: math.hypot(*pair))
-    return Normals(np.transpose(pairs))

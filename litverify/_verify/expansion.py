@@ -1,142 +1,236 @@
-"""What single steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
+"""What short steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
-from litverify._equation.equation import Equation
-from litverify._noise.multi_indices import MAX_ORDER, Word
-from litverify._oracles import ito_taylor
-from litverify._schemes.method import Method
-from litverify._verify.local_error import OCTAVES, PER_OCTAVE, WORDS, Fault, Probe, rms, rule, slopes
-from litverify._verify.one_step import Normals, OneStep
+from litverify._base.inputs import Array
+from litverify._convergence.verdict import paces
+from litverify._noise.multi_indices import Word, weight
+from litverify._runs.pilot import survey
+from litverify._verify import multistep
+from litverify._verify.local_error import LEVELS, Fault, Point, Probe, Sizes, point_at
+from litverify._verify.nodes import Rule
+from litverify._verify.series import FEWEST, PER_OCTAVE, first_finite, ladder, slopes
+from litverify._verify.subject import Subject
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
 _FIRST = 0.3
 """√h for the longest step, on a time scale of 1."""
-_REPLICAS = 192
-"""A scheme that draws random numbers of its own is averaged over this many runs."""
+_ROUGH = 11
+"""Code with fewer digits is probed on many nodes."""
+
+
+class Steps:
+    """Single steps of a subject on a ladder, from the states that its paths visit. `rate` is a `pace`."""
+
+    def __init__(self, subject: Subject, rate: float) -> None:
+        self.subject, self.rate = subject, max(rate, min(1 / subject.T, 1))
+        self.s = ladder(self._longest(_FIRST / math.sqrt(self.rate)))
+        self._runs: dict[tuple[float, Rule], Array] = {}
+        chart = subject.equation.chart
+        beside = chart.x(chart.u(np.array([subject.x0])) + np.array([0.7, -0.7]))
+        self.central = self.points([subject.x0, *beside.tolist()])
+        """At x0, and on each side in case a term vanishes there."""
+
+    def points(self, states: list[float]) -> list[Point]:
+        return [point for x in states if (point := point_at(self.subject.equation, x))]
+
+    def others(self, count: int) -> list[Point]:
+        """Over the range that paths visit, widened from the pilot's to about four deviations."""
+        equation, x0 = self.subject.equation, np.array([self.subject.x0])
+        chart = equation.chart
+        u, start = chart.u(survey(equation, x0, self.subject.T).x), chart.u(x0)[0]
+        ends = start + np.clip(1.5 * (np.array([u.min(), u.max()]) - start), [-12, 1], [-1, 12])
+        even = np.linspace(chart.x(ends)[0], chart.x(ends)[1], count // 2 + 2)[1:-1]
+        x = np.sort(np.append(even, chart.x(np.linspace(ends[0], ends[1], count - even.size))))
+        return self.points(x[paces(equation, x) < 100 * self.rate].tolist())
+
+    def probes(self, points: list[Point], rule: Rule) -> list[Probe]:
+        """Those from which steps give usable values."""
+        found = []
+        if new := [point.x for point in points if (point.x, rule) not in self._runs]:
+            runs = np.stack(
+                [self.subject.step(np.array(new), s * s, rule.normals) for s in self.s.tolist()], 1
+            )
+            self._runs |= {(x, rule): own for x, own in zip(new, runs, strict=True)}
+        for point in points:
+            runs = self._runs[point.x, rule]
+            if self.s.size - (first := first_finite(runs, 1e30 * (1 + abs(point.x)))) >= FEWEST:
+                found.append(Probe(point, rule, self.s[first:], runs[first:], self.own_noise < math.inf))
+        return found
+
+    @cached_property
+    def own_noise(self) -> float:
+        """The power of s by which random numbers of its own move a step; infinite if it draws none."""
+        x, normals = np.full(2, self.subject.x0), self.subject.rule(0.5, False).normals
+
+        def scatter(s: float) -> float:
+            runs = np.vstack([self.subject.step(x, s * s, normals) for _ in range(2)])
+            return float(np.median(runs.std(axis=0)))
+
+        long, short = scatter(self.s[PER_OCTAVE]), scatter(self.s[4 * PER_OCTAVE])
+        return round(math.log2(long / short) / 3) if long > 0 and short > 1e-15 * abs(x[0]) else math.inf
+
+    def _longest(self, s: float) -> float:
+        """√h for the longest step: s, unless the scheme has the right noise term only on much shorter ones."""
+        x, normals, right = np.array([self.subject.x0]), self.subject.rule(0.5, False).normals, []
+        noise, dB = float(self.subject.equation.g(x)[0]), normals[1,] - normals[1,].mean()
+        for root in [root for root in s * 0.25 ** np.arange(20) if abs(noise) * root > 1e-12 * abs(x[0])]:
+            moves = self.subject.step(x, root * root, normals)[0] - x
+            with np.errstate(all="ignore"):
+                right.append(abs(moves @ dB / (dB @ dB) / (noise * root) - 1) < 0.1)
+            if right[-2:] == [True, True]:
+                return s if len(right) <= 3 else float(4 * root)
+        return s
 
 
 class Expansion:
-    """A scheme probed at x0, and at a point on each side in case a term vanishes there. `rate` is a `pace`."""
+    """The terms of a scheme that claims this order. `blur` is the error with which its normals are known."""
 
-    def __init__(self, scheme: Method, equation: Equation, x0: float, T: float, rate: float) -> None:
-        self.rate, self.probes = max(rate, min(1 / T, 1)), list[Probe]()
-        step, nodes, chart = OneStep(scheme, equation, T), rule()[0], equation.chart
-        self.skipped = (
-            "Its steps depend on each other, so its terms are not checked: a small error in one can escape."
-        )
-        if step.has_memory(x0, 0.02 / self.rate):
-            return
-        s = _longest(step, x0, _FIRST / math.sqrt(self.rate)) * 2 ** (
-            -np.arange(OCTAVES * PER_OCTAVE) / PER_OCTAVE
-        )
-        points = np.array([x0, *chart.x(chart.u(np.array([x0])) + np.array([0.7, -0.7]))])
-        x = points.repeat(nodes.rows.shape[1])
-        if not np.array_equal(step(x, s[0] ** 2, nodes), step(x, s[0] ** 2, nodes), equal_nan=True):
-            points, x = points[:1], np.full(_REPLICAS * nodes.rows.shape[1], x0)
-        runs = np.array([step(x, h, nodes) for h in (s * s).tolist()])
-        for point, own in zip(points.tolist(), np.split(runs, points.size, axis=1), strict=True):
-            exact, own = _coefficients(equation, point), own.reshape(s.size, -1, nodes.rows.shape[1])
-            if np.isfinite(list(exact.values())).all() and (np.abs(own) < 1e30 * (1 + abs(point))).all():
-                self.probes.append(Probe(point, exact, s, own))
-        self.skipped = (
-            "" if self.probes else "Single steps give no usable value, or f and g are not smooth there."
-        )
+    def __init__(self, steps: Steps, order: float, blur: float = 0.0) -> None:
+        self.steps, self.order, self.blur, self.rate = steps, order, blur, steps.rate
+        subject, self.top = steps.subject, min(round(2 * order), _TOP)
+        self.central = steps.probes(steps.central, subject.rule(order, False))
+        self.digits = max((probe.digits for probe in self.central), default=16)
+        self.rough = self.digits < _ROUGH or steps.own_noise < math.inf
+        points = steps.others(subject.effort.states)
+        self.probes = self.central + steps.probes(points, subject.rule(order, False))
+        if self.rough:  # floats are finest near zero
+            nearest = [0.0] if points and points[0].x < 0 < points[-1].x else []
+            sharp = steps.probes(steps.central + steps.points(nearest), subject.rule(order, True))
+            self.probes = sharp + self.probes[len(self.central) :]
+        self.memory = subject.has_memory(0.02 / self.rate)
+        self.walks: list[multistep.Walks] = []
+        self.faults = self._faults() if self.central else []
+        """What keeps the scheme from its order, lowest weight first."""
 
     @cached_property
-    def _sizes(self) -> dict[Word, float]:
-        """The largest coefficient, at any probe, among the words with as many dt and dB. Small noise spreads them."""
-        kinds = {word: tuple(sorted(word)) for word in WORDS}
-        found = [(kinds[word], abs(value)) for probe in self.probes for word, value in probe.exact.items()]
-        largest = dict(sorted(found))
-        return {word: largest[kind] if largest[kind] > 1e-40 else 0.0 for word, kind in kinds.items()}
+    def sizes(self) -> Sizes:
+        return Sizes.of([probe.point for probe in self.central], self.rate)
+
+    def _faults(self) -> list[Fault]:
+        """A solver's first step may be worse than the others by half an order, so longer runs have the last word."""
+        single = self._single()
+        if self.memory is False:
+            return single
+        if single and single[0].level < self.top:
+            prefix = "In its first step: " if self.memory else ""
+            return [fault._replace(text=prefix + fault.text) for fault in single if self._sure(fault)]
+        where = single[0].x if single else self.central[0].point.x
+        later = self._later([probe.point for probe in self.probes if probe.point.x == where][:1])
+        if single and not self.memory:
+            seen = self.walks[0].seen.get(single[0].word or (), math.inf)
+            self.memory = None if later or not seen < abs(single[0].found - single[0].expected) / 2 else True
+            if not self.memory:
+                return single
+        if later or not self.memory:
+            return later
+        points = sorted((probe.point for probe in self.probes), key=lambda point: point.x)
+        return self._later([points[k] for k in np.linspace(0, len(points) - 1, 4).round().astype(int)])
+
+    def _sure(self, fault: Fault) -> bool:
+        return not self.memory or fault.level < self.top
+
+    def _later(self, points: list[Point]) -> list[Fault]:
+        for point in points:
+            self.walks.append(multistep.Walks(self.steps.subject, point, self.steps.s, self.order))
+            if found := self.walks[-1].faults(self.rate, self.sizes, self.blur):
+                return found
+        return []
+
+    def _single(self) -> list[Fault]:
+        found, rule = dict[Word | None, Fault](), self.steps.subject.tails()
+        tails = self.steps.probes(self.steps.central[:2], rule) if rule else []
+        for k in range(self.top + 2):
+            far = (probe.tail_fault(k, self.rate, self.sizes) for probe in tails if 0 < k <= min(self.top, 3))
+            if not found and (fault := next(filter(None, far), None)):
+                return [fault]
+            own = [
+                f for p in self.probes for f in p.faults(k, k > self.top, self.rate, self.sizes, self.blur)
+            ]
+            for fault in own:
+                if fault.word not in found and (fault.word is not None or not found):
+                    found[fault.word] = self._placed(
+                        fault, [other.x for other in own if other.word == fault.word]
+                    )
+        return list(found.values())
+
+    def _placed(self, fault: Fault, states: list[float]) -> Fault:
+        """With the range of an error that the start does not show."""
+        if self.central[0].point.x in states or 2 * len(states) > len(self.probes):
+            return fault
+        place = f"It shows at {len(states)} of {len(self.probes)} states, from {min(states):.3g} to {max(states):.3g}."
+        return fault._replace(text=f"{fault.text} {place}")
 
     @cached_property
     def _curves(self) -> tuple[dict[float, float], dict[float, float]]:
         """`slopes` of the mean error and of the root-mean-square error."""
-        if not self.probes:
+        if not self.central or self.memory:
             return {}, {}
-        means = np.hypot.reduce([probe.errors @ rule()[1] for probe in self.probes], initial=0)
-        sizes = np.hypot.reduce([np.hypot(rms(probe.errors), probe.scatter) for probe in self.probes])
-        s, noise = self.probes[0].s, np.max([probe.noise for probe in self.probes], axis=0)
-        return slopes(s, means, noise), slopes(
-            s, sizes, 3 * np.max([p.rounding for p in self.probes], axis=0)
+        rungs, rule = min(probe.s.size for probe in self.central), self.central[0].rule
+        errors = np.array([probe.errors[-rungs:] for probe in self.central])
+        noise, means = (
+            np.max([probe.noise[-rungs:] for probe in self.central], axis=0),
+            rule.means(self.top + 2),
+        )
+        mean = np.linalg.norm(errors @ means, axis=0)
+        doubt = np.linalg.norm(rule.unexplained(self.top + 2, errors), axis=0)
+        noise = noise + self.blur * self.steps.s[-rungs:] * self.sizes.own[1,]
+        return (
+            slopes(self.steps.s[-rungs:], mean, noise * np.abs(means).sum() + doubt),
+            slopes(self.steps.s[-rungs:], np.linalg.norm(rule.rms(errors), axis=0), 3 * noise),
         )
 
     def orders(self) -> tuple[float, float]:
         """The orders of the mean error and of the root-mean-square error. Infinite where none shows."""
-        hidden = not self.probes or self.probes[0].scatter.any()
+        hidden = not self.central or self.memory or self.rough or self.central[0].rule.scattered
         mean, square = ([math.nan if hidden else math.inf, *curve.values()][-1] for curve in self._curves)
         return mean, square
 
-    def falls_short(self, order: float) -> bool:
+    def falls_short(self) -> bool:
         """Whether a one-step order is too low on all but the longest steps, as when the error is no power of √h."""
         tails = [list(curve.values())[2 * PER_OCTAVE :] for curve in self._curves]
-        needs = order + 0.9, order + 0.4
+        needs = self.order + 0.9, self.order + 0.4
         return any(
             len(tail) > PER_OCTAVE and max(tail) < need for tail, need in zip(tails, needs, strict=True)
         )
 
-    def own_rate(self, order: float) -> float:
-        """The pace, raised as far as the steps must shrink before they show this order, as for a tamed scheme."""
-        pairs = zip(self._curves, (order + 0.75, order + 0.25), strict=True)
+    def own_rate(self) -> float:
+        """The pace, raised as far as the steps must shrink before they show the order, as for a tamed scheme."""
+        pairs = zip(self._curves, (self.order + 0.75, self.order + 0.25), strict=True)
         steps = [max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs]
         return _FIRST**2 / min(steps)
 
-    def faults(self, order: float) -> list[Fault]:
-        """What keeps the scheme from this order, lowest weight first."""
-        top, found = min(round(2 * order), _TOP), dict[Word | None, Fault]()
-        for k, probe in product(range(top + 2), self.probes):
-            for fault in probe.faults(k, k > top, self.rate, self._sizes):
-                if fault.word is not None or not found:
-                    found.setdefault(fault.word, fault)
-        return list(found.values())
+    def blind(self) -> Iterator[tuple[Word, float]]:
+        """Each word in which an error of 1% could escape, with the least that could not."""
+        top = min(self.top, multistep.TOP - 1) if self.memory else self.top
+        for word in (word for k in range(1, top + 2) for word in LEVELS[k] if k <= top or 1 not in word):
+            if self.memory:
+                least = min((walks.seen.get(word, math.inf) for walks in self.walks), default=math.inf)
+            else:
+                least = min(p.errors_of(weight(word), weight(word) > top)[word][1] for p in self.probes)
+            if (share := least / self.sizes.kind[word] + 8 * self.blur) > 0.01:
+                yield word, share
 
-    def resolved(self, order: float) -> float:
-        """The highest order, up to this one, at which an error of 1% in the largest term of each kind would show."""
-
-        def sharp(probe: Probe, k: int) -> bool:
-            errors, scale = probe.errors_of(k)[0], probe.scale(k, self.rate)
-            return all(least <= 0.01 * (self._sizes[word] or scale) for word, (_, least) in errors.items())
-
-        for k in range(min(round(2 * order), _TOP) + 1):
-            if not any(sharp(probe, k) for probe in self.probes):
-                return max(k - 1, 0) / 2
-        return min(order, _TOP / 2)
-
-    def mixed_up(self, faults: list[Fault]) -> int:
+    def mixed_up(self) -> int:
         """+1 if the drift is off by gg'/2, −1 if by −gg'/2, and else 0."""
-
-        def off_by(sign: int, probe: Probe) -> bool:
-            drift, half = float(probe.level(2)[0] @ rule()[1]), sign * probe.exact[1, 1] / 2
-            return abs(drift - half) <= 0.02 * max(abs(other.exact[1, 1]) for other in self.probes)
-
-        suspect = any(fault.word == (0,) for fault in faults)
-        return next((sign for sign in (1, -1) if suspect and all(off_by(sign, p) for p in self.probes)), 0)
-
-
-def _longest(step: OneStep, x0: float, s: float) -> float:
-    """√h for the longest step: s, unless the scheme has the right noise term only on much shorter ones."""
-    noise, normals, right = float(step.equation.g(np.array(x0))), Normals([[1.0, -1.0], [0, 0]]), []
-    ladder = [root for root in s * 0.25 ** np.arange(20) if abs(noise) * root > 1e-12 * abs(x0)]
-    for root in ladder:
-        up, down = step(np.full(2, x0), root * root, normals).tolist()
-        right.append(abs((up - down) / (2 * noise * root) - 1) < 0.1)
-        if right[-2:] == [True, True]:
-            return s if len(right) <= 3 else float(4 * root)
-    return s
-
-
-def _coefficients(equation: Equation, x: float) -> dict[Word, float]:
-    """From series in ball arithmetic, not from the derivatives that the scheme is handed."""
-    top, u = round(2 * MAX_ORDER), float(equation.chart.u(np.array(x)))
-    jets = equation.analysis.precise.values(
-        u, top + 1, lambda point: point.derivatives(point.f, top) + point.derivatives(point.g, top), 1e-60
-    )
-    f, g = np.array([float(value) for value in jets]).reshape(2, -1).tolist()
-    return {(): x} | ito_taylor.coefficients(f, g, WORDS[1:])
+        fault = next((fault for fault in self.faults if fault.word == (0,)), None)
+        if fault is None:
+            return 0
+        points = {probe.point.x: probe for probe in self.probes}
+        errors = {fault.x: fault.found - fault.expected}
+        if not self.memory:
+            errors |= {probe.point.x: probe.errors_of(2, True)[0,][0] for probe in self.central}
+        slack = 0.02 * self.sizes.own[1, 1]
+        for sign in (1, -1):
+            if all(
+                abs(error - sign * points[x].point.exact[1, 1] / 2) <= slack
+                for x, error in errors.items()
+                if x in points
+            ):
+                return sign
+        return 0

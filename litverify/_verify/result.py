@@ -1,6 +1,7 @@
-"""What `verify` and `verify_noise` return."""
+"""What the verifiers return."""
 
 import html
+import math
 import os
 import textwrap
 from dataclasses import dataclass
@@ -31,6 +32,11 @@ class Result:
         """The seed that repeats the run."""
         return int(self._report.run["seed"])
 
+    @property
+    def untested(self) -> list[str]:
+        """What the verdict does not cover."""
+        return list(self._report.untested)
+
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write `index.html` and `results.json` into the folder, and return the page's path."""
         return write(self._report, folder)
@@ -40,6 +46,8 @@ class Result:
 
     def __repr__(self) -> str:
         lines, subject = [f"{self._report.title}: {self.verdict.upper()} (seed={self.seed})"], None
+        if self.untested:
+            lines.append(_wrapped(f"Not tested: {'; '.join(self.untested)}.", 0))
         for check in self._report.checks:
             if check.subject != subject:
                 lines.append(check.subject)
@@ -70,8 +78,9 @@ class Verification(Result):
     """
 
     claimed: float
-    study: Study
-    """The strong errors behind `order`."""
+    """The strong order; NaN if only a weak one was claimed."""
+    study: Study | None
+    """The strong errors behind `order`, if they were measured."""
     mean_order: float
     """The order of the mean error in one step. Strong order γ needs γ + 1."""
     mean_square_order: float
@@ -80,6 +89,7 @@ class Verification(Result):
     """{multi-index: (found, expected)} for the Itô equation's coefficients, at x0 if they are wrong there."""
     weak_order: float
     weak_interval: tuple[float, float]
+    """The weak orders that the moments of one step leave possible."""
     keeps_domain: bool | None
     """Whether no trial step left the closed domain. None if the scheme raised an exception on one."""
     counterexample: Counterexample | None
@@ -87,9 +97,9 @@ class Verification(Result):
     @property
     def order(self) -> float:
         """The fitted strong order."""
-        return self.study.order
+        return self.study.order if self.study else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
         """A 95% confidence interval for `order`."""
-        return self.study.interval
+        return self.study.interval if self.study else (-math.inf, math.inf)

@@ -1,76 +1,83 @@
-"""The weak order, from the mean difference between a scheme and its reference on the same paths."""
+"""The weak order, from the moments of one step by quadrature.
 
+Order p needs E[(step)^k] = Σ h^j L^j (x − x0)^k / j! to within h^(p + 1), for k up to 2p + 1, where L is the
+equation's generator (Milstein's theorem). The difference is a series in s = √h, and its first term gives p.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from litverify._base.inputs import Array
-from litverify._convergence import regression
-from litverify._convergence.coupling import Coupling, Pair, Run
-from litverify._equation.equation import Equation
-from litverify._noise.stream import Stream
-from litverify._report.contents import Table
-from litverify._runs.workers import Workers
-from litverify._schemes.method import Method
+from litverify._oracles import ito_taylor
+from litverify._report.contents import Verdict
+from litverify._verify.local_error import TOLERANCE, Probe
+from litverify._verify.series import SURE, Series
 
-_CLEAR = 3
-"""A level counts if its mean error is this many standard errors from zero."""
-_LEVELS = (4, 8, 16, 32, 64)
+HIGHEST = 3.0
+_TOP = round(2 * HIGHEST) + 1
+_MOMENTS = ["mean", "mean square", *(f"moment of degree {k}" for k in range(3, _TOP + 1))]
 
 
 class Weak(NamedTuple):
-    order: regression.Estimate
-    levels: int
-    table: Table
+    """The weak order lies from `low` to `high`. `cause` says what keeps it from being higher."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    cause: str = ""
+
+    @property
+    def order(self) -> float:
+        return self.high if self.high < math.inf else self.low if self.low == HIGHEST else math.nan
+
+    @property
+    def text(self) -> str:
+        if self.low == self.high:
+            return f"{self.low:g}"
+        if self.high < math.inf:
+            return f"at most {self.high:g}"
+        return f"at least {self.low:g}" if self.low > 0 else "not measured"
+
+    def verdict(self, claimed: float) -> Verdict:
+        return "fail" if self.high < claimed else "pass" if self.low >= claimed else "inconclusive"
 
 
-def weak_order(
-    scheme: Method,
-    reference: Method,
-    equation: Equation,
-    x0: float,
-    T: float,
-    seed: int,
-    workers: Workers,
-    paths: int,
-) -> Weak:
-    """For the moment of X(T) − x0, of the first three, that shows its error most clearly.
-
-    A mean error is far smaller than the strong error that blurs it, so this takes many paths and few steps.
-    """
-    exact = Run(reference, _LEVELS[-1] * (1 if (reference.order or 0) > 2 else 16))
-    pairs = [Pair(Run(scheme, steps), exact, 1) for steps in _LEVELS]
-    gaps = Coupling(equation, np.array([x0]), Stream(T, exact.steps, paths, seed), pairs).run(workers)
-    with np.errstate(all="ignore"):
-        samples = np.array([(gaps.end - x0) ** n - (gaps.reference_end - x0) ** n for n in (1, 2, 3)])
-        means, errors = samples.mean(axis=2), samples.std(axis=2) / paths**0.5
-        rounding = 1e-13 * np.median(gaps.size) ** np.array([[1], [2], [3]])
-        clarity = np.nan_to_num(np.abs(means) / (errors + rounding), posinf=0)
-    h, kept = T / np.array(_LEVELS), clarity > _CLEAR
-    kept[:, 0] &= kept.sum(axis=1) < 4  # the longest step only if it is needed
-    orders = [_fit(h[used], rows[used]) for used, rows in zip(kept, samples, strict=True)]
-    best = min(range(3), key=lambda n: (kept[n].sum() < 3, orders[n].high - orders[n].low))
-    used, order = kept[best], orders[best]
-    rows = [
-        [f"{h[k]:.3g}", f"{means[best, k]:.2e}", f"{errors[best, k]:.1e}", "yes" if used[k] else "no"]
-        for k in range(h.size)
-    ]
-    caption = (
-        f"Weak error of {('X(T)', '(X(T) − x0)²', '(X(T) − x0)³')[best]} at T = {T:g}, on {paths:,} paths"
-    )
-    return Weak(
-        order, int(used.sum()), Table(caption, ["Δt", "mean error", "standard error", "in the fit"], rows)
-    )
+def weak_order(probes: list[Probe], rate: float, blur: float = 0.0) -> Weak:
+    """From the first power of s in which a moment is wrong at some probe."""
+    moments, low = [_Moments(probe, rate) for probe in probes], math.inf
+    for level in range(1, _TOP + 1 if probes else 0):
+        for k in range(1, level + 1):
+            sharp = False
+            for each in moments:
+                (error, doubt), scale = each.error(k, level), each.scale(k, level)
+                sharp |= SURE * (doubt + blur * scale) < 0.01 * scale
+                if abs(error) > SURE * doubt + (TOLERANCE + SURE * blur) * scale:
+                    size = f"{error:.3g}·Δt^{level / 2:g} at x = {each.probe.point.x:.6g}"
+                    high = max(level / 2 - 1, 0)
+                    return Weak(
+                        max(min(low, high), 0), high, f"The {_MOMENTS[k - 1]} of one step is off by {size}."
+                    )
+            if not sharp:
+                low = min(low, level / 2 - 1)
+    return Weak(min(low, HIGHEST)) if probes else Weak()
 
 
-def _fit(h: Array, samples: Array) -> regression.Estimate:
-    """The steps are long, so the interval is widened by twice the change of the slope along them."""
-    if h.size < 2 or np.ptp(np.sign(samples.mean(axis=1))):
-        return regression.UNKNOWN
-    value, low, high = regression.log_mean_combination(samples, regression.slope_weights(h))
-    change = np.pad(regression.slope_weights(h[:2]), (0, h.size - 2)) - np.pad(
-        regression.slope_weights(h[-2:]), (h.size - 2, 0)
-    )
-    _, least, most = regression.log_mean_combination(samples, change)
-    bend = 2 * max(least, -most, 0)
-    return regression.Estimate(value, low - bend, high + bend)
+class _Moments:
+    """The errors of the moments of the steps of a probe."""
+
+    def __init__(self, probe: Probe, rate: float) -> None:
+        self.probe, self.rate, self._fits = probe, rate, dict[int, Series]()
+        self._exact = ito_taylor.moments(probe.point.f, probe.point.g, _TOP, _TOP // 2 + 1)
+
+    def scale(self, k: int, level: int) -> float:
+        point = self.probe.point
+        move = abs(point.g[0]) + abs(point.f[0]) / math.sqrt(self.rate)
+        return move**k * math.sqrt(math.factorial(k)) * math.pow(self.rate, (level - k) / 2)
+
+    def error(self, k: int, level: int) -> tuple[float, float]:
+        """The coefficient of s^level in the error of moment k, and its uncertainty."""
+        probe = self.probe
+        if k not in self._fits:
+            self._fits[k] = Series(probe.s, k * probe.noise * probe.rule.rms(probe.steps ** (k - 1)) + 1e-140)
+        exact = np.polynomial.polynomial.polyval(probe.s**2, self._exact[k])
+        return probe.rule.mean(self._fits[k], level, probe.steps**k - exact[:, None])

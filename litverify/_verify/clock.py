@@ -1,0 +1,58 @@
+"""Whether a solver with its own loop keeps time: on dX = dt, its path is the time that it believes has passed."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._equation.equation import Equation
+from litverify._equation.sde import SDE, equation_of
+from litverify._transform.chart import Chart
+
+_H, _COUNTS = 1 / 16, (4, 8)
+_SLIPS: dict[str, Callable[[int, float], float]] = {
+    "Its steps are T/n long on a grid of n points, whose steps are T/(n − 1).": lambda n, T: n / (n + 1),
+    "Its steps are T/(n − 1) long on a grid of n steps.": lambda n, T: n / (n - 1),
+    "Its steps are 1/N long, not T/N: it takes T to be 1.": lambda n, T: 1 / T,
+    "It takes one step too few.": lambda n, T: (n - 1) / n,
+}
+"""The time that passes, over T."""
+
+
+class Clock(NamedTuple):
+    slip: str = ""
+    counts: bool = False
+    """Whether a step depends on how many there are, as with taming by that number."""
+
+
+def linear(slope: float, centre: float, drift: float, noise: float) -> Equation:
+    """dX = (slope·(X − centre) + drift)dt + noise·dB, on the whole line."""
+    params = {"slope": slope, "centre": centre, "drift": drift, "noise": noise}
+    return equation_of(SDE("slope*(x - centre) + drift", "noise", ("-inf", "inf"), params))
+
+
+def room(chart: Chart, x0: float) -> float:
+    """A power of two near the distance over which x may move from x0."""
+    return float(2.0 ** np.round(np.log2(chart.slope(chart.u(np.array(x0))))))
+
+
+def clock(run: Callable[[Equation, float, int], Array], chart: Chart, x0: float) -> Clock:
+    """run(equation, h, steps) gives the states after each step from x0."""
+    speed = room(chart, x0) / 128
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            times = [(run(linear(0, 0, speed, speed * 1e-20), _H, n) - x0) / speed for n in _COUNTS]
+    except Exception:  # code that is written for one equation need not run on another
+        return Clock()
+    for text, share in _SLIPS.items():
+        if all(
+            abs(t[-1] / (n * _H * share(n, n * _H)) - 1) < 0.01 for n, t in zip(_COUNTS, times, strict=True)
+        ):
+            T = _COUNTS[0] * _H
+            return Clock(
+                f"{text} With T = {T:g} and {_COUNTS[0]} steps, its paths end at t = {times[0][-1]:.3g}.",
+                True,
+            )
+    return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))

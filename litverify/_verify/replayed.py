@@ -1,0 +1,76 @@
+"""A solver that draws its own noise, as a subject of the checks: a seed stands for the normals that it gives."""
+
+from functools import cache
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._convergence.given_paths import measure_given
+from litverify._convergence.measurement import Measurement
+from litverify._equation.equation import Equation
+from litverify._noise.sampled import Normals
+from litverify._verify.nodes import Rule
+from litverify._verify.recovery import Recovery
+from litverify._verify.subject import AT_ONCE, ONE_BY_ONE, Subject
+
+
+def seed_for(seed: int, *purpose: int) -> int:
+    """Seeds for different purposes lie far apart."""
+    return int(np.random.SeedSequence([seed, *purpose]).generate_state(1)[0] >> 1)
+
+
+class Replayed(Subject):
+    """`mix` turns the recovered normals into those that the solver is taken to have drawn."""
+
+    whole_path = True
+
+    def __init__(
+        self, noise: Recovery, mix: Array, equation: Equation, x0: float, T: float, nodes: int
+    ) -> None:
+        self.recovery, self.mix, self.equation, self.x0, self.T = noise, mix, equation, x0, T
+        self.words, self.highest = dict.fromkeys([(1,), (1, 0)][: len(mix)]), 1.5 if noise.reach else 1.0
+        self.effort = AT_ONCE._replace(states=12) if noise.solver.batched else ONE_BY_ONE
+        self._nodes, self._rule = nodes, cache(self._new_rule)
+
+    def _normals(self, steps: int, count: int, purpose: int) -> Normals:
+        seed = seed_for(self.recovery.seed, steps, count, purpose)
+        return Normals(
+            np.tensordot(self.mix, self.recovery.normals(steps, seed, count, len(self.mix)), 1), seed
+        )
+
+    def _new_rule(self, count: int, area: bool) -> Rule:
+        """If it draws no area and its claim needs one, the paths have one all the same."""
+        found = self._normals(1, count, 0)
+        rows = found.rows[:, 0]
+        if area and len(rows) == 1:
+            rows = np.vstack([rows, np.random.default_rng(found.seed + 1).standard_normal(count)])
+        return Rule(Normals(rows, found.seed))
+
+    def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
+        solver, draws = self.recovery.solver, (steps, normals.seed, normals.count)
+        return np.stack([solver(self.equation, x0, h, *draws).T[1:] for x0 in x.tolist()], axis=1)
+
+    def rule(self, order: float, rough: bool) -> Rule:
+        area = order > 1 and self.highest > 1
+        return self._rule(self.effort.nodes if rough else self._nodes, area and len(self.mix) == 1)
+
+    def weak_rule(self, s: float) -> Rule:
+        return self._rule(self._nodes * len(self.mix), False)
+
+    def normal(self, s: float) -> bool:
+        return True
+
+    def noise(self, steps: int) -> Normals:
+        return self._normals(steps, 16, 0)
+
+    def extremes(self, h: float) -> Normals:
+        return self.rule(0.5, False).normals
+
+    def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
+        def run(steps: int) -> tuple[Array, Array]:
+            normals = self._normals(steps, paths, 1)
+            return self.walk(np.array([self.x0]), horizon / steps, normals, steps)[:, 0], normals.rows
+
+        return measure_given(
+            self.recovery.solver.name, run, self.equation, self.x0, horizon, levels, self.recovery.seed
+        )

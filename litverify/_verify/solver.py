@@ -1,0 +1,173 @@
+"""`verify_solver`: the checks, turned on a solver with its own loop and its own generator."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array
+from litverify._convergence.verdict import pace
+from litverify._equation.sde import SDE, equation_of
+from litverify._noise.brownian import check_seed
+from litverify._report.contents import Check, Verdict
+from litverify._runs.model_file import Model
+from litverify._runs.workers import Workers
+from litverify._schemes.functions import Function
+from litverify._schemes.scheme import check_calculus
+from litverify._verify.clock import Clock, clock
+from litverify._verify.noise_law import flaws
+from litverify._verify.recovery import Recovery, recovery
+from litverify._verify.replayed import Replayed, seed_for
+from litverify._verify.result import Verification
+from litverify._verify.scheme import trial_of
+from litverify._verify.solver_calls import Solver, increments
+from litverify._verify.solver_noise import FALSE_ALARM, Law, scale_fault
+from litverify._verify.subject import AT_ONCE, ONE_BY_ONE
+from litverify._verify.trial import Claim, Trial, command, models_of, scope, verification
+
+_REPLAY = "The same seed gives the same noise"
+_FIX = (
+    "Let it take `rng` or `seed` and draw from that, or take `dW`, or draw from the global state of random, NumPy "
+    "or PyTorch without seeding it."
+)
+
+
+def verify_solver(
+    solver: Callable[..., Any],
+    sde: SDE | None = None,
+    order: float | None = None,
+    x0: float | None = None,
+    T: float | None = None,
+    steps: Iterable[int] | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    *,
+    calculus: str = "ito",
+    keep_domain: bool = False,
+    weak_order: float | None = None,
+) -> Verification:
+    """As `verify`, for a solver that has its own loop and may draw its own noise.
+
+    Its parameters are filled by name, from: f, g, df, dg, d2f, d2g, sde, x0, t, T, dt, steps, paths, seed, rng and dW.
+    One that names `paths` returns x shaped (paths, steps + 1), and any other one path. The global generators of
+    random, NumPy and PyTorch are seeded for it, and put back afterwards.
+    """
+    code, seed = Solver(solver, check_calculus(calculus)), check_seed(seed)
+    claim, models = (
+        Claim.checked(code.name, order, weak_order, steps, paths, keep_domain),
+        models_of(sde, x0, T),
+    )
+    if sde is None and not code.general:
+        raise InputError(
+            f"{code.name} takes neither g nor sde, so give the equation that it solves, as sde=."
+        )
+    options = {"calculus": None if code.calculus == "ito" else code.calculus}
+    call = command("verify_solver", code.name, sde, claim, x0=x0, T=T, seed=seed, **options)
+    examination = _Examination(code, claim, models, seed)
+    with code.in_use(*examination.setting):
+        found = examination.run()
+        return verification(
+            code.name, claim, found.trials, call, seed, found.checks, found.untested + scope(sde)
+        )
+
+
+class _Found(NamedTuple):
+    checks: list[Check]
+    trials: list[Trial]
+    untested: list[str]
+
+
+@dataclass
+class _Examination:
+    solver: Solver
+    claim: Claim
+    models: list[Model]
+    seed: int
+
+    def __post_init__(self) -> None:
+        sde, self.x0, T = self.models[0]
+        self.equation = equation_of(sde)
+        rate = max(pace(self.equation, np.array([self.x0]), T), 1 / T)
+        self.setting = self.equation, self.x0, 2.0 ** np.floor(np.log2(0.002 / rate)).item()
+
+    def _ends(self, claim: str, verdict: Verdict, detail: str) -> _Found:
+        return _Found([Check(self.solver.name, claim, verdict, detail)], [], ["its order and its terms"])
+
+    def run(self) -> _Found:
+        solver, dW = (
+            self.solver,
+            increments(0, 2, 16) * self.setting[2] ** 0.5 if "dW" in self.solver.names else None,
+        )
+        first, again, other = (solver(*self.setting, 16, seed_for(self.seed, k), 2, dW) for k in (0, 0, 1))
+        if not np.array_equal(first, again, equal_nan=True):
+            return self._ends(
+                _REPLAY, "inconclusive", f"Two runs with one seed differ, so its noise cannot be read. {_FIX}"
+            )
+        unseeded = np.array_equal(first, other, equal_nan=True)
+        if unseeded and dW is not None and not np.array_equal(first, solver(*self.setting, 16, 0, 2, -dW)):
+            return _Found([], [self._handed(model) for model in self.models], [])
+        time = clock(
+            lambda equation, h, n: solver(equation, self.x0, h, n, 1, 1)[0, 1:], self.equation.chart, self.x0
+        )
+        if time.slip:
+            return self._ends("Its steps are those of the grid", "fail", time.slip)
+        noise = recovery(solver, self.equation, self.x0, seed_for(self.seed, 2))
+        if unseeded and not scale_fault(noise):
+            found = flaws(noise.normals(4096, 0, 1, 1).swapaxes(1, 2), FALSE_ALARM, 1e-3)
+            if texts := [flaw.text for flaw in found if self.claim.order or flaw.kind != "shape"]:
+                return self._ends("Its noise has the law of Brownian motion", "fail", " ".join(texts))
+            return self._ends(
+                _REPLAY, "inconclusive", f"Every seed gives the same path: it seeds itself. {_FIX}"
+            )
+        if text := scale_fault(noise):
+            return self._ends("Its noise has the law of Brownian motion", "fail", text)
+        if not (noise.blur < 0.02 and noise.steady):
+            cause = "Its noise changes with dt, as with steps of its own inside ours, or has too few digits"
+            return self._ends(
+                _REPLAY, "inconclusive", f"{cause}. Let it take one step for each dt, or take `dW`."
+            )
+        return self._replayed(noise, time)
+
+    def _handed(self, model: Model) -> Trial:
+        """A solver whose only noise is dW is a scheme like any other."""
+        method = Function(
+            self.solver.name, None, partial(_on_increments, self.solver), whole_path=True, reads=((1,),)
+        )
+        return trial_of(
+            method, model, self.claim, self.seed, Workers(1), AT_ONCE if self.solver.batched else ONE_BY_ONE
+        )
+
+    def _replayed(self, noise: Recovery, time: Clock) -> _Found:
+        """Its noise is read through its own terms. If the formula is wrong for it, the law is taken to be right."""
+        law, order = Law(noise, self.claim.order), self.claim.order or 0
+        if not (law.known or order) or (law.faults and (law.atoms or not order)):
+            return self._ends(*law.finding(False))
+        exact, lawful = noise.covariance, not law.faults
+        modes = noise.modes if order > 1 or (not law.atoms and (exact is not None or not law.area)) else 1
+        white = np.eye(modes) if exact is None else np.linalg.inv(np.linalg.cholesky(exact))
+
+        def trials(mix: Array, lawful: bool) -> list[Trial]:
+            nodes = 48 if law.atoms or order > 1 or modes > 1 else 20
+            subjects = [Replayed(noise, mix, equation_of(sde), x0, T, nodes) for sde, x0, T in self.models]
+            return [Trial(subject, self.claim, time, noise.blur, lawful) for subject in subjects]
+
+        found, excused = trials(white if lawful else np.eye(modes), lawful), False
+        if not lawful and exact is not None and any(trial.faults for trial in found):
+            rest = all(flaw.kind == "variance" for flaw in law.faults)
+            ways = [trials(np.diag([1, sign][:modes]) @ white, rest) for sign in (1, -1)[:modes]]
+            found, excused = min(ways, key=lambda way: len(way[0].faults)), True
+        untested = [law.untested]
+        if order > 1 and noise.reach is None:
+            untested.append("its area, which can be read only if it takes f and g")
+        return _Found([Check(self.solver.name, *law.finding(excused))], found, untested)
+
+
+def _on_increments(solver: Solver, sde: SDE, x0: Array, t: Array, I: Any) -> Array:
+    dW, x = I[1], np.empty((x0.size, t.size))
+    for start in np.unique(x0).tolist():
+        own = x0 == start
+        x[own] = solver(equation_of(sde), start, float(t[1]), t.size - 1, 0, int(own.sum()), dW[own])
+    return x
