@@ -29,10 +29,10 @@ if _TYPE_CHECKING:
     from litverify._runs.solve import Solution as Solution
     from litverify._runs.solve import solve as solve
     from litverify._schemes.scheme import Scheme as Scheme
+    from litverify._verify.noise import verify_noise as verify_noise
     from litverify._verify.result import Result as Result
     from litverify._verify.result import Verification as Verification
     from litverify._verify.scheme import verify as verify
-    from litverify._verify.scheme import verify_noise as verify_noise
 
 _PLACES = {
     "_equation.sde": ["SDE"],
@@ -45,7 +45,8 @@ _PLACES = {
     "_claims.diagnosis": ["Diagnosis", "check"],
     "_convergence.study": ["Study", "convergence"],
     "_verify.result": ["Result", "Verification"],
-    "_verify.scheme": ["verify", "verify_noise"],
+    "_verify.scheme": ["verify"],
+    "_verify.noise": ["verify_noise"],
 }
 _MODULES = ["adapters", "models", "strategies", "testing"]
 __all__ = [*(name for names in _PLACES.values() for name in names), "models"]

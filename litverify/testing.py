@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from litverify._equation.sde import SDE
 from litverify._schemes.scheme import MethodLike
+from litverify._verify.noise import verify_noise
 from litverify._verify.result import Result, Verification, report_of
 from litverify._verify.sampler import Sampler
-from litverify._verify.scheme import verify, verify_noise
+from litverify._verify.scheme import verify
 
 __all__ = ["assert_noise", "assert_order"]
 

@@ -8,6 +8,8 @@ has E exp(λS − λ²(ΣX² + 2nσ²)/6) ≤ 1, and Markov's inequality turns t
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -19,11 +21,19 @@ from litverify._base.inputs import Array, shown
 from litverify._noise.given import Given
 from litverify._noise.multi_indices import Word, label, time_integral, weight
 from litverify._oracles.identities import expectation, joined, product
-from litverify._report.contents import Check, passes
+from litverify._report.contents import Check, Verdict, passes
+from litverify._verify.independence import NEAR, dependence
+from litverify._verify.noise_law import DEPENDENT, Flaw, blind_spots, flaws
 
 FALSE_ALARM = 1e-6
-_STATISTICAL = 6
+_LAW_ALARM = FALSE_ALARM / 2
+_OTHER_ALARM = FALSE_ALARM / 6  # each of: seeds, all moments, merged steps
 _STEPS, _T = 8, 0.3
+_LINEAR = ((1,), (1, 0), (0, 1))
+_MOST_WORDS = 16
+_MOMENTS = "Means and covariances are the exact ones"
+_MERGED = "Merged steps have the law of steps drawn directly"
+_CHEN = "Chen's lemma holds path by path"
 Sampler = Callable[[float, int, int, int], Mapping[Any, Any]]
 Evidence = list[tuple[float, str]]
 """p-values, each with what was seen."""
@@ -36,7 +46,8 @@ def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) ->
     total, n = abs(float(excess.sum()) - shift * excess.size), excess.size
     spread = (float(np.square(excess - shift).sum()) + 2 * n * variance) / 6
     rates = 7 / math.sqrt(n * variance) / 16.0 ** np.arange(12)  # gross errors need the small ones
-    return min(1.0, 2 * rates.size * math.exp(-min(float((rates * total - rates**2 * spread).max()), 700)))
+    exponent = np.clip((rates * total - rates**2 * spread).max(), 0, 700)
+    return min(1.0, 2 * rates.size * math.exp(-exponent))
 
 
 class Draw(NamedTuple):
@@ -47,7 +58,7 @@ class Draw(NamedTuple):
     rounding: float
 
     @classmethod
-    def of(cls, sampler: Sampler, steps: int, paths: int, seed: int) -> "Draw":
+    def of(cls, sampler: Sampler, steps: int, paths: int, seed: int, only: tuple[Word, ...] = ()) -> "Draw":
         raw, h = sampler(_T, steps, paths, seed), _T / steps
         raw = {(1,): raw} if isinstance(raw, np.ndarray) else raw
         if not isinstance(raw, Mapping):
@@ -56,13 +67,14 @@ class Draw(NamedTuple):
             raise InputError(
                 f"The sampler returned the keys {shown(list(raw))}; it must give the increments, (1,)."
             )
-        given = {word: value.clip(-1e20, 1e20) for word, value in Given(raw).values.items()}  # wrong enough
+        kept = {word: value for word, value in Given(raw).values.items() if word in only or not only}
+        given = {word: value.clip(-1e20, 1e20) for word, value in kept.items()}  # wrong enough
         if given[1,].shape != (paths, steps):
             raise InputError(
                 f"The sampler's I_(1) has shape {given[1,].shape}, not (paths, steps) = {paths, steps}."
             )
         values = {w: np.broadcast_to(v, (paths, steps)) / h ** (weight(w) / 2) for w, v in given.items()}
-        times = {(0,) * n: np.full((paths, steps), time_integral((0,) * n, 1)) for n in range(5)}
+        times = {(0,) * n: np.broadcast_to(time_integral((0,) * n, 1.0), (paths, steps)) for n in range(5)}
         declared = getattr(raw, "mean_square_error", {})
         errors = {w: math.sqrt(declared.get(w, 0) / h ** weight(w)) for w in times | values}
         single = any(np.asarray(value).dtype == np.float32 for value in raw.values())
@@ -77,36 +89,119 @@ class Draw(NamedTuple):
         halves = ({w: v[:, k::2] / 2 ** (weight(w) / 2) for w, v in self.values.items()} for k in (0, 1))
         return self._replace(values=joined(*halves))
 
-    def normals(self) -> list[tuple[str, Array]]:
+    def normals(self) -> Array:
         """ΔB and, if I_(1,0) or I_(0,1) is there, the part of it that ΔB leaves open: independent standard normals."""
-        areas = [word for word in ((1, 0), (0, 1)) if word in self.values][:1]
         dB = self.values[1,]
-        return [
-            ("ΔB", dB),
-            *((f"the area in {label(w)}", (self.values[w] - dB / 2) * math.sqrt(12)) for w in areas),
-        ]
+        for word, sign in (((1, 0), 1), ((0, 1), -1)):
+            if word in self.values:
+                return np.array([dB, (self.values[word] - dB / 2) * (sign * math.sqrt(12))])
+        return dB[None]
+
+    @property
+    def blur(self) -> float:
+        """How far rounding can have moved the normals."""
+        return self.rounding * max(1.0, float(self.values[1,].std()))
 
 
-def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int) -> list[Check]:
-    """sampler(T, steps, paths, seed) gives {multi-index: (paths, steps) array}."""
+def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int, steps: int = _STEPS) -> list[Check]:
+    """sampler(T, steps, paths, seed) gives {multi-index: (paths, steps) array}.
+
+    The normals are tested on `steps` values a path. A claim that would fail because another does is inconclusive.
+    """
     draw, other = (Draw.of(sampler, _STEPS, paths, seed + k) for k in (0, 1))
     coarse, apart = (Draw.of(sampler, _STEPS // 2, paths, seed + k) for k in (0, 2))
-    families = {
-        "Means and covariances are the exact ones": _moments(draw),
-        "ΔB and I_(1,0) are jointly normal" if len(draw.normals()) > 1 else "ΔB is normal": _normality(draw),
-        "Steps are independent": _independence(_neighbours(draw, 1)),
-        "Paths are independent": _repeats([draw], "in other paths or steps")
-        + _independence(_neighbours(draw, 0)),
-        "Seeds are independent": _repeats([draw, other], "under the next seed")
-        + _independence(_across(draw, other)),
-        "Merged steps have the law of steps drawn directly": _moments(draw.merged())
-        + _same_law(draw.merged(), apart),
-    }
-    assert len(families) == _STATISTICAL
-    checks = [_bonferroni(subject, claim, evidence) for claim, evidence in families.items()]
-    identities = {"The shuffle identities hold": list(_shuffles(draw))}
-    if np.allclose(draw.merged().values[1,], coarse.values[1,], atol=1e-3):
-        identities["Chen's lemma holds path by path"] = list(_chen(draw.merged(), coarse))
+    normals = _many_normals(sampler, draw, steps, seed)
+    found = flaws(normals, _LAW_ALARM, draw.blur)
+    law = _law(subject, normals, found)
+    seeds, identities = _seeds(subject, draw, other), _identities(subject, draw, coarse)
+    moments = _bonferroni(subject, _MOMENTS, _moments(draw))
+    merged = _bonferroni(subject, _MERGED, _moments(draw.merged()) + _same_law(draw.merged(), apart))
+    means, shape, *independent = law
+    groups = [independent, [seeds], [means, shape], *([check] for check in identities), [moments], [merged]]
+    if (
+        seeds.verdict == "fail"
+        and len(normals[0]) > paths
+        and not flaws(draw.normals(), _LAW_ALARM, draw.blur)
+    ):
+        groups.insert(0, [seeds])  # the paths came from several seeds
+    chen = next((check for check in identities if check.claim == _CHEN and check.verdict == "fail"), None)
+    if (
+        chen and found and all(flaw.mode == 1 for flaw in found)
+    ):  # areas that are merged wrongly get a wrong law
+        explained = replace(chen, detail=" ".join([chen.detail, *(flaw.text for flaw in found)]))
+        identities[identities.index(chen)] = explained
+        groups.insert(0, [explained])
+    if means.verdict == "pass":
+        means = (
+            moments
+            if moments.verdict == "fail"
+            else replace(means, detail=f"{means.detail} {moments.detail}")
+        )
+    return _first_fault([means, shape, *independent, seeds, merged, *identities], groups)
+
+
+def _first_fault(checks: list[Check], groups: list[list[Check]]) -> list[Check]:
+    """The checks, with only the first group that fails still failing: the later ones assume it."""
+    causes = next(filter(None, ([c for c in group if c.verdict == "fail"] for group in groups)), [])
+    return [
+        replace(check, verdict="inconclusive", detail=f'Not judged while "{causes[0].claim}" fails.')
+        if check.verdict != "pass" and check not in causes
+        else check
+        for check in checks
+    ]
+
+
+def _many_normals(sampler: Sampler, draw: Draw, steps: int, seed: int) -> Array:
+    """`steps` normals a path: from one call if the sampler can and memory allows, or else from several short ones."""
+    paths = len(draw.values[1,])
+    if steps > _STEPS and len(draw.random) <= _MOST_WORDS:
+        with suppress(Exception):  # its finest grid may be fixed; any other error comes again below
+            return Draw.of(sampler, steps, paths, seed, _LINEAR).normals()
+    more = (Draw.of(sampler, _STEPS, paths, seed + k, _LINEAR) for k in range(1, steps // _STEPS))
+    return np.concatenate([draw.normals(), *(part.normals() for part in more)], axis=1)
+
+
+def _law(subject: str, normals: Array, found: list[Flaw]) -> list[Check]:
+    """The checks of the normals' moments, their shape, and their independence over steps and over paths."""
+    modes, paths, steps = normals.shape
+    unseen = f"They could miss {blind_spots(paths * steps, _LAW_ALARM)}."
+    reach = stats.norm.isf(5 / (paths * steps))  # only a handful of values lie further out
+    tested = f"Tests on {paths:,} paths of {steps} steps"
+    lags = f"{tested}, at lags up to {{}} and some beyond."
+    claims = [
+        (_MOMENTS, [f for f in found if f.kind in ("mean", "variance")], f"{tested}. {unseen}"),
+        (
+            "ΔB and I_(1,0) are jointly normal" if modes > 1 else "ΔB is normal",
+            [f for f in found if f.kind == "shape"],
+            f"{tested}. They could miss a slight change of shape, or any beyond {reach:.1f} deviations.",
+        ),
+        (
+            "Steps are independent",
+            [f for f in found if f.text.startswith(DEPENDENT[1])],
+            lags.format(NEAR) if steps > NEAR + 1 else f"{tested}, at every lag.",
+        ),
+        ("Paths are independent", [f for f in found if f.text.startswith(DEPENDENT[0])], lags.format(NEAR)),
+    ]
+    dependent = any(flaw.kind == "dependence" for flaw in found)
+    clean: Verdict = "inconclusive" if dependent else "pass"
+    return [
+        Check(subject, claim, "fail" if faults else clean, " ".join(f.text for f in faults) or detail)
+        for claim, faults, detail in claims
+    ]
+
+
+def _seeds(subject: str, draw: Draw, other: Draw) -> Check:
+    both = np.stack([draw.normals(), other.normals()], axis=1)
+    found = dependence(both.reshape(len(both), 2, -1), _OTHER_ALARM, draw.blur, ("seed",))
+    detail = f"Under two successive seeds, {found.seen if found else 'no dependence or repeat is seen'}."
+    return Check(subject, "Seeds are independent", passes(not found), detail)
+
+
+def _identities(subject: str, draw: Draw, coarse: Draw) -> list[Check]:
+    identities, merged = {"The shuffle identities hold": list(_shuffles(draw))}, draw.merged()
+    if np.allclose(merged.values[1,], coarse.values[1,], atol=1e-3):
+        identities[_CHEN] = list(_chen(merged, coarse))
+    checks = []
     for claim, residuals in identities.items():
         excess, size, name = max(residuals, default=(0, 0, ""))
         detail = (
@@ -120,7 +215,7 @@ def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int) -> list
 
 
 def _bonferroni(subject: str, claim: str, evidence: Evidence) -> Check:
-    level = FALSE_ALARM / _STATISTICAL / len(evidence)
+    level = _OTHER_ALARM / len(evidence)
     if rejected := [seen for p, seen in evidence if not p >= level]:
         return Check(
             subject,
@@ -144,68 +239,18 @@ def _moments(draw: Draw) -> Evidence:
     return evidence
 
 
-def _normality(draw: Draw) -> Evidence:
-    laws = [(name, z, "norm") for name, z in draw.normals()]
-    if len(laws) > 1:
-        z, w = laws[0][1], laws[1][1]
-        laws += [
-            ("their sum", (z + w) / math.sqrt(2), "norm"),
-            ("their difference", (z - w) / math.sqrt(2), "norm"),
-        ]
-        laws += [("their radius", (z * z + w * w) / 2, "expon")]
-    tests = [(name, stats.kstest(values.ravel(), law, method="asymp")) for name, values, law in laws]
-    return [
-        (test.pvalue, f"the distribution of {name} is off by {test.statistic:.2g}") for name, test in tests
-    ]
-
-
-def _neighbours(draw: Draw, axis: int) -> Iterator[tuple[str, Array, Array]]:
-    """Disjoint pairs of normals a few steps (axis 1) or paths (axis 0) apart."""
-    index = np.arange(draw.values[1,].shape[axis])
-    for lag, phase in ((lag, phase) for lag in (1, 2, 4) for phase in (0, 1)):
-        first = index[:-lag][index[:-lag] // lag % 2 == phase]
-        for (name, z), (other, w) in ((p, q) for p in draw.normals() for q in draw.normals() if first.size):
-            where = f"{name} and {other} {lag} {('path', 'step')[axis]}{'s' if lag > 1 else ''} later"
-            yield where, z.take(first, axis), w.take(first + lag, axis)
-
-
-def _across(draw: Draw, other: Draw) -> Iterator[tuple[str, Array, Array]]:
-    for (name, z), (second, w) in ((p, q) for p in draw.normals() for q in other.normals()):
-        yield f"{name} and {second} under the next seed", z, w
-
-
-def _independence(pairs: Iterator[tuple[str, Array, Array]]) -> Evidence:
-    """By signs and by sizes, each split at its median, so that a wrong variance raises no alarm here."""
-    evidence = []
-    for where, z, w in pairs:
-        for what, a, b in (("signs", z, w), ("sizes", np.abs(z), np.abs(w))):
-            a, b = a.ravel() > np.median(a), b.ravel() > np.median(b)
-            both, law = int((a & b).sum()), stats.hypergeom(a.size, a.sum(), b.sum())
-            p = 2 * min(law.cdf(both), law.sf(both - 1))
-            evidence.append((p, f"the {what} of {where} agree {(a == b).mean():.1%} of the time"))
-    return evidence
-
-
-def _repeats(draws: list[Draw], where: str) -> Evidence:
-    """Runs of three increments that occur twice, up to sign. Even in float32, chance makes none."""
-    runs = [np.lib.stride_tricks.sliding_window_view(np.abs(d.values[1,]), 3, axis=1) for d in draws]
-    keys = [(run[..., 0] + 1j * (run[..., 1] + math.pi * run[..., 2])).ravel() for run in runs]
-    count = keys[0].size - np.unique(keys[0]).size if len(keys) == 1 else np.intersect1d(*keys).size
-    return [(float(count < 2), f"{count:,} runs of increments come again {where}")]
-
-
 def _same_law(merged: Draw, direct: Draw) -> Evidence:
     # An integral that is only estimated has another law on each grid.
     words = [
         word for word in merged.random if direct.errors[word] <= 0.01 * math.sqrt(expectation(word, word))
     ]
-    tests = [
-        (w, stats.ks_2samp(merged.values[w].ravel(), direct.values[w].ravel(), method="asymp")) for w in words
-    ]
-    return [
-        (test.pvalue, f"the two distributions of {label(w)} differ by {test.statistic:.2g}")
-        for w, test in tests
-    ]
+    evidence = []
+    for word in words:
+        a, b = merged.values[word].ravel(), direct.values[word].ravel()
+        gap = float(stats.ks_2samp(a, b, method="asymp").statistic)
+        p = 2 * math.exp(-a.size * gap**2 / (1 + gap))  # above 2·C(2n, n − n·gap)/C(2n, n), from reflection
+        evidence.append((p, f"the two distributions of {label(word)} differ by {gap:.2g}"))
+    return evidence
 
 
 def _residual(draw: Draw, terms: list[Array], allowed: float, name: str) -> tuple[float, float, str]:

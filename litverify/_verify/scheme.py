@@ -1,4 +1,4 @@
-"""`verify` and `verify_noise`: the checks, turned on anyone's scheme or generator."""
+"""`verify`: the checks, turned on anyone's scheme."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -23,13 +23,11 @@ from litverify._report.contents import Check, Report, Section, Verdict, combined
 from litverify._runs.model_file import Model
 from litverify._runs.problem import check_start
 from litverify._runs.workers import Workers
-from litverify._schemes.functions import check_arguments
 from litverify._schemes.method import Method
 from litverify._schemes.scheme import MethodLike, Scheme, as_typed, choose, method_of
 from litverify._verify import domain
 from litverify._verify.expansion import Expansion
-from litverify._verify.result import Result, Verification
-from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
+from litverify._verify.result import Verification
 from litverify._verify.weak_order import Weak, weak_order
 
 BUILT_IN = (
@@ -252,21 +250,3 @@ class Trial:
             text.append(self.domain_text)
         tables = [figures.orders_table(claims), self.weak.table]
         return Section(sde.name, text, [figures.errors_figure(claims)], tables)
-
-
-def verify_noise(sampler: Sampler, paths: int = 20_000, seed: int | None = None) -> Result:
-    """Test a generator of Brownian increments and iterated integrals.
-
-    sampler(T, steps, paths, seed) returns {multi-index: (paths, steps) array}, or the increments alone. It is
-    tested for the exact means and covariances, normality, independence over steps, paths and seeds, Chen's lemma
-    and the shuffle identities. A right one fails with probability below 1e-6.
-    """
-    if not callable(sampler):
-        raise InputError(f"sampler={shown(sampler)} must be a function of (T, steps, paths, seed).")
-    name = getattr(sampler, "__name__", type(sampler).__name__)
-    check_arguments(sampler, name, "T, steps, paths, seed")
-    seed = check_seed(None) % 2**31 if seed is None else check_seed(seed)  # many generators take no more
-    checks = check_sampler(sampler, name, whole("paths", paths, 1000, 10**6), seed)
-    record = run_record(f"litverify.verify_noise({name}, paths={paths}, seed={seed})", seed)
-    facts = [f"A right sampler fails with probability below {FALSE_ALARM:g}."]
-    return Result(Report(f"The noise of {name}", checks, [], record), facts)
