@@ -1,0 +1,58 @@
+"""Each fault of docs/findings.md shows in the version that the page names. These tests need no litverify."""
+
+import re
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+PAGE = (Path(__file__).parents[2] / "docs" / "findings.md").read_text("utf-8")
+BLOCKS = re.findall(r"^```python peers ?(.*)\n((?:.*\n)*?)```$", PAGE, re.MULTILINE)
+
+
+def run(package, marker):
+    """The names that the page's shared block and the package's block with `marker` in it leave behind."""
+    ((label, block),) = [
+        (label, text) for label, text in BLOCKS if label.startswith(package) and marker in text
+    ]
+    try:
+        installed = f"{package}=={version(package)}"
+    except PackageNotFoundError:
+        pytest.skip(f"{package} is not installed")
+    if installed != label:
+        pytest.skip(f"the finding is about {label}, not {installed}")
+    names = {}
+    exec(dict(BLOCKS)[""] + block, names)
+    return names
+
+
+@pytest.mark.parametrize("package", ["torchsde", "sdeint", "brian2"])
+def test_a_one_sided_difference_gives_order_one_half_by_the_predicted_drift(package):
+    """Orders come in halves, so the line is ¾. The seeds are fixed; the prediction errs by O(√h), and √h = 1/32."""
+    names = run(package, "measure(")
+    assert names["faulty"].order < 0.75 < names["control"].order
+    assert names["faulty"].share == pytest.approx(1, abs=0.2)
+    assert names["control"].share == pytest.approx(0, abs=0.2)
+
+
+def test_five_terms_of_the_series_miss_a_ninth_of_the_levy_areas_variance():
+    """A² has deviation 0.5, so five standard errors of 10⁶ samples are 0.0025: a false alarm in under 1e-5."""
+    names = run("sdeint", "Ikpw")
+    truncated = 3 / (2 * np.pi**2) * sum(1 / k**2 for k in range(1, 6))
+    assert names["kpw"] == pytest.approx(truncated, abs=0.0025)
+    assert names["wik"] == pytest.approx(1 / 4, abs=0.0025)
+
+
+def test_neighbouring_seeds_of_pyito_share_all_paths_but_one():
+    names = run("pyito", "intersect1d")
+    assert names["shared"] == 999
+    np.testing.assert_array_equal(names["first"][1:], names["second"][:-1])
+
+
+def test_pyitos_debug_mode_takes_eulers_step():
+    """Five standard errors of a share of Φ(−1) = 0.1587 in 10,000 paths are 0.018."""
+    names = run("pyito", "debug")
+    assert names["compiled"].min() > -1e-12
+    assert np.mean(names["debugged"] < 0) == pytest.approx(0.1587, abs=0.018)
+    np.testing.assert_allclose(names["debugged"], names["euler"], rtol=0, atol=1e-12)
