@@ -109,6 +109,11 @@ class Measurement:
             notes.append("Fewer than two levels remain, so no order is fitted.")
         return notes
 
+    def capped(self, share: float) -> "Measurement":
+        """With this share of the largest errors at each level cut down to the next."""
+        caps = np.quantile(self.gaps.largest, 1 - share, axis=1, method="lower", keepdims=True)
+        return replace(self, gaps=self.gaps._replace(largest=np.minimum(self.gaps.largest, caps)))
+
     def with_p(self, p: float) -> "Measurement":
         """The same paths in another L^p norm."""
         return replace(self, p=p)

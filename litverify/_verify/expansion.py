@@ -13,15 +13,13 @@ from litverify._runs.pilot import survey
 from litverify._verify import multistep
 from litverify._verify.local_error import LEVELS, Fault, Point, Probe, Sizes, point_at
 from litverify._verify.nodes import Rule
-from litverify._verify.series import FEWEST, PER_OCTAVE, first_finite, ladder, slopes
+from litverify._verify.series import FEWEST, PER_OCTAVE, ROUGH, first_finite, ladder, slopes
 from litverify._verify.subject import Subject
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
 _FIRST = 0.3
 """√h for the longest step, on a time scale of 1."""
-_ROUGH = 11
-"""Code with fewer digits is probed on many nodes."""
 
 
 class Steps:
@@ -96,7 +94,7 @@ class Expansion:
         subject, self.top = steps.subject, min(round(2 * order), _TOP)
         self.central = steps.probes(steps.central, subject.rule(order, False))
         self.digits = max((probe.digits for probe in self.central), default=16)
-        self.rough = self.digits < _ROUGH or steps.own_noise < math.inf
+        self.rough = self.digits < ROUGH or steps.own_noise < math.inf
         points = steps.others(subject.effort.states)
         self.probes = self.central + steps.probes(points, subject.rule(order, False))
         if self.rough:  # floats are finest near zero

@@ -18,7 +18,7 @@ from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import MAX_ORDER, Word, label, weight
 from litverify._oracles import ito_taylor
 from litverify._verify.nodes import Rule
-from litverify._verify.series import EPS, SMOOTH, SURE, Series, roughness
+from litverify._verify.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
 
 WORDS = [(), *ito_taylor.index_set(MAX_ORDER)]
 LEVELS = [[word for word in WORDS if weight(word) == k] for k in range(round(2 * MAX_ORDER) + 1)]
@@ -126,7 +126,10 @@ class Probe:
 
     @cached_property
     def series(self) -> Series:
-        return Series(self.s, self.noise)
+        return self.fits(self.noise)
+
+    def fits(self, noise: Array) -> Series:
+        return (Sharpened if self.digits < ROUGH else Series)(self.s, noise)
 
     def at_nodes(self, k: int) -> tuple[Array, float]:
         """c_k, and its root-mean-square uncertainty."""

@@ -1,7 +1,7 @@
 """The coefficients of a power series in s = √h, from its values on a ladder of ever shorter steps."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,8 @@ PER_OCTAVE, OCTAVES, _DEGREE = 5, 13, 12
 SURE = 8
 """An error counts when it is this many times its uncertainty."""
 EPS = float(np.finfo(float).eps)
+ROUGH = 11
+"""Code whose steps are smooth to fewer digits is probed on many nodes."""
 FEWEST = 6 * PER_OCTAVE
 """The rungs that a fit needs."""
 SMOOTH = 4 * PER_OCTAVE
@@ -86,6 +88,18 @@ class Series:
         octave, degree = np.unravel_index(doubts.argmin(), doubts.shape)
         weights = self._q[octave, :, : degree + 1] @ row[octave, : degree + 1] * self._weights[octave]
         return weights, float(doubts[octave, degree])
+
+
+class Sharpened(Series):
+    """For noisy values. A fit that leaves out the lower powers, which should vanish, is far less noisy if they do."""
+
+    def __init__(self, s: Array, noise: Array) -> None:
+        super().__init__(s, noise)
+        self._from, self._s = cache(lambda k: Series(s, noise / s**k)), s
+
+    def level(self, k: int, values: Array, least: float = 1.0) -> tuple[Array, float]:
+        weights, doubt = self._from(k).level(0, values / self._s[:, None] ** k, least)
+        return min(super().level(k, values, least), (weights / self._s**k, 2 * doubt), key=lambda fit: fit[1])
 
 
 def slopes(s: Array, sizes: Array, noise: Array) -> dict[float, float]:

@@ -151,7 +151,7 @@ class _Examination:
 
         def trials(mix: Array, lawful: bool) -> list[Trial]:
             nodes = 48 if law.atoms or order > 1 or modes > 1 else 20
-            subjects = [Replayed(noise, mix, equation_of(sde), x0, T, nodes) for sde, x0, T in self.models]
+            subjects = [Replayed(noise, mix, model, order, nodes) for model in self.models]
             return [Trial(subject, self.claim, time, noise.blur, lawful) for subject in subjects]
 
         found, excused = trials(white if lawful else np.eye(modes), lawful), False

@@ -23,6 +23,7 @@ from litverify._verify.clock import Clock
 from litverify._verify.expansion import Expansion, Steps
 from litverify._verify.local_error import Fault
 from litverify._verify.result import Verification
+from litverify._verify.series import ROUGH
 from litverify._verify.subject import Subject
 from litverify._verify.weak_order import Weak
 
@@ -39,6 +40,7 @@ _MIX_UPS = {
     -1: "This looks like an Itô/Stratonovich mix-up: the drift is off by −gg'/2, as when an Itô scheme gets"
     " the Stratonovich drift, or the drift is converted twice.",
 }
+_RARE = 0.02
 _OWN_NOISE = "Give its loop to litverify.verify_solver, which reads the noise that a solver draws."
 
 
@@ -97,6 +99,7 @@ class Trial:
     blur: float = 0.0
     lawful: bool = True
     """Whether its noise is Brownian, so that its paths can be set beside exact ones."""
+    _capped = False
 
     @cached_property
     def rate(self) -> float:
@@ -137,6 +140,19 @@ class Trial:
             return judge(subject.measure(horizon, levels, paths, order), order, rate)
 
         found = attempt(first, paths or subject.effort.paths)
+        if not (levels or paths or decided):
+            found = retry(found, attempt, subject.effort.budget // 4)
+        if (
+            found.verdict == "inconclusive"
+            and self.expansion
+            and not decided
+            and found.study.paths >= 2 / _RARE
+        ):
+            # Its terms are right, and a few paths may be all that blurs its slope.
+            rest = judge(found.study.capped(_RARE), order, rate)
+            if rest.verdict == "pass":
+                self._capped = True
+                return rest
         return found if levels or paths or decided else retry(found, attempt, subject.effort.budget)
 
     @cached_property
@@ -152,7 +168,7 @@ class Trial:
         probes = steps.probes(points, rule) if rule else []
         if (
             probes
-            and max(probe.digits for probe in probes[:3]) < 11
+            and max(probe.digits for probe in probes[:3]) < ROUGH
             and self.subject.normal(float(steps.s[30]))
         ):
             probes = steps.probes(steps.central, self.subject.rule(1.5, True)) + probes[len(steps.central) :]
@@ -265,18 +281,10 @@ class Trial:
                 else "single steps give no usable value"
             )
             yield f"its terms, as {why}, so a small error in one can escape"
-        elif not self.faults:
-            if self._top < self.claim.order:
-                yield f"terms above order {self._top:g}"
-            if blind := dict(self.expansion.blind()):
-                words, share = ", ".join(map(label, list(blind)[:4])), max(blind.values())
-                why = (
-                    f", as it works to about {self.expansion.digits:.0f} digits"
-                    if self.expansion.rough
-                    else ""
-                )
-                size = f"errors under {share:.0%} in " if share < 1 else ""
-                yield f"{size}the terms {words}{' and others' if len(blind) > 4 else ''}{why}"
+        elif self._top < self.claim.order and not self.faults:
+            yield f"terms above order {self._top:g}"
+        if self.judged and self._capped:
+            yield f"the worst {_RARE:.0%} of its paths, whose errors are too scattered to fit"
         if self.judged and self.judged.study.T < self.subject.T:
             yield f"times after {self.judged.study.T:g}, about 32 of the equation's time scales (give steps to reach T)"
 
@@ -294,7 +302,7 @@ class Trial:
     def facts(self, search: domain.Search) -> list[str]:
         """Measurements that are no part of the verdict."""
         found = [self.one_step_text] if self.expansion and not self.expansion.memory else []
-        if self.expansion and self.expansion.digits < 11 and self.steps.own_noise == math.inf:
+        if self.expansion and self.expansion.digits < ROUGH and self.steps.own_noise == math.inf:
             found.append(f"It works to about {self.expansion.digits:.0f} digits.")
         if not self.claim.weak_order:
             found.append(f"Weak order: {self.weak.text}.")
@@ -327,6 +335,19 @@ def command(function: str, code: str, sde: SDE | None, claim: Claim, **given: An
     return f"litverify.{function}({', '.join(arguments)})"
 
 
+def _blind(trials: list[Trial]) -> Iterator[str]:
+    """The terms in which an error of 1% would show on none of the equations."""
+    expansions = [trial.expansion for trial in trials if trial.expansion]
+    if not expansions or any(each.faults for each in expansions):
+        return
+    first, *others = (dict(each.blind()) for each in expansions)
+    least = {word: min([share, *(other.get(word, 0) for other in others)]) for word, share in first.items()}
+    if words := [label(word) for word in least if least[word]]:
+        why = f", as it works to about {expansions[0].digits:.0f} digits" if expansions[0].rough else ""
+        size = f"errors under {max(least.values()):.0%} in " if max(least.values()) < 1 else ""
+        yield f"{size}the coefficient of {', '.join(words[:4])}{' and others' if words[4:] else ''}{why}"
+
+
 def verification(
     name: str,
     claim: Claim,
@@ -338,7 +359,9 @@ def verification(
 ) -> Verification:
     """The verdict over the trials, which may be none, and over `checks` that came before them."""
     checks = checks + [check for trial in trials for check in trial.checks]
-    untested = [*dict.fromkeys([*(text for trial in trials for text in trial.untested), *untested])]
+    untested = [
+        *dict.fromkeys([*(text for trial in trials for text in trial.untested), *_blind(trials), *untested])
+    ]
     sections, title = [trial.section for trial in trials], f"{name}, claimed to have {claim}"
     report, claimed = (
         Report(title, checks, sections, run_record(call, seed), untested),
