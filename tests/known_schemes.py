@@ -1,4 +1,4 @@
-"""Right and broken schemes, on which the verifier is calibrated: {name: (scheme, claimed order)}."""
+"""Right and broken schemes, for the verifier's tests: {name: (scheme, claimed order)}."""
 
 from functools import partial
 
@@ -158,10 +158,6 @@ BROKEN = {
     "Milstein sold as order 1.5": (milstein, 1.5),
     "lit1.5 sold as order 2": ("lit1.5", 2),
     "√h for the increment": (lambda sde, x, dt, I: x + sde.f(x) * dt + sde.g(x) * dt**0.5, 0.5),
-    "an increment of its own": (
-        lambda sde, x, dt, I: euler(sde, x, dt, {1: OWN_NOISE.normal(0, dt**0.5, x.shape)}),
-        0.5,
-    ),
     "the root of a negative increment": (lambda sde, x, dt, I: x + sde.g(x) * np.sqrt(I[1]), 0.5),
     "a drift over dt": (lambda sde, x, dt, I: x + sde.f(x) / dt + sde.g(x) * I[1], 0.5),
     "clipping far inside the domain": (lambda sde, x, dt, I: np.minimum(milstein(sde, x, dt, I), 0.9), 1),

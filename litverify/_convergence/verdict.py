@@ -148,5 +148,7 @@ def retry(
         again = attempt(steps.tolist(), count)
         if again.study.used.sum() < min(3, study.used.sum()) and not again.study.lost.any():
             break
+        if found.verdict == again.verdict == "fail":
+            return again
         found = again
     return found

@@ -66,7 +66,9 @@ class Recovery:
     def steady(self) -> bool:
         """Whether it draws the same normals on long steps."""
         long = self._increments(self.h * 2.0**18, 1, self.seed, _PILOT)
-        return bool(np.corrcoef(long.ravel(), self._pilot[0].ravel())[0, 1] > 0.9)
+        return bool(
+            np.vdot(long, self._pilot[0]) > 0.9 * np.linalg.norm(long) * np.linalg.norm(self._pilot[0])
+        )
 
     def _paths(self, slope: float, h: float, steps: int, seed: int, count: int) -> Array:
         """X − centre, in units of a step's noise."""

@@ -86,7 +86,14 @@ class Law:
         if self.strong:
             return self._increments or (self.area if self.strong > 1 else [])
         found = [flaw for flaw in self._increments if flaw.kind != "shape"]
-        return found or ([] if self.atoms is None else self._frequencies(*self.atoms))
+        return found or (self._variance() if self.atoms is None else self._frequencies(*self.atoms))
+
+    def _variance(self) -> list[Flaw]:
+        """For noise of any shape: by eight standard errors of its own squares."""
+        squares = np.square(self._sample)
+        if abs(squares.mean() - 1) <= 8 * squares.std() / math.sqrt(squares.size) + 2 * self.blur:
+            return []
+        return [Flaw("variance", 0, f"ΔB has variance {squares.mean():.4g}·Δt, not Δt.")]
 
     def _frequencies(self, values: Array, counts: Array) -> list[Flaw]:
         """Single steps are weighted so that the values have the normal's first moments."""

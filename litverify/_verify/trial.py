@@ -142,18 +142,16 @@ class Trial:
         found = attempt(first, paths or subject.effort.paths)
         if not (levels or paths or decided):
             found = retry(found, attempt, subject.effort.budget // 4)
+        if found.verdict != "inconclusive" or decided:
+            return found
         if (
-            found.verdict == "inconclusive"
-            and self.expansion
-            and not decided
-            and found.study.paths >= 2 / _RARE
-        ):
-            # Its terms are right, and a few paths may be all that blurs its slope.
+            self.expansion and found.study.paths >= 2 / _RARE
+        ):  # its terms are right: a few paths may blur its slope
             rest = judge(found.study.capped(_RARE), order, rate)
             if rest.verdict == "pass":
                 self._capped = True
                 return rest
-        return found if levels or paths or decided else retry(found, attempt, subject.effort.budget)
+        return found if levels or paths else retry(found, attempt, subject.effort.budget)
 
     @cached_property
     def weak(self) -> Weak:
@@ -303,7 +301,7 @@ class Trial:
         """Measurements that are no part of the verdict."""
         found = [self.one_step_text] if self.expansion and not self.expansion.memory else []
         if self.expansion and self.expansion.digits < ROUGH and self.steps.own_noise == math.inf:
-            found.append(f"It works to about {self.expansion.digits:.0f} digits.")
+            found.append(f"It works to about {int(self.expansion.digits)} digits.")
         if not self.claim.weak_order:
             found.append(f"Weak order: {self.weak.text}.")
         if not self.claim.keep_domain:
@@ -343,7 +341,7 @@ def _blind(trials: list[Trial]) -> Iterator[str]:
     first, *others = (dict(each.blind()) for each in expansions)
     least = {word: min([share, *(other.get(word, 0) for other in others)]) for word, share in first.items()}
     if words := [label(word) for word in least if least[word]]:
-        why = f", as it works to about {expansions[0].digits:.0f} digits" if expansions[0].rough else ""
+        why = f", as it works to about {int(expansions[0].digits)} digits" if expansions[0].rough else ""
         size = f"errors under {max(least.values()):.0%} in " if max(least.values()) < 1 else ""
         yield f"{size}the coefficient of {', '.join(words[:4])}{' and others' if words[4:] else ''}{why}"
 

@@ -78,6 +78,9 @@ class _Moments:
         """The coefficient of s^level in the error of moment k, and its uncertainty."""
         probe = self.probe
         if k not in self._fits:
-            self._fits[k] = probe.fits(k * probe.noise * probe.rule.rms(probe.steps ** (k - 1)) + 1e-140)
+            self._fits[k] = probe.fits(
+                k * probe.noise * probe.rule.rms((np.abs(probe.steps) + probe.noise[:, None]) ** (k - 1))
+                + 1e-140
+            )
         exact = np.polynomial.polynomial.polyval(probe.s**2, self._exact[k])
         return probe.rule.mean(self._fits[k], level, probe.steps**k - exact[:, None])

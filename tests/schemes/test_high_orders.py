@@ -18,7 +18,8 @@ from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers
 from litverify._schemes.scheme import method_of
 from litverify._schemes.terms import terms
-from litverify._verify.expansion import Expansion
+from litverify._verify.expansion import Expansion, Steps
+from litverify._verify.subject import Stepped
 
 marked = pytest.mark.litverify("High orders")
 CASES = PAPER | {"double root": AWKWARD["double root"]}
@@ -54,8 +55,9 @@ def test_orders_2_5_to_4_are_met_within_0_2(name):
 def test_one_step_agrees_to_its_order_with_the_expansion_in_x_which_uses_no_transform(name):
     sde, x0 = CASES[name]
     for order in HIGH:
+        subject = Stepped(method_of(f"lit{order}"), equation_of(sde), x0, 1, 0, Workers())
         mean, mean_square = Expansion(
-            method_of(f"lit{order}"), equation_of(sde), x0, 1, pace(equation_of(sde), np.array([x0]), 1)
+            Steps(subject, pace(equation_of(sde), np.array([x0]), 1)), order
         ).orders()
         assert mean > order + 0.75
         assert mean_square == pytest.approx(order + 0.5, abs=0.25)

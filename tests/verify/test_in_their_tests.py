@@ -12,6 +12,12 @@ SCHEMES = """
 def euler(sde, x, dt, I):
     return x + sde.f(x)*dt + sde.g(x)*I[1,]
 
+def loop(f, g, x0, dt, steps, paths, rng):
+    x = [x0 + 0*rng.random(paths)]
+    for _ in range(steps):
+        x.append(x[-1] + f(x[-1])*dt + g(x[-1])*rng.normal(0, dt, paths))
+    return x
+
 def typo(sde, x, dt, I):
     return x + sde.drift(x)
 
@@ -60,6 +66,8 @@ def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path)
     [
         ("--scheme mine.py:euler --order 0.5", 0, "PASS"),
         ("--scheme mine:euler --order 1.5 --paths 50", 1, "The coefficient of I_(1,1) is 0"),
+        ("--solver mine.py:loop --order 0.5", 1, "variance Δt², not Δt"),
+        ("--scheme mine.py:euler --weak-order 1", 0, "PASS"),
         ("--scheme em --keep-domain --paths 50", 1, "outside (-1, 1)"),
         ("--scheme mine.py:euler --order 0.5 --paths 2", 3, "try paths=500"),
     ],
@@ -79,8 +87,9 @@ def test_the_exit_status_is_the_verdict_on_the_scheme(tmp_path, capsys, words, s
         ("--scheme gone.py:step --order 1", "Cannot read gone.py"),
         ("--scheme gone:step --order 1", "There is no module gone"),
         ("--scheme mine.py:euler", "Give the strong order"),
-        ("--order 1", "give --scheme too"),
-        ("--scheme mine.py:typo --order 1", 'exception:\n  File "mine.py", line 6, in typo\n'),
+        ("--solver em --order 1", "must name a file and a function"),
+        ("--order 1", "give --scheme or --solver too"),
+        ("--scheme mine.py:typo --order 1", 'exception:\n  File "mine.py", line 12, in typo\n'),
         ("--scheme unfinished.py:step --order 1", 'exception:\n  File "unfinished.py", line 1\n'),
     ],
 )

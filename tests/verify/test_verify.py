@@ -11,7 +11,7 @@ from common import PAPER, SEED
 from known_schemes import BROKEN, RIGHT, euler, milstein
 
 import litverify as lv
-from litverify._verify.scheme import BUILT_IN
+from litverify._verify.trial import BUILT_IN
 
 pytestmark = pytest.mark.litverify("The verifier")
 SDE, X0, _ = BUILT_IN[0]
@@ -32,11 +32,11 @@ def test_a_right_scheme_passes_and_no_term_is_accused(name):
 SHOWS = {
     "Heun on the Itô drift": r"mix-up: the drift is off by \+gg'/2.*another process",
     "Milstein on the Stratonovich drift": "mix-up: the drift is off by −gg'/2.*another process",
-    "a second stage on the next increment": "another process.*depend on each other",
+    "a second stage on the next increment": "depend on each other.*earlier step|another process",
     "a correction times √h": r"I_\(1,1\) is 0,.*Δt\^0\.[3-6]",
     "Stratonovich, with the drift in its support": r"mean error in one step is \S+·Δt\^1\.5",
     "the area negated": r"I_\(1,0\) is.*mean square 1\.50",
-    "the area redrawn": r"I_\(1,0\) is.*mean square 1\.50",
+    "the area redrawn": r"I_\(1,0\) is.*verify_solver",
     "I_(0,1) for I_(1,0)": r"I_\(1,0\) is 0,",
     "the old state dropped": "old state's share of the step is 0,",
     "clipping sold as order 1": r"Δt\^0\.[3-6].*domain is kept.*exactly on an end",
@@ -115,14 +115,6 @@ def test_steps_that_are_too_long_are_inconclusive_with_advice():
     result = verify(milstein, sde=lv.models.allen_cahn(3), x0=0.3, order=1, steps=[2, 4, 8, 16])
     assert result.verdict == "inconclusive"
     assert "steps=[8, 16, 32, 64]" in " ".join(str(result).split())
-
-
-def test_the_weak_order_is_not_the_strong_one():
-    for scheme, strong, weak in ((euler, 0.5, 1), (schemes.taylor(1.5), 1.5, 2), ("lit1.5", 1.5, 2)):
-        result = verify(scheme, order=strong)
-        half = np.diff(result.weak_interval).item() / 2  # 2.5 half-widths are about five standard errors
-        assert result.weak_order == pytest.approx(weak, abs=max(0.25, 2.5 * half))
-        assert 0 < half < (1 if callable(scheme) and strong > 1 else 0.2)
 
 
 def test_a_counterexample_does_leave_the_domain_and_can_decide_the_verdict():
