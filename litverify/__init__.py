@@ -23,6 +23,8 @@ if _TYPE_CHECKING:
     from litverify._convergence.study import convergence as convergence
     from litverify._equation.sde import SDE as SDE
     from litverify._noise.brownian import Brownian as Brownian
+    from litverify._oracles.law import Law as Law
+    from litverify._oracles.law import law as law
     from litverify._runs.ensemble import Ensemble as Ensemble
     from litverify._runs.ensemble import ensemble as ensemble
     from litverify._runs.model_file import load_model as load_model
@@ -32,6 +34,7 @@ if _TYPE_CHECKING:
     from litverify._verify.noise import verify_noise as verify_noise
     from litverify._verify.result import Result as Result
     from litverify._verify.result import Verification as Verification
+    from litverify._verify.samples import verify_law as verify_law
     from litverify._verify.scheme import verify as verify
     from litverify._verify.solver import verify_solver as verify_solver
 
@@ -40,11 +43,13 @@ _PLACES = {
     "_base.errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
     "_runs.model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],
+    "_oracles.law": ["Law", "law"],
     "_runs.ensemble": ["Ensemble", "ensemble"],
     "_schemes.scheme": ["Scheme"],
     "_runs.solve": ["Solution", "solve"],
     "_claims.diagnosis": ["Diagnosis", "check"],
     "_convergence.study": ["Study", "convergence"],
+    "_verify.samples": ["verify_law"],
     "_verify.solver": ["verify_solver"],
     "_verify.result": ["Result", "Verification"],
     "_verify.scheme": ["verify"],

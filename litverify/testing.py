@@ -9,15 +9,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from numpy.typing import ArrayLike
+
 from litverify._equation.sde import SDE
 from litverify._schemes.scheme import MethodLike
 from litverify._verify.noise import verify_noise
 from litverify._verify.result import Result, Verification, report_of
 from litverify._verify.sampler import Sampler
+from litverify._verify.samples import verify_law
 from litverify._verify.scheme import verify
 from litverify._verify.solver import verify_solver
 
-__all__ = ["assert_noise", "assert_order", "assert_solver"]
+__all__ = ["assert_law", "assert_noise", "assert_order", "assert_solver"]
 
 _R = TypeVar("_R", bound=Result)
 __tracebackhide__ = True
@@ -35,6 +38,11 @@ def assert_solver(
 ) -> Verification:
     """`verify_solver`, which must pass."""
     return _required(verify_solver(solver, sde, order, **{"seed": 0, **options}))
+
+
+def assert_law(samples: ArrayLike, sde: SDE, x0: float, T: float, **options: Any) -> Result:
+    """`verify_law`, which must pass."""
+    return _required(verify_law(samples, sde, x0, T, **options))
 
 
 def assert_noise(sampler: Sampler, **options: Any) -> Result:

@@ -1,7 +1,7 @@
 """Every check that applies to one model: what `litverify verify` runs."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from litverify._convergence.verdict import grids, judge, pace, settle
 from litverify._equation.assumptions import regularity
 from litverify._equation.sde import equation_of
 from litverify._noise.brownian import Brownian, Integrals
+from litverify._oracles.law import law
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._runs.model_file import Model
 from litverify._runs.pilot import survey
@@ -22,6 +23,7 @@ from litverify._runs.workers import Workers
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.methods import COMPARISON, applicable, default
 from litverify._verify.sampler import FALSE_ALARM, check_sampler
+from litverify._verify.samples import Judgement
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
 
@@ -69,7 +71,13 @@ class Suite:
 
     @property
     def stages(self) -> list[Stage]:
-        stages = {"orders": self.orders, "limit": self.limit, "domain": self.domain, "50 digits": self.digits}
+        stages = {
+            "orders": self.orders,
+            "limit": self.limit,
+            "law": self.law,
+            "domain": self.domain,
+            "50 digits": self.digits,
+        }
         return [(f"{self.sde.name}: {name}", stage) for name, stage in stages.items()]
 
     def orders(self) -> Iterator[Check]:
@@ -101,6 +109,19 @@ class Suite:
     def limit(self) -> Iterator[Check]:
         horizon, levels = self._grids
         yield same_limit(self.sde, self.x0, horizon, levels[1], self.seed, self.workers)
+
+    def law(self) -> Iterator[Check]:
+        """On a few long steps, which the default method must halve."""
+        if self.equation.analysis.noiseless:
+            return
+        horizon, threads = self._grids[0], self.workers.threads
+        x = quietly(self.sde, self.x0, horizon, 4, paths=200 * self.paths, seed=self.seed, threads=threads).x
+        judged = Judgement(x[:, -1], law(self.sde, self.x0, horizon), 0.005)
+        self.section.figures.append(judged.section.figures[0])
+        for check in judged.checks():
+            yield replace(
+                check, claim=f"On 4 steps of the default method: {check.claim[0].lower()}{check.claim[1:]}"
+            )
 
     def digits(self) -> Iterator[Check]:
         if any(breach.k <= 4 for breach in self.equation.analysis.inside):

@@ -47,6 +47,18 @@ def parser() -> argparse.ArgumentParser:
     own.add_argument(
         "--keep-domain", action="store_true", default=None, help="fail it if it leaves the domain"
     )
+    drawn = verify.add_argument_group("to verify samples of X(T), from any program")
+    drawn.add_argument(
+        "--samples", type=Path, metavar="FILE", help="CSV, TSV, text, NPY or NPZ, up to 100 MB"
+    )
+    drawn.add_argument("--column", help="its name or number, if there are several; or all")
+    drawn.add_argument("--tolerance", type=float, help="the error of the CDF to allow for bias (default: 0)")
+    drawn.add_argument("--T", type=float, help="their time, or inf (default: the model's)")
+
+    law = command("law", "print the exact law at time T, and draw its density", runs=False)
+    law.add_argument("model", type=Path, metavar="MODEL.toml")
+    law.add_argument("--T", type=float, help="the time, or inf for the long run (default: the model's)")
+    law.add_argument("--out", type=Path, help="the folder to write into (default: a new one in reports/runs)")
 
     paper = command("paper", "redraw the paper's figures and tables, and test each printed cell")
     paper.add_argument(

@@ -15,9 +15,11 @@ from litverify._claims.paper import Experiments, experiments
 from litverify._claims.suite import Case, Stage, Suite, noise_checks, paper_cases
 from litverify._cli.cluster import executor_at
 from litverify._cli.output import STATUS, Stages, checkpoint, conclude, folder, repeating
-from litverify._cli.saving import Target, of_paths, of_summary
+from litverify._cli.samples_file import read_samples
+from litverify._cli.saving import Target, of_law, of_paths, of_summary
 from litverify._cli.user_code import load_scheme, users_traceback
 from litverify._noise.brownian import check_seed
+from litverify._oracles.law import law as exact_law
 from litverify._report.contents import Check, Report, run_record
 from litverify._report.page import redraw, write
 from litverify._runs import solve as solver
@@ -27,12 +29,19 @@ from litverify._runs.workers import Workers
 from litverify._schemes.scheme import Scheme
 from litverify._verify import scheme
 from litverify._verify.result import report_of
+from litverify._verify.samples import verify_law
 from litverify._verify.solver import verify_solver
 
 
 def verify(options: Namespace) -> int:
     names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    if options.samples is not None:
+        return _verify_samples(
+            options, [*given, *(name for name in ("scheme", "solver", "paths") if getattr(options, name))]
+        )
+    if stray := [name for name in ("column", "tolerance", "T") if getattr(options, name) is not None]:
+        raise InputError(f"--{stray[0]} describes samples: give --samples too.")
     if options.scheme is not None or options.solver is not None:
         return _verify_scheme(options, given)
     if given:
@@ -68,6 +77,34 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
         page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
     print(found, f"Report: {page}", sep="\n")
     return STATUS[found.verdict]
+
+
+def _verify_samples(options: Namespace, others: list[str]) -> int:
+    if others:
+        raise InputError(f"--{others[0].replace('_', '-')} has no meaning with --samples: leave it out.")
+    if options.model is None:
+        raise InputError(
+            "--samples needs the model that they are of: litverify verify MODEL.toml --samples FILE."
+        )
+    (sde, x0, T), samples = load_model(options.model), read_samples(options.samples, options.column)
+    with folder(options.out, "verify") as out:
+        found = verify_law(
+            samples, sde, x0, T if options.T is None else options.T, tolerance=options.tolerance or 0
+        )
+        page = write(replace(report_of(found), run=run_record(repeating(options, None), None)), out)
+    print(found, f"Report: {page}", sep="\n")
+    return STATUS[found.verdict]
+
+
+def law(options: Namespace) -> int:
+    sde, x0, T = load_model(options.model)
+    with folder(options.out, "law") as out:
+        found = exact_law(sde, x0, T if options.T is None else options.T)
+        output = of_law(found)
+        print(output.headline)
+        files = Target(out, None, True).write(out, output, {}, sde.name)
+    print("Wrote {} and {}".format(*files))
+    return 0
 
 
 def paper(options: Namespace) -> int:

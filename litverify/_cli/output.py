@@ -58,7 +58,7 @@ def checkpoint(out: Path, seed: int) -> Iterator[Path]:
             )
 
 
-def repeating(options: Namespace, seed: int) -> str:
+def repeating(options: Namespace, seed: int | None) -> str:
     """The command that repeats this run, into a new folder."""
     words, kept = iter(options.words), ["litverify"]
     for word in words:
@@ -66,7 +66,7 @@ def repeating(options: Namespace, seed: int) -> str:
             next(words)
         elif not word.startswith(("--out=", "--seed=")):
             kept.append(word)
-    return shlex.join([*kept, "--seed", str(seed)])
+    return shlex.join(kept if seed is None else [*kept, "--seed", str(seed)])
 
 
 class Stages:

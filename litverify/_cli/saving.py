@@ -7,8 +7,9 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.files import replacing
-from litverify._base.inputs import Array
 from litverify._convergence.figures import paths_figure
+from litverify._oracles.figures import law_figure
+from litverify._oracles.law import Law
 from litverify._report.contents import Figure
 from litverify._runs.ensemble import Ensemble
 from litverify._runs.solve import Solution
@@ -20,8 +21,8 @@ _SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
 class Output(NamedTuple):
     stem: str
     method: str
-    t: Array
     arrays: dict[str, Any]
+    """The first is the one that the others follow: the times, or for a law the shares."""
     figure: Figure
     headline: str
 
@@ -33,7 +34,7 @@ def of_paths(found: Solution, csv: bool) -> Output:
     kept = f"{np.count_nonzero(found.inside):,} of {len(found.x):,} paths"
     headline = f"{found.method}: {kept} are inside at all {found.t.size:,} saved times."
     figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "")
-    return Output("paths", found.method, found.t, columns, figure, headline)
+    return Output("paths", found.method, {"t": found.t} | columns, figure, headline)
 
 
 def of_summary(found: Ensemble, csv: bool) -> Output:
@@ -45,7 +46,29 @@ def of_summary(found: Ensemble, csv: bool) -> Output:
     figure = {"kind": "fan", "t": found.t, "mean": found.mean, "domain": found.sde.domain, **fan}
     moments = f"mean {found.mean[-1]:.6g} and variance {found.variance[-1]:.6g}"
     headline = f"{found.method}: {found.paths:,} paths have {moments} at t = {found.t[-1]:g}."
-    return Output("summary", found.method, found.t, arrays, figure, headline)
+    return Output("summary", found.method, {"t": found.t} | arrays, figure, headline)
+
+
+def of_law(found: Law) -> Output:
+    """Its quantiles with the density at each, and a plot of that."""
+    lines = [
+        f"{found.sde.name} at T = {found.T:g}, from x0 = {found.x0:g}; the CDF is right to about {found.error:.0e}."
+    ]
+    rows = {"mean": found.mean, "variance": found.variance, "deviation": abs(found.variance) ** 0.5}
+    rows |= {
+        f"mass on {end:g}": mass
+        for end, mass in zip(found.sde.domain, found.absorbed, strict=True)
+        if mass > 1e-9
+    }
+    rows |= {f"quantile {share:g}": float(found.quantile(share)) for share in _SHARES}
+    lines += [f"  {name:<16}{value:.7g}" for name, value in rows.items()]
+    shares = np.arange(1, 1000) / 1000
+    arrays = {
+        "share": shares,
+        "quantile": found.quantile(shares),
+        "density": found.pdf(found.quantile(shares)),
+    }
+    return Output("law", "", arrays, law_figure(found), "\n".join(lines))
 
 
 class Target(NamedTuple):
@@ -71,16 +94,15 @@ class Target(NamedTuple):
         from litverify._report.plots import image
 
         path = folder / (self.name or f"{output.stem}.{'csv' if self.csv else 'npz'}")
-        t, arrays, picture = output.t, output.arrays, image(output.figure, "png", title)
+        arrays, picture = output.arrays, image(output.figure, "png", title)
         with replacing(path) as stream:
             if self.csv:
-                stream.write(",".join(["t", *arrays]).encode() + b"\n")
-                for row in np.stack([t, *arrays.values()], axis=1):
+                stream.write(",".join(arrays).encode() + b"\n")
+                for row in np.stack(list(arrays.values()), axis=1):
                     stream.write(",".join(map(repr, row.tolist())).encode() + b"\n")
             else:
                 contents: dict[str, Any] = {
                     "format": FORMAT,
-                    "t": t,
                     **arrays,
                     "method": output.method,
                     **about,

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._equation.assumptions import Analysis, analyse
+from litverify._equation.ends import Fate, entered, fate
 from litverify._expressions.graph import Expr
 from litverify._transform.chart import Chart, number
 from litverify._transform.lamperti import HUGE, Transform
@@ -28,6 +30,8 @@ class Equation:
     """f and g as they were written."""
     sde: "SDE"
     """Its public face, which users' functions are handed."""
+    declared: tuple[str | None, str | None] = (None, None)
+    """What the user said of each end."""
 
     @property
     def name(self) -> str:
@@ -40,6 +44,22 @@ class Equation:
     @property
     def transform(self) -> Transform:
         return self.analysis.transform
+
+    @cached_property
+    def fates(self) -> tuple[Fate, Fate]:
+        """What becomes of a path at the lower and at the upper end."""
+        lower, upper = (fate(self.analysis, side, self.declared[side]) for side in (0, 1))
+        return lower, upper
+
+    def check_start(self, name: str, x0: float) -> None:
+        """A path may start on a finite end that it can leave, or that absorbs it."""
+        chart = self.chart
+        if x0 in chart[:2] and math.isfinite(x0) and not (self.analysis.noiseless or self.analysis.obstacles):
+            side = int(x0 == chart.b)
+            if self.fates[side] in ("absorb", "reflect", "undeclared") or entered(self.analysis, side):
+                return
+        if not chart.a < x0 < chart.b:
+            raise InputError(f"{name}={shown(x0)} must lie strictly inside domain={chart}.")
 
     def phi(self, x: Array) -> Array:
         """Φ at each x of a flat array, the ends of the domain included."""
@@ -79,5 +99,11 @@ class Equation:
     def __str__(self) -> str:
         """The equation in one sentence."""
         sentence = f"f = {self.text[0]} and g = {self.text[1]} on {self.chart}"
+        words = [
+            f"{number(end)} {word}s"
+            for end, word in zip(self.chart, self.declared, strict=False)
+            if word and math.isfinite(end)
+        ]
+        sentence += f", where {' and '.join(words)}" if words else ""
         params = ", ".join(f"{name} = {number(value)}" for name, value in self.sde.params.items())
         return f"{sentence}, with {params}" if params else sentence

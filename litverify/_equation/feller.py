@@ -55,7 +55,7 @@ def classify(precise: Precise, g: Expr, side: int) -> End:
         return End(reachable, f"{head}: Feller's condition {condition} {outcome}.")
     if reachable and noise != 0 and math.isfinite(drift + noise):
         cause = f"the noise does not vanish at the end {at}, where g = {noise:.6g}"
-        return End(True, f"{head}, and is crossed: {cause}. {_wider(precise.chart, g, side)}")
+        return End(True, f"{head}, and is crossed: {cause}. {wider(precise.chart, g, side)}")
     finds = "converges" if reachable else "diverges"
     return End(
         reachable, f"{head}: Feller's integral {finds} there, where f → {drift:.6g} and g → {noise:.6g}."
@@ -93,7 +93,7 @@ def _reachable(precise: Precise, side: int) -> bool | None:
     return False if False in (attracts, in_time) else attracts and in_time
 
 
-def _wider(chart: Chart, g: Expr, side: int) -> str:
+def wider(chart: Chart, g: Expr, side: int) -> str:
     """Advice to move the end out to where g vanishes."""
     end, outward = chart[side], 1 if side else -1
     inner = end + outward * (1 + abs(end)) * np.concatenate([[0], np.geomspace(1e-9, 1e6, 3000)])

@@ -1,4 +1,4 @@
-"""An equation's parameters and domain, from what the user gave."""
+"""An equation's parameters, domain and ends, from what the user gave."""
 
 import math
 from collections.abc import Mapping
@@ -7,12 +7,20 @@ from typing import Any
 import numpy as np
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import real, shown
+from litverify._base.inputs import nearest, real, shown
 from litverify._expressions.convert import to_expr
 from litverify._expressions.parse import canonical
 from litverify._transform.chart import Chart
 
 _INFINITY = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "oo": math.inf}
+_ENDS = {
+    "absorb": "absorb",
+    "absorbing": "absorb",
+    "reflect": "reflect",
+    "reflecting": "reflect",
+    "none": None,
+    "": None,
+}
 
 
 def read_params(params: Mapping[Any, Any]) -> dict[str, float]:
@@ -46,3 +54,19 @@ def read_domain(domain: Any, params: Mapping[str, float]) -> Chart:
     if any(1e100 < abs(end) < math.inf for end in (a, b)):
         raise InputError(f"domain={shown(domain)} has an end beyond 1e100: rescale x, or use inf.")
     return Chart(a, b)
+
+
+def read_ends(ends: Any) -> tuple[str | None, str | None]:
+    """What is declared of the lower and the upper end."""
+
+    def read(end: Any) -> str | None:
+        word = end.strip().lower() if isinstance(end, str) else end
+        if word is None or (isinstance(word, str) and word in _ENDS):
+            return None if word is None else _ENDS[word]
+        hint = nearest(word, ("absorb", "reflect")) if isinstance(word, str) else ""
+        raise InputError(
+            f"ends={shown(ends)} must be 'absorb' or 'reflect', or a pair of those or None.{hint}"
+        )
+
+    lower, upper = ends if isinstance(ends, list | tuple) and len(ends) == 2 else (ends, ends)
+    return read(lower), read(upper)

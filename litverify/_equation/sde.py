@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, cast
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, reals, shown, whole
 from litverify._equation.equation import Equation
-from litverify._equation.reading import read_domain, read_params
+from litverify._equation.reading import read_domain, read_ends, read_params
 from litverify._expressions.convert import to_expr
 from litverify._expressions.graph import Expr
 from litverify._transform.chart import fitted
@@ -27,17 +27,27 @@ class SDE:
     f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x. `params` gives
     the values of the other names. An end of `domain` is a number, or text such as "pi" or "-2/3".
 
+    `ends` says what becomes of a path that reaches an end: "absorb", "reflect", or a pair of those with None for no
+    word. It is needed only where paths get there and g does not vanish.
+
     Any equation can be built. Each method checks its own assumptions when it is used.
     """
 
     def __init__(
-        self, f: Any, g: Any, domain: Any, params: Mapping[Any, Any] | None = None, name: str | None = None
+        self,
+        f: Any,
+        g: Any,
+        domain: Any,
+        params: Mapping[Any, Any] | None = None,
+        name: str | None = None,
+        *,
+        ends: str | Sequence[str | None] | None = None,
     ) -> None:
         self._params = read_params({} if params is None else params)
         drift, noise = to_expr("f", f, self._params), to_expr("g", g, self._params)
         text = (f if isinstance(f, str) else str(drift), g if isinstance(g, str) else str(noise))
         chart = fitted(read_domain(domain, self._params), drift, noise)
-        self._equation = Equation(drift, noise, chart, text, self)
+        self._equation = Equation(drift, noise, chart, text, self, read_ends(ends))
         if not isinstance(name, str | None):
             raise InputError(f"name={shown(name)} must be text.")
         self.name = name or "dX = ({})dt + ({})dB".format(*text)
@@ -46,6 +56,11 @@ class SDE:
     def domain(self) -> tuple[float, float]:
         """The ends (a, b)."""
         return self._equation.chart.a, self._equation.chart.b
+
+    @property
+    def ends(self) -> tuple[str | None, str | None]:
+        """What was declared of the lower and the upper end."""
+        return self._equation.declared
 
     @property
     def params(self) -> Mapping[str, float]:
@@ -80,6 +95,7 @@ class SDE:
 
     def __repr__(self) -> str:
         params = f", params={self._params}" if self._params else ""
+        params += f", ends={self.ends}" if any(self.ends) else ""
         return f"SDE({self._equation.text[0]!r}, {self._equation.text[1]!r}, domain={self.domain}{params})"
 
 
@@ -92,8 +108,14 @@ def equation_of(sde: Any) -> Equation:
 
 def stratonovich(equation: Equation) -> SDE:
     """The same process, with the drift that its Stratonovich form has."""
-    sde, f = copy.copy(equation.sde), equation.f - equation.g * equation.g.derivative / 2
-    sde._equation = replace(equation, f=f, text=(str(f), equation.text[1]), sde=sde)  # noqa: SLF001
+    return altered(equation, equation.f - equation.g * equation.g.derivative / 2, equation.g)
+
+
+def altered(equation: Equation, f: Expr, g: Expr) -> SDE:
+    """With other coefficients, on the same domain."""
+    sde, texts = copy.copy(equation.sde), zip((f, g), (equation.f, equation.g), equation.text, strict=True)
+    drift, noise = (text if new is old else str(new) for new, old, text in texts)
+    sde._equation = replace(equation, f=f, g=g, text=(drift, noise), sde=sde)  # noqa: SLF001
     return sde
 
 

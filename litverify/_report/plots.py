@@ -29,7 +29,9 @@ def image(figure: Figure, suffix: str = "svg", title: str = "") -> bytes:
         warnings.filterwarnings("ignore", "Glyph")
         canvas = Canvas(figsize=(6.8, 4.2), dpi=130, layout="constrained")
         axes = canvas.subplots()
-        {"errors": _errors, "paths": _paths, "fan": _fan}[figure["kind"]](axes, figure)
+        {"errors": _errors, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}[figure["kind"]](
+            axes, figure
+        )
         axes.set_title(title[:70], parse_math=False)
         if axes.get_legend_handles_labels()[0]:
             for text in canvas.legend(loc="outside right upper", frameon=False, fontsize=9).get_texts():
@@ -103,6 +105,36 @@ def _fan(axes: Axes, figure: Figure) -> None:
     axes.plot(t, values[len(shares) // 2], color="#003B5C", label="median")
     axes.plot(t, _numbers(figure["mean"]), "--", color=_COLOURS[1], label="mean")
     _frame(axes, figure, values[np.isfinite(values)], values[np.isfinite(values)])
+
+
+def _law(axes: Axes, figure: Figure) -> None:
+    """A density, a histogram if there are samples, and the masses on the ends in the legend."""
+    x, density = _numbers(figure["x"]), _numbers(figure["density"])
+    tops = [float(np.quantile(density, 0.98)) * 1.3] if density.size else [1.0]
+    if "heights" in figure:
+        heights = _numbers(figure["heights"])
+        axes.stairs(heights, _numbers(figure["edges"]), fill=True, color="#F3C9A5", label="samples")
+        tops.append(min(float(heights.max()) * 1.08, 4 * tops[0]))
+    axes.plot(x, density, color=_COLOURS[0], label="law")
+    for end, mass, share in figure["atoms"]:
+        label = f"on {float(end):g}: {mass:.1%}" + ("" if share is None else f"\nsamples: {share:.1%}")
+        if figure["logarithmic"] and not float(end):
+            axes.plot([], [], color="#B3261E", linewidth=2, label=label)
+        else:
+            axes.axvline(float(end), color="#B3261E", linewidth=2, label=label)
+    axes.set(
+        xlabel="x", ylabel="density per decade" if figure["logarithmic"] else "density", ylim=(0, max(tops))
+    )
+    axes.set_xscale("log" if figure["logarithmic"] else "linear")
+
+
+def _gap(axes: Axes, figure: Figure) -> None:
+    """The samples' CDF less the law's, within what chance and the tolerance allow."""
+    shares, band = _numbers(figure["shares"]), _numbers(figure["band"])
+    axes.fill_between(shares, -band, band, color="#CFE3F0", linewidth=0, label="allowed")
+    axes.plot(shares, _numbers(figure["gaps"]), color=_COLOURS[1], label="samples")
+    axes.axhline(0, color=_COLOURS[0], linewidth=0.8)
+    axes.set(xlabel="the law's CDF", ylabel="the samples' CDF less the law's", xlim=(0, 1))
 
 
 def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> None:

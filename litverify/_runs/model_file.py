@@ -1,6 +1,5 @@
 """Model files: an equation with its start and horizon, in TOML."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -11,7 +10,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from litverify._base.errors import InputError
-from litverify._base.files import read_bytes
+from litverify._base.files import decoded, read_bytes
 from litverify._base.inputs import nearest, positive, real, shown, whole
 from litverify._equation.sde import SDE, equation_of
 from litverify._runs.grid import Grid
@@ -23,13 +22,7 @@ _REQUIRED = ("f", "g", "domain", "x0", "T")
 GRID = ("steps", "dt", "tol")
 """A run takes one of these at most."""
 _SETTINGS = (*GRID, "times", "save_every", "method", "paths", "seed")
-_KEYS = (*_REQUIRED, *_SETTINGS, "name", "params")
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_KEYS = (*_REQUIRED, *_SETTINGS, "name", "ends", "params")
 
 
 class _Start(NamedTuple):
@@ -46,27 +39,14 @@ class Model(_Start):
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, settings and `[params]`."""
+    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, `ends`, settings and `[params]`."""
     path = Path(path)
     data = read_bytes(path, MAX_BYTES)
     try:
-        return _model(_table(_decoded(data)), path.stem)
+        return _model(_table(decoded(data)), path.stem)
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
-
-
-def _decoded(data: bytes) -> str:
-    unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
-    try:
-        return re.sub("\r\n?", "\n", data.decode(encoding).lstrip("\ufeff"))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"line {line} holds the byte {data[error.start]:#x}, which is not {encoding.upper()}. "
-            "Save the file as UTF-8."
-        ) from None
 
 
 def _table(text: str) -> dict[str, Any]:
@@ -97,7 +77,9 @@ def _model(table: dict[str, Any], stem: str) -> Model:
         if key not in table and not (key == "T" and "times" in table):
             hint = " Move it above the line [params]." if isinstance(params, dict) and key in params else ""
             raise InputError(f"the key {key!r} is missing.{hint}")
-    sde = SDE(table["f"], table["g"], table["domain"], params, table.get("name", stem))
+    sde = SDE(
+        table["f"], table["g"], table["domain"], params, table.get("name", stem), ends=table.get("ends")
+    )
     x0 = real("x0", table["x0"])
     check_start(equation_of(sde).chart, x0, None)
     settings = {key: table[key] for key in _SETTINGS if key in table}

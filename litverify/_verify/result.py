@@ -6,6 +6,7 @@ import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from litverify._convergence.study import Study
 from litverify._noise.multi_indices import Word
@@ -28,9 +29,9 @@ class Result:
         return self._report.verdict
 
     @property
-    def seed(self) -> int:
-        """The seed that repeats the run."""
-        return int(self._report.run["seed"])
+    def seed(self) -> Any:
+        """The seed that repeats the run; None if it drew nothing."""
+        return self._report.run["seed"]
 
     @property
     def untested(self) -> list[str]:
@@ -45,7 +46,8 @@ class Result:
         return self.verdict == "pass"
 
     def __repr__(self) -> str:
-        lines, subject = [f"{self._report.title}: {self.verdict.upper()} (seed={self.seed})"], None
+        seed = "" if self.seed is None else f" (seed={self.seed})"
+        lines, subject = [f"{self._report.title}: {self.verdict.upper()}{seed}"], None
         if self.untested:
             lines.append(_wrapped(f"Not tested: {'; '.join(self.untested)}.", 0))
         for check in self._report.checks:

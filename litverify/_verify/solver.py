@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import Array
-from litverify._convergence.verdict import pace
+from litverify._base.inputs import Array, rounded
+from litverify._convergence.verdict import grids, pace
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import check_seed
+from litverify._oracles.law import law
 from litverify._report.contents import Check, Verdict
 from litverify._runs.model_file import Model
 from litverify._runs.workers import Workers
@@ -22,6 +23,7 @@ from litverify._verify.noise_law import flaws
 from litverify._verify.recovery import Recovery, recovery
 from litverify._verify.replayed import Replayed, seed_for
 from litverify._verify.result import Verification
+from litverify._verify.samples import Judgement
 from litverify._verify.scheme import trial_of
 from litverify._verify.solver_calls import Solver, increments
 from litverify._verify.solver_noise import FALSE_ALARM, Law, scale_fault
@@ -96,6 +98,31 @@ class _Examination:
     def _ends(self, claim: str, verdict: Verdict, detail: str) -> _Found:
         return _Found([Check(self.solver.name, claim, verdict, detail)], [], ["its order and its terms"])
 
+    def _by_law(self, advice: str, sampled: bool = True) -> _Found:
+        """Its paths cannot be set beside exact ones, but the law of their ends can."""
+        found = self._ends(_REPLAY, "inconclusive", advice)
+        for model in self.models if sampled else ():
+            found.checks.extend(self._law(model))
+        return found
+
+    def _law(self, model: Model) -> list[Check]:
+        """A gap must persist on shorter steps. The tolerance is for the bias of a scheme of weak order ½."""
+        (sde, x0, T), count = model, self.claim.paths or (40_000 if self.solver.batched else 4000)
+        rate = pace(equation_of(sde), np.array([x0]), T)
+        horizon, levels = grids(rate, T)
+        exact, checks = law(sde, x0, horizon), []
+        for steps in levels[2::2]:
+            x = self.solver(equation_of(sde), x0, horizon / steps, steps, seed_for(self.seed, steps), count)[
+                :, -1
+            ]
+            tolerance = rounded(0.1 * (max(rate, 1 / T) * horizon / steps) ** 0.5)
+            checks = Judgement(np.where(np.isnan(x), np.inf, x), exact, tolerance).checks(
+                causes=steps == levels[-1]
+            )
+            if all(check.verdict != "fail" for check in checks):
+                break
+        return checks
+
     def run(self) -> _Found:
         solver, dW = (
             self.solver,
@@ -103,9 +130,7 @@ class _Examination:
         )
         first, again, other = (solver(*self.setting, 16, seed_for(self.seed, k), 2, dW) for k in (0, 0, 1))
         if not np.array_equal(first, again, equal_nan=True):
-            return self._ends(
-                _REPLAY, "inconclusive", f"Two runs with one seed differ, so its noise cannot be read. {_FIX}"
-            )
+            return self._by_law(f"Two runs with one seed differ, so its noise cannot be read. {_FIX}")
         unseeded = np.array_equal(first, other, equal_nan=True)
         if unseeded and dW is not None and not np.array_equal(first, solver(*self.setting, 16, 0, 2, -dW)):
             return _Found([], [self._handed(model) for model in self.models], [])
@@ -119,16 +144,14 @@ class _Examination:
             found = flaws(noise.normals(4096, 0, 1, 1).swapaxes(1, 2), FALSE_ALARM, 1e-3)
             if texts := [flaw.text for flaw in found if self.claim.order or flaw.kind != "shape"]:
                 return self._ends("Its noise has the law of Brownian motion", "fail", " ".join(texts))
-            return self._ends(
-                _REPLAY, "inconclusive", f"Every seed gives the same path: it seeds itself. {_FIX}"
+            return self._by_law(
+                f"Every seed gives the same path: it seeds itself. {_FIX}", sampled=solver.batched
             )
         if text := scale_fault(noise):
             return self._ends("Its noise has the law of Brownian motion", "fail", text)
         if not (noise.blur < 0.02 and noise.steady):
             cause = "Its noise changes with dt, as with steps of its own inside ours, or has too few digits"
-            return self._ends(
-                _REPLAY, "inconclusive", f"{cause}. Let it take one step for each dt, or take `dW`."
-            )
+            return self._by_law(f"{cause}. Let it take one step for each dt, or take `dW`.")
         return self._replayed(noise, time)
 
     def _handed(self, model: Model) -> Trial:
@@ -142,27 +165,27 @@ class _Examination:
 
     def _replayed(self, noise: Recovery, time: Clock) -> _Found:
         """Its noise is read through its own terms. If the formula is wrong for it, the law is taken to be right."""
-        law, order = Law(noise, self.claim.order), self.claim.order or 0
-        if not (law.known or order) or (law.faults and (law.atoms or not order)):
-            return self._ends(*law.finding(False))
-        exact, lawful = noise.covariance, not law.faults
-        modes = noise.modes if order > 1 or (not law.atoms and (exact is not None or not law.area)) else 1
+        drawn, order = Law(noise, self.claim.order), self.claim.order or 0
+        if not (drawn.known or order) or (drawn.faults and (drawn.atoms or not order)):
+            return self._ends(*drawn.finding(False))
+        exact, lawful = noise.covariance, not drawn.faults
+        modes = noise.modes if order > 1 or (not drawn.atoms and (exact is not None or not drawn.area)) else 1
         white = np.eye(modes) if exact is None else np.linalg.inv(np.linalg.cholesky(exact))
 
         def trials(mix: Array, lawful: bool) -> list[Trial]:
-            nodes = 48 if law.atoms or order > 1 or modes > 1 else 20
+            nodes = 48 if drawn.atoms or order > 1 or modes > 1 else 20
             subjects = [Replayed(noise, mix, model, order, nodes) for model in self.models]
             return [Trial(subject, self.claim, time, noise.blur, lawful) for subject in subjects]
 
         found, excused = trials(white if lawful else np.eye(modes), lawful), False
         if not lawful and exact is not None and any(trial.faults for trial in found):
-            rest = all(flaw.kind == "variance" for flaw in law.faults)
+            rest = all(flaw.kind == "variance" for flaw in drawn.faults)
             ways = [trials(np.diag([1, sign][:modes]) @ white, rest) for sign in (1, -1)[:modes]]
             found, excused = min(ways, key=lambda way: len(way[0].faults)), True
-        untested = [law.untested]
+        untested = [drawn.untested]
         if order > 1 and noise.reach is None:
             untested.append("its area, which can be read only if it takes f and g")
-        return _Found([Check(self.solver.name, *law.finding(excused))], found, untested)
+        return _Found([Check(self.solver.name, *drawn.finding(excused))], found, untested)
 
 
 def _on_increments(solver: Solver, sde: SDE, x0: Array, t: Array, I: Any) -> Array:

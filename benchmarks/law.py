@@ -1,0 +1,45 @@
+"""The time and error of `law`, beside sampling to 1e-3: python benchmarks/law.py"""
+
+import math
+import os
+import sys
+from functools import partial
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+import numpy as np
+from closed_forms import LAWS
+from timing import Goals, fastest
+
+import litverify as lv
+
+PATHS = 750_000
+"""The mean of Kolmogorov's statistic is 0.87/√n, which is 1e-3 here."""
+
+
+def main():
+    tail, rows = np.geomspace(1e-4, 0.5, 100), []
+    for sde, x0, T, cdf, mean, deviation in LAWS.values():
+        [seconds], law = fastest(partial(lv.law, sde, x0, T), rounds=2), lv.law(sde, x0, T)
+        x = law.quantile(np.append(tail, 1 - tail))
+        rows.append([np.abs(law.cdf(x) - cdf(x)).max(), abs(law.mean - mean) / deviation, seconds])
+    goals, (errors, means, seconds) = Goals(), np.transpose(rows)
+    goals.add("The largest error of the CDF", errors.max(), f"{len(LAWS)} laws", 1e-6)
+    goals.add("The largest error of the mean, in deviations", means.max(), "", 1e-5)
+    goals.add("The most seconds", seconds.max(), f"median {np.median(seconds):.2f}", 1)
+    sde, x0, T = LAWS["CIR, 4κθ/σ² = 16"][:3]
+    sample = partial(lv.solve, sde, x0, T, 32, paths=PATHS, seed=0, save_every=32, threads=1)
+    exact, sampled = fastest(partial(lv.law, sde, x0, T), sample)
+    goals.add(
+        "Sampling CIR to 1e-3 over its law",
+        sampled / exact,
+        f"{sampled:.2f} s against {exact:.2f} s",
+        math.inf,
+    )
+    return not goals.met
+
+
+if __name__ == "__main__":
+    sys.exit(main())

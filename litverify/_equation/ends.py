@@ -1,0 +1,75 @@
+"""What becomes of a path at an end of the domain.
+
+Where g vanishes the equation decides: an inward drift sends paths back, and otherwise they are absorbed. Elsewhere the
+user must say, unless paths hardly ever get there.
+"""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Literal
+
+from litverify._base.errors import AssumptionError
+from litverify._equation.assumptions import Analysis
+from litverify._equation.asymptotics import limit, probe
+from litverify._equation.feller import wider
+from litverify._transform.ball_series import Ball, Point
+from litverify._transform.chart import number
+
+Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "undeclared"]
+RARE = 1e-3
+"""An undeclared end that a smaller share of paths reach reflects them, with a warning."""
+
+
+def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
+    """For the lower (0) or upper (1) end of an equation that has a transform."""
+    reachable, end = analysis.ends[side].reachable, analysis.chart[side]
+    if not reachable:
+        return "undecided" if reachable is None else "unreached"
+    if math.isinf(end):
+        return "explodes"
+    if declared == "absorb":
+        return "absorb"
+    if declared == "reflect":
+        if not pull(analysis, side) > -1 + 1e-12:
+            raise AssumptionError(
+                f"Paths cannot be reflected at x={number(end)}: once there, they have no way back. Leave ends "
+                "out, and they are absorbed."
+            )
+        return "reflect"
+    if analysis.at_end(side)[1] != 0:
+        return "undeclared"
+    return "reflect" if entered(analysis, side) else "absorb"
+
+
+def entered(analysis: Analysis, side: int) -> bool:
+    """Whether the drift at a finite end points inward."""
+    return analysis.at_end(side)[0] * (1 - 2 * side) > 0
+
+
+def pull(analysis: Analysis, side: int) -> float:
+    """The power of the distance to a finite end that the speed density has there. Over −1 it is integrable."""
+
+    def read(point: Point) -> list[Ball]:
+        return [(1 - 2 * side) * 2 * (point.f[0] * point.scale / point.g[0] - point.g[1]) / point.g[0]]
+
+    return limit(probe(analysis.precise, side, 2, read).columns[0])
+
+
+def check_reached(analysis: Analysis, side: int, share: float, how_many: str) -> None:
+    """Warn or refuse, when this share of the paths has reached an end that is undeclared."""
+    end, noise = number(analysis.chart[side]), analysis.at_end(side)[1]
+    cause = f"{how_many} reach the end x={end}, where g = {noise:.6g} does not vanish"
+    if share >= RARE:
+        raise AssumptionError(
+            f'{cause}. Say what becomes of them, with ends="absorb" or ends="reflect" in the equation. '
+            + wider(analysis.chart, analysis.g, side)
+        )
+    warnings.warn(f'{cause}. They were reflected; ends="reflect" says so.', RuntimeWarning, stacklevel=4)
+
+
+def refuse_explosion(analysis: Analysis, fates: Sequence[Fate]) -> None:
+    """Raise if paths can reach infinity."""
+    for end, own in zip(analysis.ends, fates, strict=True):
+        if own == "explodes":
+            raise AssumptionError(f'{end.text} Give the domain a finite end there, and ends="absorb".')

@@ -1,0 +1,168 @@
+"""The law at a finite time: steps of `radau`, on a mesh that follows the mass.
+
+Errors are weighted by the squared distance from the mean, so that heavy tails keep their moments.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from litverify._base.errors import LimitError
+from litverify._base.inputs import Array
+from litverify._oracles import radau
+from litverify._oracles.diffusion import Diffusion
+from litverify._oracles.elements import WEIGHTS, Distribution, halved, nodes, unresolved
+
+_WIDEST, _MOST_ELEMENTS, _MOST_WORK = 4.0, 3000, 600_000
+"""The work is counted in steps of an element."""
+
+
+class Accuracy(NamedTuple):
+    space: float
+    time: float
+    start: float
+    """The share of the time scale that a normal law covers."""
+    weight: float
+    """The most by which the far tails' errors count."""
+
+
+FINE, COARSE = Accuracy(2e-9, 1e-5, 1e-6, 1e30), Accuracy(4e-8, 5e-5, 2e-5, 1e22)
+
+
+def _first(diffusion: Diffusion, T: float, share: float) -> tuple[Distribution, float]:
+    u = diffusion.start
+    D, drift = (float(value[0]) for value in diffusion(np.array([u])))
+    t = (0.003 if diffusion.from_cut else share) * min(T, 1 / (D + abs(drift)))
+    deviation, z = math.sqrt(2 * D * t), np.array([-12, -9, -6.5, -4, -2, 0, 2, 4, 6.5, 9, 12])
+    drift = float(diffusion(u + deviation * np.array([-1.0, 1.0]))[1].mean())  # it may jump at the start
+    return Distribution(u + drift * t, z * deviation, np.array([ndtr(nodes(z)), -ndtr(-nodes(z))])), t
+
+
+class _Forward:
+    def __init__(self, diffusion: Diffusion, T: float, accuracy: Accuracy) -> None:
+        self.diffusion, self.T, self.accuracy = diffusion, T, accuracy
+        self.law, self.t = _first(diffusion, T, accuracy.start)
+        self.h, self.work = self.t, 0
+        self.t += diffusion.elapsed
+
+    def run(self) -> Distribution:
+        while self.t < self.T:
+            self.work += self.law.edges.size + 20
+            if self.work > _MOST_WORK or self.law.edges.size > _MOST_ELEMENTS:
+                raise LimitError(
+                    f"The law has not converged: by t = {self.t:.3g} of T={self.T:g} it has taken all the work that is "
+                    "allowed. Use a shorter time, or sample it with ensemble."
+                )
+            self._attempt(self.T - self.t if self.t + 1.1 * self.h > self.T else self.h)
+        return self.law
+
+    def _attempt(self, h: float) -> None:
+        old = self.law
+        speed = self._speed(h)
+        found = radau.step(self.diffusion, old, self.t, h, speed, self._allowed(old, h)[1] * 10)
+        if found is None:
+            self.h = h / 3
+            return
+        weight, allowed = self._allowed(found.law, h)
+        excess = float((found.rough * weight).max()) / self.accuracy.time
+        self.h = h * min(max(0.8 * (excess + 1e-30) ** (-1 / radau.STAGES), 0.2), 6)
+        errors = self._errors(found.law) / allowed
+        small = np.abs(found.law.tail).max(axis=1) / allowed
+        sides = [
+            side
+            for side in (0, 1)
+            if self._open(found.law, side) and not self._walled(found.law, side, speed)
+        ]
+        short = any(small[-side] > 10 for side in sides)
+        if excess > 2 or errors.max() > 4 or short:
+            self.h = min(self.h, h)
+            if excess < 1e3:  # else the step says nothing of the mesh
+                self.law = old.on(self._mesh(old, errors, small, sides, coarsen=False))
+        else:
+            self.t = self.T if h == self.T - self.t else self.t + h
+            self.law = found.law.on(self._mesh(found.law, errors, small, sides, coarsen=True))
+
+    def _allowed(self, law: Distribution, h: float) -> tuple[Array, Array]:
+        """On each element: the weight of an error, and the error that is allowed in space.
+
+        Over many times its own time scale, a law can leak through a tail that is otherwise too thin to matter.
+        """
+        u, masses, (below, above) = law.u, np.abs(law.masses), np.abs(law.beyond)
+        masses[0, 0] += below
+        masses[-1, -1] += above
+        x, masses = self.diffusion.chart.x(u), masses / masses.sum()
+        mean = float(np.vdot(masses, x))
+        squares = np.square((x - mean) / np.abs(x - mean).max(initial=1e-300)) + 1e-300
+        variance = max(
+            float(np.vdot(masses, squares)), (1e-12 * mean / np.abs(x - mean).max(initial=1e-150)) ** 2
+        )
+        weight = 1 + np.minimum(squares.min(axis=1) / variance, self.accuracy.weight)
+        spread = float(np.vdot(masses, np.square(u - np.vdot(masses, u))))
+        rate = float(self.diffusion(u.flat[[masses.argmax()]], self.t)[0][0]) / max(spread, 1e-300)
+        least = 1 / min(1 + (self.t + h) * rate, 1e20)
+        return weight, self.accuracy.space / weight * np.clip(
+            100 * np.abs(law.tail).max(axis=1) * weight, least, 1
+        )
+
+    def _errors(self, law: Distribution) -> Array:
+        """Those of F, and those that come from f and g where they are not smooth."""
+        (D, drift), half = self.diffusion(law.u, self.t), np.diff(law.edges) / 2
+        rise, scale = np.abs(law.masses).sum(axis=1), D.max(axis=1) + np.abs(drift).max(axis=1) * half
+        rough = (unresolved(drift) * half + unresolved(D)) / scale
+        return np.asarray(
+            unresolved(law.tail)
+            + np.minimum(0.03 * np.abs(law.tail).max(axis=1), 1e5 * rise) * (rough - 1e-7).clip(0)
+        )
+
+    def _open(self, law: Distribution, side: int) -> bool:
+        """Whether the mesh can grow on this side."""
+        return bool(abs(law.origin + law.edges[-side] - self.diffusion.rims[side].u) > 1e-9)
+
+    def _walled(self, law: Distribution, side: int, speed: float) -> bool:
+        """Whether the drift lets nothing through the outer two elements, so that what they hold is only error."""
+        outer = slice(-2, None) if side else slice(2)
+        (D, drift), half = self.diffusion(law.u[outer], self.t), np.diff(law.edges)[outer] / 2
+        return bool(((1 - 2 * side) * (drift - speed) / D) @ WEIGHTS @ half > 60)
+
+    def _speed(self, h: float) -> float:
+        """That of the mean, if it outruns the spread and the mesh has room."""
+        law, (low, high) = self.law, (rim.u for rim in self.diffusion.rims)
+        u, masses = law.u, law.masses
+        mean, drift = np.vdot(masses, u), float(np.vdot(masses, self.diffusion(u, self.t)[1]))
+        spread = math.sqrt(abs(np.vdot(masses, np.square(u - mean))))
+        if not abs(drift) * h > 0.3 * spread or not (self._open(law, 0) and self._open(law, 1)):
+            return 0.0
+        speed = float(np.vdot(masses, self.diffusion((u + drift * h / 2).clip(low, high), self.t + h / 2)[1]))
+        return speed if low < u[0, 0] + speed * h and u[-1, -1] + speed * h < high else 0.0
+
+    def _mesh(self, law: Distribution, errors: Array, small: Array, sides: list[int], coarsen: bool) -> Array:
+        """Halve rough elements, join smooth ones, and keep two on each side whose mass does not matter."""
+        edges, widths = law.edges, np.diff(law.edges)
+        split = (errors > 0.7) & (widths > 1e-13 * (1 + abs(law.origin)))
+        keep = np.ones(edges.size, bool)
+        if coarsen:
+            both, outer = widths[:-1] + widths[1:], np.pad(widths, 1, "edge")
+            growth = (both / np.minimum(widths[:-1], widths[1:])) ** 2 * 2.0**10
+            calm = (np.maximum(errors[:-1], errors[1:]) * growth < 1) & (both <= _WIDEST)
+            for k in np.flatnonzero(calm & (both <= 3 * np.minimum(outer[:-3], outer[3:]))):
+                keep[k + 1] = not keep[k]
+            if (heavy := np.flatnonzero(small > 0.1)).size:
+                first, last = max(heavy[0] - 3, 0), min(heavy[-1] + 4, widths.size)
+                keep[:first], keep[last + 1 :], keep[[first, last]] = False, False, True
+                split[:first], split[last:] = False, False
+        new = np.union1d(edges[keep], np.setdiff1d(halved(edges, split), edges))
+        for side in sides:
+            if (small[-2:] if side else small[:2]).max() > 1:
+                outward, room = 2 * side - 1, abs(self.diffusion.rims[side].u - law.origin - edges[-side])
+                reach = np.minimum(widths[-side] * np.array([1.4, 2]), _WIDEST).cumsum()
+                reach = np.append(reach[reach < 0.8 * room], room) if reach[-1] >= 0.8 * room else reach
+                new = np.union1d(new, edges[-side] + outward * reach)
+        return new
+
+
+def forward(diffusion: Diffusion, T: float, accuracy: Accuracy) -> Distribution:
+    """The law at time T."""
+    with np.errstate(all="ignore"):
+        return _Forward(diffusion, T, accuracy).run()
