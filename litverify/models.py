@@ -3,7 +3,19 @@
 from litverify._base.inputs import positive
 from litverify._equation.sde import SDE
 
-__all__ = ["allen_cahn", "cir", "gbm", "jacobi", "nagumo", "sis", "sis_recovery", "verhulst", "wright_fisher"]
+__all__ = [
+    "allen_cahn",
+    "cir",
+    "drift_diffusion",
+    "fixation",
+    "gbm",
+    "jacobi",
+    "nagumo",
+    "sis",
+    "sis_recovery",
+    "verhulst",
+    "wright_fisher",
+]
 
 
 def allen_cahn(lam: float = 1.0) -> SDE:
@@ -60,3 +72,20 @@ def verhulst(r: float = 1.0, K: float = 1.0, sigma: float = 0.5) -> SDE:
 def gbm(mu: float = 0.05, sigma: float = 0.2) -> SDE:
     """dX = μX dt + σX dB on (0, ∞): geometric Brownian motion, which every LIT method solves exactly."""
     return SDE("mu*x", "sigma*x", (0, "inf"), {"mu": mu, "sigma": sigma}, "Geometric Brownian motion")
+
+
+def drift_diffusion(v: float = 0.6, sigma: float = 1.0, a: float = 1.0) -> SDE:
+    """dX = v dt + σ dB on (−a, a): evidence for a decision, which is made when a path is absorbed at an end."""
+    return SDE(
+        "v",
+        "sigma",
+        (-a, a),
+        {"v": v, "sigma": sigma, "a": positive("a", a)},
+        "Drift diffusion",
+        ends="absorb",
+    )
+
+
+def fixation(s: float = 0.01, N: float = 100.0) -> SDE:
+    """dX = sX(1 − X)dt + √(X(1 − X)/2N)dB on (0, 1): an allele with advantage s and no mutation, lost or fixed."""
+    return SDE("s*x*(1 - x)", "sqrt(x*(1 - x)/(2*N))", (0, 1), {"s": s, "N": positive("N", N)}, "Fixation")

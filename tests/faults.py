@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py", "noise/test_identities.py"
 SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
-ADAPTIVE = "schemes/test_adaptive.py"
+ADAPTIVE, ENDS, LAW = "schemes/test_adaptive.py", "schemes/test_reachable_ends.py", "oracles/test_law.py"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice)
 FAULTS = {
@@ -59,6 +59,10 @@ FAULTS = {
     "no bound on the drift's error": ("_schemes/step_size.py", "np.minimum(drift, r / _SHORTEST)", "0", ADAPTIVE),
     "a step blind to its surroundings": ("_schemes/step_size.py", "[1, 0.5, 0.2, 0.07, 0.02]", "[1, 0, 0, 0, 0]", ADAPTIVE),
     "a jump in H unseen": ("_schemes/step_size.py", "jumps**2 / _JUMP", "0", ADAPTIVE),
+    "crossings between grid points unseen": ("_schemes/end_kernels.py", "move * move - 2 * h * math.log(uniform(state))", "move * move", ENDS),
+    "a Bessel process of twice the dimension": ("_schemes/end_kernels.py", "zone.delta / 2", "zone.delta", ENDS),
+    "absorption at the end of its step": ("_schemes/end_kernels.py", "h / (1 + ratio)", "h", ENDS),
+    "a cut that absorbs in place of the end": ("_oracles/radau.py", "own / np.abs(flow)", "0", LAW),
 }  # fmt: skip
 
 

@@ -16,6 +16,11 @@ _ASSUMPTIONS = {
     2: "g is smooth and not zero inside, and 1/g is not integrable at the ends",
     3: "f/g has finite limits at the ends",
 }
+_FATES = {
+    "absorb": " It absorbs paths, as g vanishes and the drift does not point inward.",
+    "reflect": " The drift sends paths back.",
+    "undeclared": ' If paths get there, say ends="absorb" or ends="reflect".',
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +63,11 @@ def check(sde: SDE) -> Diagnosis:
     if methods:
         chosen = DEFAULT.name
         lines.append(f"The default is {chosen}.")
-    parts = {"Assumptions": found, "Ends": [end.text for end in ends] or ["Not tested."], "Methods": lines}
+    parts = {
+        "Assumptions": found,
+        "Ends": (_ends(equation) if ends else []) or ["Not tested."],
+        "Methods": lines,
+    }
     text = [str(equation)]
     for title, items in parts.items():
         text += [
@@ -70,6 +79,16 @@ def check(sde: SDE) -> Diagnosis:
         "fail" if not methods else "inconclusive" if ends and None in (lower, upper) else "pass"
     )
     return Diagnosis(holds, (lower, upper), methods, chosen, verdict, "\n".join(text))
+
+
+def _ends(equation: Equation) -> list[str]:
+    pairs = zip(equation.analysis.ends, equation.fates, equation.declared, strict=True)
+    return [
+        f"{end.text}{_FATES.get(fate, '')}"
+        if not (word and end.reachable and fate != "explodes")
+        else f"{end.text.partition(':')[0]}, and is declared to {word}."
+        for end, fate, word in pairs
+    ]
 
 
 def _methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
@@ -105,6 +124,8 @@ def _adaptive(equation: Equation, lit: bool) -> str:
     text = f"no order is proved here. `litverify verify` measures it. {law}"
     if any(breach.k <= 2 for breach in equation.analysis.inside):
         text += " A kink limits the strong order: to about ¾ where H jumps."
+    if any(end.reachable for end in equation.analysis.ends):
+        text += " Near a reachable end only the law is right: a path there does not follow its Brownian path."
     if any(end.reachable is None for end in equation.analysis.ends):
         text += " They refuse if paths come near an undecided end."
     return text

@@ -1,5 +1,6 @@
 """Every check that applies to one model: what `litverify verify` runs."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,7 +79,45 @@ class Suite:
             "domain": self.domain,
             "50 digits": self.digits,
         }
+        if self._beside:
+            self.section.text.append(
+                "Paths come near a reachable end, so their law is tested, and not their order."
+            )
+            stages = {"law": self.law, "ends": self.ends}
         return [(f"{self.sde.name}: {name}", stage) for name, stage in stages.items()]
+
+    @cached_property
+    def _beside(self) -> bool:
+        return survey(self.equation, np.array([self.x0]), self.T).beside or self.x0 in self.sde.domain
+
+    def ends(self) -> Iterator[Check]:
+        """The times of absorption have the law that the masses on the ends give."""
+        (a, b), paths = self.sde.domain, 200 * self.paths
+        found = quietly(
+            self.sde, self.x0, self.T, 32, paths=paths, seed=self.seed, threads=self.workers.threads
+        )
+        self.section.figures.append(
+            figures.paths_figure(
+                self.sde, found.t, {found.method: found.x[:8]}, "Eight paths.", found.hit_time
+            )
+        )
+        left = int(np.count_nonzero(~((found.x >= a) & (found.x <= b)).all(axis=1)))
+        yield Check(
+            self.sde.name, "Paths stay in the closed domain", passes(not left), f"{left} of {paths:,} leave."
+        )
+        if "absorb" in self.equation.fates:
+            times = self.T * np.array([0.01, 0.1, 0.4, 1])
+            gap = max(
+                abs(float(np.mean(found.hit_time <= t)) - sum(law(self.sde, self.x0, t).absorbed))
+                for t in times
+            )
+            holds = gap <= 0.002 + (math.log(2 / FALSE_ALARM) / (2 * paths)) ** 0.5
+            yield Check(
+                self.sde.name,
+                "Paths are absorbed when they should be",
+                passes(holds),
+                f"Their CDF is off by {gap:.1e}.",
+            )
 
     def orders(self) -> Iterator[Check]:
         claims = [(method, method.order or 1) for method in self.methods]
@@ -114,7 +153,7 @@ class Suite:
         """On a few long steps, which the default method must halve."""
         if self.equation.analysis.noiseless:
             return
-        horizon, threads = self._grids[0], self.workers.threads
+        horizon, threads = self.T if self._beside else self._grids[0], self.workers.threads
         x = quietly(self.sde, self.x0, horizon, 4, paths=200 * self.paths, seed=self.seed, threads=threads).x
         judged = Judgement(x[:, -1], law(self.sde, self.x0, horizon), 0.005)
         self.section.figures.append(judged.section.figures[0])

@@ -103,7 +103,7 @@ def law(options: Namespace) -> int:
         output = of_law(found)
         print(output.headline)
         files = Target(out, None, True).write(out, output, {}, sde.name)
-    print("Wrote {} and {}".format(*files))
+    print(_wrote(files))
     return 0
 
 
@@ -165,8 +165,12 @@ def solve(options: Namespace) -> int:
         files = target.write(out, output, {"seed": str(seed), "command": command}, model.sde.name)
     if "tol" in settings:
         print(f"The strong error is about {found.error:.1e}.")
-    print(output.headline, "Wrote {} and {}".format(*files), f"Repeat with: {command}", sep="\n")
+    print(output.headline, _wrote(files), f"Repeat with: {command}", sep="\n")
     return 0
+
+
+def _wrote(files: list[Path]) -> str:
+    return f"Wrote {', '.join(map(str, files[:-1]))} and {files[-1]}"
 
 
 def _settings(model: Model, options: Namespace) -> dict[str, Any]:

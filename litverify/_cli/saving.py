@@ -7,6 +7,7 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.files import replacing
+from litverify._base.inputs import Array
 from litverify._convergence.figures import paths_figure
 from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law
@@ -25,16 +26,28 @@ class Output(NamedTuple):
     """The first is the one that the others follow: the times, or for a law the shares."""
     figure: Figure
     headline: str
+    hit_time: Array | None = None
+    """It has a value for each path, so as CSV it needs a file of its own."""
 
 
 def of_paths(found: Solution, csv: bool) -> Output:
     """Every path, and a plot of the first few."""
     arrays = {"x": found.x} | ({} if found.y is None else {"y": found.y})
+    absorbed = np.count_nonzero(np.isfinite(found.hit_time))
+    arrays |= {"hit_time": found.hit_time} if absorbed else {}
     columns = {f"path_{k}": row for k, row in enumerate(found.x)} if csv else arrays
     kept = f"{np.count_nonzero(found.inside):,} of {len(found.x):,} paths"
     headline = f"{found.method}: {kept} are inside at all {found.t.size:,} saved times."
-    figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "")
-    return Output("paths", found.method, {"t": found.t} | columns, figure, headline)
+    headline += f" {absorbed:,} are absorbed." if absorbed else ""
+    figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "", found.hit_time)
+    return Output(
+        "paths",
+        found.method,
+        {"t": found.t} | columns,
+        figure,
+        headline,
+        found.hit_time if absorbed else None,
+    )
 
 
 def of_summary(found: Ensemble, csv: bool) -> Output:
@@ -43,9 +56,20 @@ def of_summary(found: Ensemble, csv: bool) -> Output:
     columns = {f"quantile_{share:g}": row for share, row in zip(*fan.values(), strict=True)}
     arrays: dict[str, Any] = {"mean": found.mean, "variance": found.variance}
     arrays |= columns if csv else fan | {"edges": found.edges, "counts": found.counts}
-    figure = {"kind": "fan", "t": found.t, "mean": found.mean, "domain": found.sde.domain, **fan}
+    if found.absorbed.any():
+        arrays |= {"absorbed_lower": found.absorbed[0], "absorbed_upper": found.absorbed[1]}
+    figure = {
+        "kind": "fan",
+        "absorbed": found.absorbed,
+        "t": found.t,
+        "mean": found.mean,
+        "domain": found.sde.domain,
+        **fan,
+    }
     moments = f"mean {found.mean[-1]:.6g} and variance {found.variance[-1]:.6g}"
     headline = f"{found.method}: {found.paths:,} paths have {moments} at t = {found.t[-1]:g}."
+    for end, share in zip(found.sde.domain, found.absorbed[:, -1], strict=True):
+        headline += f" {share:.2%} are absorbed at {end:g}." if share else ""
     return Output("summary", found.method, {"t": found.t} | arrays, figure, headline)
 
 
@@ -89,7 +113,7 @@ class Target(NamedTuple):
             raise InputError(f"--format {kind} contradicts --out {out}.")
         return cls(out.parent, out.name, ending == "csv")
 
-    def write(self, folder: Path, output: Output, about: dict[str, str], title: str) -> tuple[Path, Path]:
+    def write(self, folder: Path, output: Output, about: dict[str, str], title: str) -> list[Path]:
         """A CSV has a row for each time and a column for each array. An NPZ holds `about` too."""
         from litverify._report.plots import image
 
@@ -108,6 +132,12 @@ class Target(NamedTuple):
                     **about,
                 }
                 np.savez(stream, **contents)
+        files = [path]
+        if self.csv and output.hit_time is not None:
+            files.append(path.with_name(f"{path.stem}_hit_time.csv"))
+            with replacing(files[-1]) as stream:
+                rows = (f"{k},{time!r}\n" for k, time in enumerate(output.hit_time.tolist()))
+                stream.write("".join(["path,hit_time\n", *rows]).encode())
         with replacing(path.with_suffix(".png")) as stream:
             stream.write(picture)
-        return path, path.with_suffix(".png")
+        return [*files, path.with_suffix(".png")]

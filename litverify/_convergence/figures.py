@@ -73,7 +73,9 @@ def orders_table(claims: Claims) -> Table:
     return Table("Strong orders", header, rows)
 
 
-def paths_figure(sde: SDE, t: Array, paths: dict[str, Array], caption: str) -> Figure:
+def paths_figure(
+    sde: SDE, t: Array, paths: dict[str, Array], caption: str, hits: Array | None = None
+) -> Figure:
     """Paths shaped (paths, times) for each method, thinned to what a picture can show."""
     kept = np.unique(np.linspace(0, t.size - 1, min(t.size, 1001)).round().astype(int))
     series = [{"label": name, "x": x[:, kept].tolist()} for name, x in paths.items()]
@@ -83,4 +85,11 @@ def paths_figure(sde: SDE, t: Array, paths: dict[str, Array], caption: str) -> F
         "t": t[kept].tolist(),
         "domain": sde.domain,
         "series": series,
+        "hits": []
+        if hits is None
+        else [
+            [time, x[-1]]
+            for time, x in zip(hits, next(iter(paths.values())), strict=False)
+            if time < math.inf
+        ],
     }

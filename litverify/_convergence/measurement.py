@@ -15,6 +15,7 @@ from litverify._convergence.coupling import Coupling, Gaps, Pair, Run
 from litverify._convergence.reference import reference_for
 from litverify._equation.equation import Equation
 from litverify._noise.stream import Stream
+from litverify._runs.pilot import check_pathwise
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 
@@ -174,6 +175,7 @@ def measure(
         4 * paths * len(levels) * len(methods), f"paths={paths:,} on {len(levels)} levels", "Use fewer paths."
     )
     best, common = reference_for(equation, expected), math.lcm(*levels)
+    check_pathwise(equation, x0, T, "no strong order is measured")
     factor = {1.0: 32, 2.0: 8}.get(best.order or 0, 4)
     steps = 4 * common * math.ceil(factor * max(levels) / (4 * common))
     if steps > min(_MAX_REFERENCE, 1000 * max(levels) + 10**5):

@@ -116,7 +116,7 @@ def convergence(
     a method of higher order on a finer grid.
     """
     equation = equation_of(sde)
-    start, count = check_start(equation.chart, x0, paths, default=300)
+    start, count = check_start(equation, x0, paths, default=300)
     grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
     seed, chosen = check_seed(seed), choose(method, equation)
     norm, expected = positive("p", p), chosen.order or math.inf

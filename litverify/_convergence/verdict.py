@@ -16,7 +16,7 @@ from litverify._base.inputs import Array
 from litverify._convergence.measurement import Measurement, measure
 from litverify._equation.equation import Equation
 from litverify._report.contents import Verdict
-from litverify._runs.pilot import survey
+from litverify._runs.pilot import check_pathwise, survey
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 from litverify._schemes.methods import default
@@ -39,6 +39,7 @@ class Judged(NamedTuple):
 def pace(equation: Equation, x0: Array, T: float) -> float:
     """One over the time in which the coefficients change along typical paths, in x or after the transform."""
     default(equation)
+    check_pathwise(equation, x0, T, "no strong order is measured")
     return float(np.quantile(paces(equation, survey(equation, x0, T).x.ravel()), 0.9, method="lower"))
 
 

@@ -201,7 +201,7 @@ def _tends(value: float) -> str:
 def refuse(breaches: list[Breach], verdict: str) -> None:
     """Raise if there are breaches."""
     if breaches:
-        raise AssumptionError(" ".join([*map(str, breaches), verdict]), breaches[0].assumption)
+        raise AssumptionError(" ".join([*map(str, breaches), verdict]).strip(), breaches[0].assumption)
 
 
 analyse = lru_cache(maxsize=32)(Analysis)

@@ -6,11 +6,10 @@ user must say, unless paths hardly ever get there.
 
 import math
 import warnings
-from collections.abc import Sequence
 from typing import Literal
 
 from litverify._base.errors import AssumptionError
-from litverify._equation.assumptions import Analysis
+from litverify._equation.assumptions import Analysis, Breach
 from litverify._equation.asymptotics import limit, probe
 from litverify._equation.feller import wider
 from litverify._transform.ball_series import Ball, Point
@@ -68,8 +67,12 @@ def check_reached(analysis: Analysis, side: int, share: float, how_many: str) ->
     warnings.warn(f'{cause}. They were reflected; ends="reflect" says so.', RuntimeWarning, stacklevel=4)
 
 
-def refuse_explosion(analysis: Analysis, fates: Sequence[Fate]) -> None:
-    """Raise if paths can reach infinity."""
-    for end, own in zip(analysis.ends, fates, strict=True):
-        if own == "explodes":
-            raise AssumptionError(f'{end.text} Give the domain a finite end there, and ends="absorb".')
+def explosions(analysis: Analysis) -> list[Breach]:
+    """The infinite ends that paths can reach."""
+    found = [
+        end.text
+        for end, x in zip(analysis.ends, analysis.chart, strict=False)
+        if end.reachable and math.isinf(x)
+    ]
+    advice = 'To follow paths up to a level, end the domain there, with ends="absorb".'
+    return [Breach(None, 0, text) for text in (*found, advice)] if found else []

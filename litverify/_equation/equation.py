@@ -51,15 +51,12 @@ class Equation:
         lower, upper = (fate(self.analysis, side, self.declared[side]) for side in (0, 1))
         return lower, upper
 
-    def check_start(self, name: str, x0: float) -> None:
-        """A path may start on a finite end that it can leave, or that absorbs it."""
-        chart = self.chart
-        if x0 in chart[:2] and math.isfinite(x0) and not (self.analysis.noiseless or self.analysis.obstacles):
-            side = int(x0 == chart.b)
-            if self.fates[side] in ("absorb", "reflect", "undeclared") or entered(self.analysis, side):
-                return
-        if not chart.a < x0 < chart.b:
-            raise InputError(f"{name}={shown(x0)} must lie strictly inside domain={chart}.")
+    def starts_on(self, end: float) -> bool:
+        """Whether a path may start on this end: it can leave it, or is absorbed by it."""
+        side = int(end == self.chart.b)
+        if math.isinf(end) or self.analysis.obstacles:
+            return math.isfinite(end) and self.analysis.noiseless
+        return self.fates[side] in ("absorb", "reflect", "undeclared") or entered(self.analysis, side)
 
     def phi(self, x: Array) -> Array:
         """Φ at each x of a flat array, the ends of the domain included."""

@@ -55,7 +55,7 @@ def classify(precise: Precise, g: Expr, side: int) -> End:
         return End(reachable, f"{head}: Feller's condition {condition} {outcome}.")
     if reachable and noise != 0 and math.isfinite(drift + noise):
         cause = f"the noise does not vanish at the end {at}, where g = {noise:.6g}"
-        return End(True, f"{head}, and is crossed: {cause}. {wider(precise.chart, g, side)}")
+        return End(True, f"{head}: {cause}. {wider(precise.chart, g, side)}")
     finds = "converges" if reachable else "diverges"
     return End(
         reachable, f"{head}: Feller's integral {finds} there, where f → {drift:.6g} and g → {noise:.6g}."

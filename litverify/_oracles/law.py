@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, real, reals, shown
 from litverify._equation.assumptions import refuse
-from litverify._equation.ends import Fate, check_reached, refuse_explosion
+from litverify._equation.ends import Fate, check_reached, explosions
 from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, equation_of
 from litverify._oracles.diffusion import Diffusion
@@ -142,8 +142,10 @@ def law(sde: SDE, x0: float, T: float, *, t0: float = 0.0) -> Law:
         analysis.obstacles,
         "With no noise there is one path: use solve." if analysis.noiseless else "So its law is not found.",
     )
-    refuse_explosion(analysis, fates := equation.fates)
-    equation.check_start("x0", x0)
+    refuse(explosions(analysis), "")
+    fates = equation.fates
+    if not (chart.a < x0 < chart.b or (x0 in chart[:2] and equation.starts_on(x0))):
+        raise InputError(f"x0={shown(x0)} must lie strictly inside domain={chart}.")
     if x0 in chart[:2] and fates[x0 == chart.b] == "absorb":
         at_end = Solved(chart, (float(x0 == chart.a), float(x0 == chart.b)))
         return Law(sde, x0, T, t0, 0.0, at_end, at_end)

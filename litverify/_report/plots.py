@@ -92,6 +92,8 @@ def _paths(axes: Axes, figure: Figure) -> None:
         first = outside[left].argmax(axis=1)
         axes.plot(t[first], x[left, first], "x", color=colour, zorder=10)
         seen.append(x[np.isfinite(x)])
+    if hits := figure.get("hits"):
+        axes.plot(*_numbers(hits).T, "o", color="#B3261E", markersize=4, zorder=10, label="absorbed")
     _frame(axes, figure, np.concatenate(seen), seen[0])
 
 
@@ -105,6 +107,14 @@ def _fan(axes: Axes, figure: Figure) -> None:
     axes.plot(t, values[len(shares) // 2], color="#003B5C", label="median")
     axes.plot(t, _numbers(figure["mean"]), "--", color=_COLOURS[1], label="mean")
     _frame(axes, figure, values[np.isfinite(values)], values[np.isfinite(values)])
+    if ends := [
+        pair for pair in zip(figure["domain"], figure.get("absorbed", ()), strict=False) if any(pair[1])
+    ]:
+        shares_axes = axes.twinx()
+        shares_axes.set(ylabel="share absorbed", ylim=(0, 1))
+        shares_axes.spines["right"].set_visible(True)
+        for (end, share), style in zip(ends, (":", "-."), strict=False):
+            shares_axes.plot(t, _numbers(share), style, color="#B3261E", label=f"absorbed at {float(end):g}")
 
 
 def _law(axes: Axes, figure: Figure) -> None:

@@ -25,6 +25,8 @@ def strong_error(problem: Problem) -> float | None:
     """(E sup |X_m − X(t_m)|²)^½ over the saved times. None if it cannot be measured."""
     if problem.seed is None or DEFAULT.breaches(problem.equation):
         return None
+    if pilot.survey(problem.equation, problem.x0, problem.grid.span).beside:
+        return None
     return _measured(problem)[0]
 
 
@@ -66,6 +68,7 @@ def steps_for_tolerance(problem: Problem, tol: float) -> int:
     """Steps whose strong error is below `tol`: over every step or, if there are `times`, over those."""
     method, equation, x0, grid = problem.method, problem.equation, problem.x0, replace(problem.grid, every=1)
     checked(DEFAULT, equation)
+    pilot.check_pathwise(equation, x0, grid.span, "give steps in place of tol")
     halvings = pilot.survey(equation, x0, grid.span).halvings
     pilot.check_cost(4 * halvings, 1, 1024)
     steps = 32 if method.halves else pilot.default_steps(method, equation, x0, grid.span) // 4

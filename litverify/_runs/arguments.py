@@ -1,5 +1,6 @@
 """The arguments that `solve` and `ensemble` share, checked and completed."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import positive, shown, whole
+from litverify._equation.ends import check_reached
 from litverify._equation.sde import equation_of
 from litverify._noise.brownian import MAX_STEPS, Brownian, check_seed, stream_of
 from litverify._noise.given import Given
@@ -45,10 +47,14 @@ def problem_of(
         steps = source.steps
     if steps is not None:
         grid = replace(grid, steps=whole("steps", steps, most=MAX_STEPS))
-    x0, paths = check_start(equation.chart, x0, paths, source.paths if source else 1)
+    x0, paths = check_start(equation, x0, paths, source.paths if source else 1, on_end=True)
     if source:
         grid = _fitted_to(source, grid, paths, seed)
     chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
+    if chosen.stored > 1 and not chosen.halves and not equation.chart.contains(x0).all():
+        raise InputError(
+            f"x0 must lie strictly inside domain={equation.chart} for {chosen.name}. Use the default method."
+        )
     seed = None if isinstance(source, Given) else source.seed if source else check_seed(seed)
     problem = Problem(equation, chosen, x0, grid, paths, seed, noise)
     if tol is not None:
@@ -63,11 +69,20 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
     method, grid, setting = problem.method, problem.grid, (problem.equation, problem.x0, problem.grid.span)
     halvings, refinable = np.zeros(1), not any(isinstance(noise, Given) for noise in problem.noises)
     if method.halves and refinable:
-        halvings = pilot.survey(*setting).halvings
+        _, halvings, _, hits = pilot.survey(*setting)
+        for side in np.flatnonzero((hits >= 4) & ~problem.absorbing) if problem.paths >= 1000 else ():
+            check_reached(
+                problem.equation.analysis, int(side), 1, f"{hits[side]} of {pilot.PATHS} trial paths"
+            )
     elif refinable:
         pilot.check_length(method, *setting, grid.total, ", or the default method")
     else:
         pilot.check_length(method, *setting, grid.total, ", or the default method with a Brownian as noise")
+    if method.stored == 1 and method.built_in and any(problem.equation.declared):
+        message = (
+            f"{method.name} takes no notice of ends={problem.equation.declared}. The default method does."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     pilot.check_cost(halvings, grid.total, problem.paths)
     allowance = max(2**17, 8 * float(np.quantile(halvings, 0.97)))
     return replace(problem, method=method.allowing(allowance)), max(grid.total, int(halvings.mean()))

@@ -49,6 +49,12 @@ class Ensemble:
     method: str
     seed: int | None
     _problem: Problem | None = None
+    _absorbed: Array | None = None
+
+    @property
+    def absorbed(self) -> Array:
+        """The share of the paths that the lower and the upper end have absorbed, shaped (2, times)."""
+        return np.zeros((2, self.t.size)) if self._absorbed is None else self._absorbed
 
     @cached_property
     def error(self) -> float | None:
@@ -79,6 +85,8 @@ class _Tally(NamedTuple):
     most: Array
     counts: Any
     unmet: Array
+    hits: Any
+    """Shaped (2, times): the paths that have `hits` by each."""
 
     def merged(self, other: "_Tally") -> "_Tally":
         """Chan's update, which loses no digits when the variance is small."""
@@ -87,7 +95,14 @@ class _Tally(NamedTuple):
             gap, share = other.mean - self.mean, other.paths / paths
             moments = self.mean + gap * share, self.squares + other.squares + gap * gap * self.paths * share
         ends = np.fmin(self.least, other.least), np.fmax(self.most, other.most)
-        return _Tally(paths, *moments, *ends, self.counts + other.counts, np.append(self.unmet, other.unmet))
+        return _Tally(
+            paths,
+            *moments,
+            *ends,
+            self.counts + other.counts,
+            np.append(self.unmet, other.unmet),
+            self.hits + other.hits,
+        )
 
 
 def ensemble(
@@ -135,7 +150,10 @@ def ensemble(
 
     def task(cut: range) -> "partial[_Tally]":
         return partial(
-            _tally, [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)], inner
+            _tally,
+            [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)],
+            inner,
+            problem.grid.t - problem.grid.t0,
         )
 
     legs = [(leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
@@ -146,7 +164,17 @@ def ensemble(
     edges = np.hstack([least, inner.clip(least, most), most])
     variance = total.squares / (problem.paths - 1 or math.nan)
     run = problem.paths, problem.method.name, problem.seed, problem if problem.method.built_in else None
-    found = Ensemble(sde, problem.grid.t, total.mean, variance, edges, total.counts, *run)
+    found = Ensemble(
+        sde,
+        problem.grid.t,
+        total.mean,
+        variance,
+        edges,
+        total.counts,
+        *run,
+        total.hits * problem.absorbing[:, None] / problem.paths,
+    )
+    problem.check_reached(total.hits[:, -1])
     problem.warn_if_unmet(total.unmet)
     if lost := found.paths - int(found.counts[-1].sum()):
         message = (
@@ -170,7 +198,7 @@ def _inner_edges(pilot: Batch, bins: int) -> Array:
     return np.vstack(rows)
 
 
-def _tally(blocks: list[Batch], inner: Array, tick: Tick) -> _Tally:
+def _tally(blocks: list[Batch], inner: Array, t: Array, tick: Tick) -> _Tally:
     def one(batch: Batch) -> _Tally:
         columns, counts = np.empty((4, len(inner))), np.zeros((len(inner), inner.shape[1] + 1), np.int64)
         for first, values in batch.march(tick):
@@ -180,7 +208,10 @@ def _tally(blocks: list[Batch], inner: Array, tick: Tick) -> _Tally:
                 ends = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
                 columns[:, rows] = x[:, 0] + shifted.mean(axis=1), shifted.var(axis=1) * x.shape[1], *ends
             _count(np.array(x, order="C"), inner[rows], counts[rows])
-        return _Tally(len(batch.paths), columns[0], columns[1], columns[2], columns[3], counts, batch.unmet)
+        hits = np.array([np.searchsorted(np.sort(row), t * (1 + 1e-12), side="right") for row in batch.hits])
+        return _Tally(
+            len(batch.paths), columns[0], columns[1], columns[2], columns[3], counts, batch.unmet, hits
+        )
 
     return reduce(_Tally.merged, map(one, blocks))
 

@@ -81,7 +81,7 @@ def _model(table: dict[str, Any], stem: str) -> Model:
         table["f"], table["g"], table["domain"], params, table.get("name", stem), ends=table.get("ends")
     )
     x0 = real("x0", table["x0"])
-    check_start(equation_of(sde).chart, x0, None)
+    check_start(equation_of(sde), x0, None, on_end=True)
     settings = {key: table[key] for key in _SETTINGS if key in table}
     T = positive("T", table["T"]) if "T" in table else None
     model = Model(sde, x0, Grid.checked(0, T, settings.get("times"), settings.get("save_every", 1)).T)

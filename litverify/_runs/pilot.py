@@ -7,11 +7,11 @@ import math
 import warnings
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._base.errors import InputError, LimitError
+from litverify._base.errors import AssumptionError, InputError, LimitError
 from litverify._base.inputs import Array, rounded
 from litverify._equation.equation import Equation
 from litverify._noise.source import Track
@@ -34,6 +34,10 @@ class Survey(NamedTuple):
     """Shaped (times, paths), from the start on."""
     halvings: Array
     """For each path, about how many steps it needs up to T, however long those of the grid are."""
+    beside: bool = False
+    """Whether any came near a reachable end, and so left its Brownian path."""
+    hits: Any = np.zeros(2, int)
+    """How many have `hits` at each end."""
 
 
 def sample(x0: Array, paths: int) -> Array:
@@ -63,8 +67,29 @@ def _survey(equation: Equation, starts: tuple[float, ...], T: float) -> Survey:
         spent = stepper.spent.copy()
         halvings, t = halvings + spent, t + _STRETCH * h
         if t >= T * (1 - 1e-9):
-            return Survey(np.vstack(rows), halvings)
-    return Survey(np.vstack(rows), halvings + spent * (T - t) / (_STRETCH * h))
+            break
+    hits = np.zeros((2, PATHS), bool) if stepper.hits is None else np.isfinite(stepper.hits)
+    absorbed = sum((hits[end.side] for end in stepper.ends if end.absorbs), np.zeros(PATHS))
+    halvings += spent * (1 - absorbed) * min(max(T - t, 0), _lifetime(absorbed, t)) / (_STRETCH * h)
+    return Survey(np.vstack(rows), halvings, bool(stepper.beside[0]), hits.sum(axis=1))
+
+
+def _lifetime(absorbed: Array, t: float) -> float:
+    """About how much longer a path lasts, if these were absorbed by time t."""
+    return 4 * t * PATHS / float(absorbed.sum()) if absorbed.any() else math.inf
+
+
+def check_pathwise(equation: Equation, x0: Array, T: float, what: str) -> None:
+    """Refuse work that sets paths beside exact ones, if they come near a reachable end."""
+    if (
+        not equation.analysis.noiseless
+        and any(end.reachable for end in equation.analysis.ends)
+        and survey(equation, x0, T).beside
+    ):
+        raise AssumptionError(
+            f"Paths come near an end that is reachable, where only their law can be trusted, so {what}. "
+            "Use a shorter time, or test the law with verify_law."
+        )
 
 
 def _check_reach(equation: Equation, x0: Array, T: float) -> None:
@@ -90,7 +115,7 @@ def _check_reach(equation: Equation, x0: Array, T: float) -> None:
 def steps_needed(method: Method, equation: Equation, x0: Array, T: float) -> int:
     """The equal steps with which a method that halves none gets the law right."""
     x = sample(x0, PATHS)[None]
-    if not DEFAULT.breaches(equation):
+    if not DEFAULT.breaches(equation) and not survey(equation, x0, T).beside:
         x = survey(equation, x0, T).x
         x = x[1:] if method.stable and len(x) > 1 else x
     needs = method.needs(equation, x.ravel(), T).reshape(x.shape)

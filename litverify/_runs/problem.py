@@ -10,6 +10,7 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, Indices, reals, rounded, shown, whole
+from litverify._equation.ends import check_reached
 from litverify._equation.equation import Equation
 from litverify._noise.brownian import MAX_PATHS, Brownian, stream_of
 from litverify._noise.given import Given
@@ -18,17 +19,21 @@ from litverify._runs.grid import Grid
 from litverify._runs.noise_resolution import own_noise
 from litverify._schemes.adaptive import WAGE
 from litverify._schemes.method import Method, Values
-from litverify._transform.chart import Chart
 
 
-def check_start(chart: Chart, x0: Any, paths: Any, default: int = 1) -> tuple[Array, int]:
-    """x0 as one value, or one a path; and the number of paths."""
+def check_start(
+    equation: Equation, x0: Any, paths: Any, default: int = 1, on_end: bool = False
+) -> tuple[Array, int]:
+    """x0 as one value, or one a path; and the number of paths. With `on_end`, some ends may be starts."""
+    chart = equation.chart
     start = reals("x0", x0)
     if start.ndim == 2 and start.shape[1] == 1:
         start = start[:, 0]
     if start.ndim > 1 or start.size == 0:
         raise InputError(f"x0 has shape {start.shape}; it must be a number, or one value a path.")
     outside = np.flatnonzero(~chart.contains(start))
+    for end in (end for end in chart[:2] if on_end and (start == end).any() and equation.starts_on(end)):
+        outside = outside[start.flat[outside] != end]
     if outside.size:
         name = f"x0[{outside[0]}]" if start.ndim else "x0"
         raise InputError(f"{name}={shown(start.flat[outside[0]])} must lie strictly inside domain={chart}.")
@@ -108,13 +113,33 @@ class Problem:
         ]
         return Batch(self.equation, self.method, starts(self.x0, paths), self.grid.span, paths, legs)
 
+    def hit_times(self, hits: Array) -> Array:
+        """From the batches' `hits`: when each path was absorbed at each end."""
+        return np.asarray(self.grid.t0 + np.where(self.absorbing[:, None], hits, np.inf))
+
+    @cached_property
+    def absorbing(self) -> Any:
+        """For each end, whether its `hits` are absorptions."""
+        if not self.method.halves or self.equation.analysis.noiseless:
+            return np.full(2, self.method.halves)
+        return np.array(self.equation.fates) == "absorb"
+
+    def check_reached(self, counts: Any) -> None:
+        """`counts` paths have `hits` at each end, which matters where that is undeclared."""
+        for side, count in enumerate(counts):
+            if count and not self.absorbing[side]:
+                check_reached(
+                    self.equation.analysis, side, count / self.paths, f"{count:,} of {self.paths:,} paths"
+                )
+
     def warn_if_unmet(self, unmet: Array) -> None:
         """Say when enough paths ran out of halvings to move the law by more than is promised."""
         if unmet.size > 0.003 * self.paths + min(2, self.paths // 100):
             steps = rounded(self.grid.span * float(unmet.max()) / WAGE * 2)
             message = (
                 f"{unmet.size:,} of {self.paths:,} paths stayed where the equation is too stiff to halve every "
-                f"step, and took implicit ones, so their law may be off. To pay for them, use steps={steps:.0f}."
+                f"step, and took implicit ones or none, so their law may be off. "
+                f"To pay for them, use steps={steps:.0f}."
             )
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
@@ -131,6 +156,8 @@ class Batch:
     legs: list[tuple[Track, Indices]]
     unmet: Array = field(default_factory=lambda: np.zeros(0))
     """Once it has marched: the stepper's, for the paths that have any."""
+    hits: Array = field(default_factory=lambda: np.zeros((2, 0)))
+    """Once it has marched: the stepper's, or none."""
 
     def march(self, tick: Tick) -> Iterator[tuple[int, Values]]:
         """The saved values, a few times at once, each lot with the number of its first saved time."""
@@ -152,3 +179,4 @@ class Batch:
                 yield done, shown_values(values)
                 done += len(values.x)
         self.unmet = stepper.unmet[stepper.unmet > 0]
+        self.hits = self.hits if stepper.hits is None else stepper.hits

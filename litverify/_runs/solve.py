@@ -39,6 +39,12 @@ class Solution:
     """The `Brownian` that was used, or the integrals that were passed in."""
     _u: Array | None = None
     _problem: Problem | None = None
+    _hits: Array | None = None
+
+    @property
+    def hit_time(self) -> Array:
+        """For each path, when it was absorbed, between grid points too; else infinity. x is then the end."""
+        return np.full(len(self.x), np.inf) if self._hits is None else np.asarray(self._hits.min(axis=0))
 
     @property
     def seed(self) -> int | None:
@@ -49,7 +55,8 @@ class Solution:
     def error(self) -> float | None:
         """An estimate of the strong error (E sup |x − X|²)^½ over the saved times, made when it is first read.
 
-        None for a step function, for integrals that were passed in, and where the default method does not apply.
+        None for a step function, for integrals that were passed in, where the default method does not apply, and
+        where paths come near a reachable end.
         """
         return strong_error(self._problem) if self._problem else None
 
@@ -60,10 +67,10 @@ class Solution:
 
     @cached_property
     def distance(self) -> tuple[Array, Array]:
-        """x − a and b − x. For a Lamperti method they keep full relative precision where x cannot."""
+        """x − a and b − x. Unless an end is reachable, a Lamperti method keeps digits in them that x cannot."""
         a, b = self.sde.domain
         plain = self.x - a, b - self.x
-        if self.y is None:
+        if self.y is None or self._hits is not None:
             return plain
         exact = (
             self.sde.distance(self.y) if self._u is None else equation_of(self.sde).chart.distances(self._u)
@@ -125,28 +132,41 @@ def solve(
         for cut, view in zip(cuts, views, strict=True)
     )
     results = workers.run(tasks, len(cuts), problem.paths * problem.grid.total, problem.method.compiled)
-    unmet = []
-    for (arrays, rates), view in zip(results, views, strict=True):
+    unmet, reached = [], []
+    for (arrays, rates, own), view in zip(results, views, strict=True):
         unmet.append(rates)
+        reached.append(own)
         if executor:
             for target, values in zip(view, arrays, strict=True):
                 target[:] = values
+    hits = np.hstack(reached)
+    problem.check_reached(np.isfinite(hits).sum(axis=1))
     problem.warn_if_unmet(np.concatenate(unmet))
     x, y, u = Values(*(array.T for array in out))
     _warn_if_lost(x[:, -1], problem.method.name)
     kept = problem if problem.method.built_in else None  # a function may not pickle
-    return Solution(sde, problem.grid.t, x, y, problem.method.name, problem.record, u, kept)
+    return Solution(
+        sde,
+        problem.grid.t,
+        x,
+        y,
+        problem.method.name,
+        problem.record,
+        u,
+        kept,
+        problem.hit_times(hits) if hits.size else None,
+    )
 
 
 def _store(
     batch: Batch, shape: tuple[int, int], out: list[Array] | None, tick: Tick
-) -> tuple[list[Array], Array]:
-    """A batch's saved values, written into `out` when the worker shares our memory; and its `unmet`."""
+) -> tuple[list[Array], Array, Array]:
+    """A batch's saved values, written into `out` when the worker shares our memory; and its `unmet` and `hits`."""
     out = out or list(np.empty((*shape, len(batch.paths))))
     for first, values in batch.march(tick):
         for target, value in zip(out, values, strict=False):
             target[first : first + len(values.x)] = value
-    return out, batch.unmet
+    return out, batch.unmet, batch.hits
 
 
 def _warn_if_lost(x: Array, method: str) -> None:

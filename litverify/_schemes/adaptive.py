@@ -2,6 +2,7 @@
 
     step(Y, interval):
         if the interval is no longer than `step_size` allows from Y:    Y + Σ id_α(Y)·I_α
+        else, beside a reachable end, if it is short enough for that:   the step of `end_kernels`
         else, if it can be halved:                                      step(step(Y, first half), second half)
         else:                                                           the implicit step, which stays inside
 
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 from litverify._base.errors import AssumptionError
 from litverify._base.inputs import Array, Indices
 from litverify._equation.assumptions import Analysis, Breach, regularity
+from litverify._equation.ends import explosions
 from litverify._equation.equation import Equation
 from litverify._noise.bridge import Bridge, bridge, scratch
 from litverify._noise.iterated import Scratch
@@ -26,11 +28,13 @@ from litverify._noise.source import Track
 from litverify._noise.stream import Stream
 from litverify._schemes import adaptive_kernels as kernels
 from litverify._schemes import implicit
+from litverify._schemes.end_kernels import ABSORBED, reach
 from litverify._schemes.formulas import lit_formula
 from litverify._schemes.lit import LIT, coefficient_table, coefficients, step_table
 from litverify._schemes.lit_kernels import Bounds
-from litverify._schemes.method import Method, Stepper
+from litverify._schemes.method import Method, Stepper, Values
 from litverify._schemes.ode import Flow
+from litverify._schemes.reachable import End, reachable, short_of, zones
 from litverify._schemes.step_size import longest_steps, rate, shallows
 from litverify._schemes.taylor_steps import TaylorSteps
 from litverify._schemes.terms import highest_derivative, terms
@@ -38,13 +42,15 @@ from litverify._transform.table import Lookup, Table
 
 WAGE = 64
 """The halvings that a path earns with each step of the grid."""
+_CARE = 2.5
+"""Steps are this many times shorter if an end is reachable: the chance to get there rests on the tails."""
 _STIFFEST = 2.0**70
 """Tables end where H's rate is this many times its rate in the middle of the domain, or 1."""
 
 
 @dataclass(frozen=True)
 class Adaptive(LIT):
-    """For any equation that has a transform and whose paths stay inside, and for one with no noise."""
+    """For any equation that has a transform and does not explode, and for one with no noise."""
 
     looseness: float = 1.0
     """Steps are this many times as long as `step_size` allows."""
@@ -71,7 +77,7 @@ class Adaptive(LIT):
                 *analysis.obstacles,
                 Breach(None, 0, "No method here keeps the domain of such an equation."),
             ]
-        return analysis.exits((True,))
+        return explosions(analysis)
 
     def loosened(self, factor: float) -> Method:
         return replace(self, looseness=self.looseness * factor)
@@ -84,7 +90,7 @@ class Adaptive(LIT):
 
     def check_step(self, equation: Equation, x0: Array, h: float, T: float) -> None:
         if not equation.analysis.noiseless:
-            equation.check_rounding(x0, h)
+            equation.check_rounding(x0[equation.chart.contains(x0)], h)
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
         if equation.analysis.noiseless:
@@ -93,7 +99,9 @@ class Adaptive(LIT):
 
 
 @lru_cache(maxsize=64)
-def _table(analysis: Analysis, order: float, level: int, T: float | None) -> tuple[Table, tuple[bool, bool]]:
+def _table(
+    analysis: Analysis, ends: tuple[End, ...], order: float, level: int, T: float | None
+) -> tuple[Table, tuple[bool, bool]]:
     """The coefficients, tagged with the longest step; and the sides on which they stop short of the domain."""
     transform = analysis.transform
     drift = transform.drift(level, max(2, highest_derivative(order)))
@@ -105,12 +113,14 @@ def _table(analysis: Analysis, order: float, level: int, T: float | None) -> tup
 
     within = None  # where LIT applies, its own table
     if analysis.breaches(regularity(order)):
-        within = drift.window.where(tame)
-    table = coefficient_table(transform, order, level, within)
+        within = short_of(ends, drift.window.where(tame))
+    table = coefficient_table(
+        transform, order, level, within, tuple(y for end in ends for y in end.knots().tolist())
+    )
     kept = transform.resolved(level).meet(within or drift.window)
     lower, upper = (kept[side] != transform.psi(level).window[side] and kept.closed[side] for side in (0, 1))
     walls = (lower, upper) if transform.sign > 0 else (upper, lower)
-    tags = longest_steps(transform, level, table, walls, T)
+    tags = longest_steps(transform, level, table, walls, T, _CARE if ends else 1)
     return Table(table.edges, table.powers, table.unit, table.closed, tags), walls
 
 
@@ -122,11 +132,33 @@ def _calm(table: Table, least: float) -> tuple[float, float]:
     return float(table.edges[stops[k]]), float(table.edges[stops[k + 1] - 1])
 
 
+def _inside(equation: Equation, ends: tuple[End, ...], x0: Array, T: float) -> Array:
+    """Starts within the tables. The drift takes a path off an end that it cannot reach, in next to no time."""
+    x0, chart = x0.copy(), equation.chart
+    for end in ends:
+        x0[np.abs(x0 - end.x) < end.distance] = chart.x(np.zeros(()))
+    for side in (side for side in (0, 1) if (x0 == chart[side]).any()):
+        drift, size = equation.analysis.at_end(side)[0], float(chart.slope(np.zeros(())))
+        x0[x0 == chart[side]] += math.copysign(1e-5 * min(abs(drift) * T, size), drift)
+    return x0.clip(np.nextafter(chart.a, chart.b), np.nextafter(chart.b, chart.a))
+
+
 class HalvingSteps(TaylorSteps):
     """`spent` counts the halvings of each path."""
 
     def __init__(self, equation: Equation, method: Adaptive, x0: Array, paths: int, T: float) -> None:
-        super().__init__(equation.transform, method.words, x0, paths)
+        self.ends, chart, self.beside = (
+            reachable(equation.analysis, equation.fates),
+            equation.chart,
+            np.zeros(1, int),
+        )
+        super().__init__(equation.transform, method.words, _inside(equation, self.ends, x0, T), paths)
+        self._hits, self._elapsed = np.full((2, paths), math.inf), 0.0
+        for end in self.ends:
+            distance = np.broadcast_to(np.abs(x0 - chart[end.side]), paths)
+            self.state[distance < end.distance] = end.entered(distance[distance < end.distance])
+            self._hits[int(end.inward < 0), np.abs(self.state) * (distance < end.distance) == ABSORBED] = 0
+            self.hits = self._hits[:: int(self.transform.sign)]
         self.method, self.analysis = method, equation.analysis
         self.horizon = 4.0 ** math.ceil(math.log2(T) / 2)  # so that like runs share their tables
         self.spent, self.unmet = np.zeros(paths), np.zeros(paths)
@@ -136,26 +168,68 @@ class HalvingSteps(TaylorSteps):
 
     def longest(self) -> Array:
         """The longest step that each path could take now."""
-        return np.abs(self.transform.reaching(lambda level: self._tags(level, self.horizon, self.state)))
+        found = np.abs(self.transform.reaching(lambda level: self._tags(level, self.horizon, self.state)))
+        for end in self.ends:
+            beside = (self.state - end.y) * end.inward < 6.5 * math.sqrt(end.longest)
+            found[beside] = np.where(
+                np.abs(self.state[beside]) == ABSORBED, 1e300, found[beside].clip(end.longest)
+            )
+        return found
+
+    def values(self, states: Array) -> Values:
+        if not self.ends:
+            return super().values(states)
+        flat, places = states.flatten(), []
+        for end in self.ends:
+            places.append(np.flatnonzero((flat - end.y) * end.inward < 0))
+            flat[places[-1]] = 0.0
+        x = self.transform.x(flat, short_of(self.ends, self.transform.psi(0).window))
+        for end, own in zip(self.ends, places, strict=True):
+            x[own], flat[own] = end.beyond(states.ravel()[own])
+        return Values(x.reshape(states.shape), flat.reshape(states.shape))
 
     def _tags(self, level: int, horizon: float | None, y: Array) -> Array:
-        table = _table(self.analysis, self.method.order, level, horizon)[0]
+        table = _table(self.analysis, self.ends, self.method.order, level, horizon)[0]
         return np.asarray(np.take(table.tags, np.searchsorted(table.edges, y)))
 
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
         method, refinable = self.method, isinstance(track.noise, Stream)
-        table, walls = _table(self.analysis, method.order, self.level, self.horizon if refinable else None)
+        table, walls = _table(
+            self.analysis, self.ends, method.order, self.level, self.horizon if refinable else None
+        )
         if track != self._track and self._track is not None:
             self._earned, self._halving = self._allowed(self._track, self._track.steps), None
+            self._elapsed += self._track.steps * self._track.h
         low, high = table.edges[[0, -1]].tolist()
         low = -math.inf if table.closed[0] and not walls[0] else low
         high = math.inf if table.closed[1] and not walls[1] else high
-        bottom = shallows(self.transform, min(track.h, method.longest) * method.looseness**2)
+        bottom = shallows(
+            self.transform,
+            min(track.h, method.longest) * method.looseness**2,
+            [end.side for end in self.ends],
+        )
         looseness = method.looseness if refinable else 1.0
         self._track, self._coefficients = track, table.lookup
-        self._rule = kernels.Rule(track.h, looseness, method.longest, bottom, low, high, table.closed)
+        self._rule = kernels.Rule(
+            track.h,
+            looseness,
+            method.longest,
+            bottom,
+            low,
+            high,
+            table.closed,
+            zones(self.ends, min(track.h, method.longest)),
+            bool(self.ends),
+        )
         least = track.h / looseness if track.h <= method.longest else math.inf
-        return step_table(table, method.order, track.h), Bounds(low, high, least, *_calm(table, least))
+        stops = [-end.inward * ABSORBED for end in self.ends if end.absorbs] or [math.nan]
+        free, calm = [-math.inf, math.inf], _calm(table, least)
+        for side, zone in enumerate(self._rule.ends.zones):
+            if refinable and track.h <= zone.longest:
+                free[side] = zone.y + zone.inward * reach(zone, track.h)
+        calm = max(calm[0], free[0]), min(calm[1], free[1])
+        bounds = Bounds(low, high, least, *calm, (stops[0], stops[-1]), (free[0], free[1]))
+        return step_table(table, method.order, track.h), bounds
 
     def _allowed(self, track: Track, steps: int) -> float:
         return self._earned + steps * (WAGE + 2 * track.h / self.method.longest)
@@ -163,6 +237,11 @@ class HalvingSteps(TaylorSteps):
     def mend(self, track: Track, step: int, lanes: Indices, dB: Array, new: Array) -> bool:
         fallback, rule, y = implicit.tables(self.transform, self.level), self._rule, self.state[lanes]
         if not isinstance(track.noise, Stream):  # given integrals cannot be halved
+            if any(((y - end.y) * end.inward < 6.5 * math.sqrt(track.h)).any() for end in self.ends):
+                raise AssumptionError(
+                    "Paths come near an end that they can reach, where integrals that are passed in do not settle "
+                    "the step. Give a seed, or a Brownian, in their place."
+                )
             beyond = (new[lanes] <= rule.low) & (not rule.closed[0]) | (new[lanes] >= rule.high) & (
                 not rule.closed[1]
             )
@@ -173,9 +252,20 @@ class HalvingSteps(TaylorSteps):
             return bool(np.isfinite(y).all())
         if self._halving is None:
             parts = bridge(track.noise, ((1,), *terms(self.method.order)), track.steps)
-            self._halving = parts, scratch(parts, new.size), kernels.Walk.of(parts, self.spent, self.unmet)
-        (parts, room, walk), before = self._halving, (self.spent[lanes], self.unmet[lanes])
-        new[lanes], depth, counters = y, 1, (track.paths.start, step, self._allowed(track, step + 1))
+            self._halving = (
+                parts,
+                scratch(parts, new.size),
+                kernels.Walk.of(parts, self.spent, self.unmet, self._hits, self.beside),
+            )
+        (parts, room, walk), before = (
+            self._halving,
+            (self.spent.copy(), self.unmet.copy(), self._hits.copy()),
+        )
+        new[lanes], depth, counters = (
+            y,
+            1,
+            (track.paths.start, step, self._allowed(track, step + 1), self._elapsed + step * track.h),
+        )
         walk.begin(lanes, parts.parts)
         while (
             depth := kernels.descend(
@@ -190,6 +280,6 @@ class HalvingSteps(TaylorSteps):
             if visited and end.reachable is None:  # it matters only now that paths go there
                 raise AssumptionError(f"{end.text} Paths come too near it for that to be left open.")
         if depth == kernels.LOST:
-            self.spent[lanes], self.unmet[lanes] = before
+            self.spent[:], self.unmet[:], self._hits[:] = before
             return False
         return True

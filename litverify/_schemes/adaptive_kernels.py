@@ -16,7 +16,9 @@ from litverify._noise.bridge import Bridge, finest_normals, integrate, join, res
 from litverify._noise.iterated import Scratch
 from litverify._noise.normals import PADDING
 from litverify._noise.source import CALL
-from litverify._schemes import implicit
+from litverify._noise.variates import mixed
+from litverify._schemes import end_kernels, implicit
+from litverify._schemes.end_kernels import ABSORBED, Ends
 from litverify._schemes.lit_kernels import add_pair
 from litverify._transform.table import GROUP, Lookup, locate, tag
 
@@ -40,6 +42,8 @@ class Rule(NamedTuple):
     """An Itô–Taylor step must land between these."""
     closed: tuple[bool, bool]
     """Whether each of those is final. If not, the next level of tables may go further."""
+    ends: Ends
+    reachable: bool
 
 
 class Walk(NamedTuple):
@@ -53,14 +57,18 @@ class Walk(NamedTuple):
     """The halvings of each path."""
     unmet: Array
     """For a path that has spent all that it may, the steps in a unit of time that it needed. Else 0."""
+    hits: Array
+    """Shaped (2, paths): when each first reached the end at the least y, and at the greatest."""
+    beside: Any
+    """The number of steps taken beside a reachable end."""
     bottomed: Any
     """Whether some path has reached the bottom or passed a wall: at a negative y, and at a positive one."""
 
     @classmethod
-    def of(cls, bridge: Bridge, spent: Array, unmet: Array) -> "Walk":
+    def of(cls, bridge: Bridge, spent: Array, unmet: Array, hits: Array, beside: Any) -> "Walk":
         width, modes = -(-spent.size // PADDING) * PADDING + PADDING, bridge.split.pairs
         stack = np.zeros((4, 6), np.int64), np.empty((4, width), np.uint32), np.empty((4, 2 * modes, width))
-        return cls(*stack, spent, unmet, np.zeros(2, bool))
+        return cls(*stack, spent, unmet, hits, beside, np.zeros(2, bool))
 
     def begin(self, lanes: Indices, parts: int) -> None:
         """With a frame whose second half is a whole step."""
@@ -99,15 +107,16 @@ def descend(
     room: Scratch,
     walk: Walk,
     depth: int,
-    counters: tuple[int, int, float],
+    counters: tuple[int, int, float, float],
     y: Array,
 ) -> int:
     """Go on from `depth` frames, and return how many are left, or LOST.
 
-    `counters` holds the number of the first path and of the step, and the halvings that a path may spend.
+    `counters` holds the number of the first path and of the step, the halvings that a path may spend, and the
+    time at which the step starts.
     """
     width, time = walk.frames[0, _COUNT] + PADDING, 0.0
-    cells, chosen, work = np.empty(width, np.uint64), np.empty(width, np.uint32), np.empty((5, width))
+    cells, chosen, work = np.empty(width, np.uint64), np.empty(width, np.uint32), np.zeros((6, width))
     while 0 < depth < len(walk.frames) and time < CALL:
         time += COST * (walk.frames[depth - 1, _COUNT] + 8)
         depth = _half(table, fallback, rule, bridge, room, walk, depth, counters, cells, chosen, work, y)
@@ -142,6 +151,16 @@ def _taylor(table: Lookup, integrals: Array, terms: int, cells: Any, work: Array
 
 
 @inline
+def _beside_ends(rule: Rule, walk: Walk, span: Any, state: Any, lanes: Any, old: Array, done: Array) -> None:
+    """Take the steps that belong to a reachable end. They are `done`, as are those of absorbed paths."""
+    for i in range(old.size):
+        done[i] = abs(old[i]) == ABSORBED
+    for side in range(2):
+        zone, rates = rule.ends.zones[side], rule.ends.rates[side]
+        walk.beside[0] += end_kernels.steps(zone, rates, span, state, lanes, old, done, walk.hits[side])
+
+
+@inline
 def _half(
     table: Lookup,
     fallback: implicit.Tables,
@@ -150,14 +169,14 @@ def _half(
     room: Scratch,
     walk: Walk,
     depth: int,
-    counters: tuple[int, int, float],
+    counters: tuple[int, int, float, float],
     cells: Any,
     chosen: Any,
     work: Array,
     y: Array,
 ) -> int:
     """Take the next half of the top frame. Returns the number of frames, or LOST."""
-    (path, grid_step, allowed), frame, lanes = counters, walk.frames[depth - 1], walk.lanes[depth - 1]
+    (path, grid_step, allowed, _), frame, lanes = counters, walk.frames[depth - 1], walk.lanes[depth - 1]
     n, side, modes = frame[_COUNT], frame[_SIDE], bridge.split.pairs
     frame[_SIDE] += 1
     unit, normals = rule.h / bridge.parts, walk.normals[depth - 1, side * modes :]
@@ -167,18 +186,30 @@ def _half(
     else:
         begin, end = frame[_BEGIN + side], frame[_MIDDLE + side]
         node = 1 if end - begin == 1 else 0
-        _count(room, path, grid_step * bridge.parts, lanes, n)
-        if node:
-            finest_normals(bridge, room, begin, modes // 2, normals, n)
-    h, old, new = unit * (end - begin), work[3], work[4]
+    h, old, new, done = unit * (end - begin), work[3], work[4], work[5]
 
     for i in range(n):
         old[i] = y[lanes[i]]
-    locate(table, old[:n], cells, work[0], work[1])
-    ready = 0
+    if rule.reachable:
+        t = (
+            counters[3]
+            + begin * (rule.h / bridge.parts)
+            + (h * node - rule.h / bridge.parts if node else 0.0)
+        )
+        key = mixed(mixed(bridge.k0 << np.uint64(32) | bridge.k1, grid_step * bridge.parts + begin), node)
+        _beside_ends(rule, walk, (key, path, t, h), room.bits[0], lanes, old[:n], done)
     for i in range(n):
-        ready += _mild(table, cells[i], rule, h) | _at_bottom(rule, node, h, old[i])
-        ready += walk.spent[lanes[i]] >= allowed
+        new[i] = 0.0 if done[i] else old[i]  # the cells beside an end are slow to find
+    locate(table, new[:n], cells, work[0], work[1])
+    ready = left = 0
+    for i in range(n):
+        takes = _mild(table, cells[i], rule, h) | _at_bottom(rule, node, h, old[i])
+        ready += (takes | (walk.spent[lanes[i]] >= allowed)) & (done[i] == 0)
+        left += done[i] == 0
+    if left and not frame[_NODE]:
+        _count(room, path, grid_step * bridge.parts, lanes, n)
+        if node:
+            finest_normals(bridge, room, begin, modes // 2, normals, n)
     if ready:
         if node:
             integrate(bridge, room, normals, n)
@@ -189,9 +220,9 @@ def _half(
 
     failed = 0
     for i in range(n):
-        good = _mild(table, cells[i], rule, h) & (not _strays(rule, new[i]))
+        good = _mild(table, cells[i], rule, h) & (not _strays(rule, new[i])) & (done[i] == 0)
         y[lanes[i]], chosen[failed] = new[i] if good else old[i], i
-        failed += not good
+        failed += (not good) & (done[i] == 0)
     rest, next_lanes = 0, walk.lanes[depth]
     for j in range(failed):
         i, lane = chosen[j], lanes[chosen[j]]
@@ -202,11 +233,12 @@ def _half(
             return LOST
         bottom = _at_bottom(rule, node, h, old[i])
         if bottom or walk.spent[lane] >= allowed:
-            y[lane] = implicit.step(fallback, h, old[i], room.integrals[0, i])
+            if (node < _DEEPEST and bottom) or not rule.reachable:  # else its equation may have no solution
+                y[lane] = implicit.step(fallback, h, old[i], room.integrals[0, i])
             walk.bottomed[int(old[i] > 0)] |= bottom or _strays(rule, old[i])
             if not math.isfinite(y[lane]):
                 return LOST
-            if not bottom:
+            if not bottom or (rule.reachable and node >= _DEEPEST):
                 walk.unmet[lane] = max(walk.unmet[lane], 1 / max(abs(tag(table, cells[i])), h / _DEEPEST))
         else:
             walk.spent[lane] += 1

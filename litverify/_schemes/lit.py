@@ -43,7 +43,13 @@ def coefficients(order: float, H: Array) -> Array:
         return evaluate(order, H)
 
 
-def coefficient_table(transform: Transform, order: float, level: int, within: Window | None = None) -> Table:
+def coefficient_table(
+    transform: Transform,
+    order: float,
+    level: int,
+    within: Window | None = None,
+    crowd: tuple[float, ...] = (),
+) -> Table:
     """id_α as a function of y, over all of the level or, for an H with no bound, `within` some u."""
     derivative = highest_derivative(order)
     drift = transform.drift(level, derivative)
@@ -63,10 +69,10 @@ def coefficient_table(transform: Transform, order: float, level: int, within: Wi
             return floor + 0.1 * coefficients(order, np.abs(drift(u, slice(derivative + 1))))
 
         return transform.in_y(
-            level, sample, drift, within, local_floor if within else floor, tolerance=_TOLERANCE
+            level, sample, drift, within, local_floor if within else floor, crowd, tolerance=_TOLERANCE
         )
 
-    return transform.cached(("lit", order, level, within), build)
+    return transform.cached(("lit", order, level, within, crowd), build)
 
 
 @lru_cache(maxsize=64)

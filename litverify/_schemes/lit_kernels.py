@@ -36,9 +36,9 @@ class Draws(NamedTuple):
 
     @classmethod
     def of(cls, noise: Stream, words: tuple[Word, ...], grid: int, path: int) -> "Draws":
-        parts, plan, work = noise.steps // grid, noise.plan(words, grid), aligned(4, _BLOCK + 24)
+        parts, plan, work = noise.steps // grid, noise.plan(words, grid), aligned(5, _BLOCK + 24)
         rows, work[:] = len(noise.rows(words, parts > 1)), 0
-        room = scratch([plan], rows), aligned(rows, _BLOCK + 8), work[3].view(np.uint64), work[:3]
+        room = scratch([plan], rows), aligned(rows, _BLOCK + 8), work[4].view(np.uint64), work[:4]
         return cls(plan, *noise.key, path, parts, *room)
 
 
@@ -51,6 +51,10 @@ class Bounds(NamedTuple):
     calm_low: float = -math.inf
     calm_high: float = math.inf
     """Between these the tags are known to be large enough."""
+    stopped: tuple[float, float] = (math.nan, math.nan)
+    """A path at one of these stays there."""
+    zones: tuple[float, float] = (-math.inf, math.inf)
+    """A step from outside these fails."""
 
 
 @lanes(4, padded=False)
@@ -97,7 +101,12 @@ def _try(
     failed: Any,
 ) -> int:
     """One step of a block. Marks those that fail, and returns how many they are."""
-    locate(table, old, cells, work[0], work[1])
+    (least, most), sought = bounds.zones, old
+    if least > -math.inf or most < math.inf:  # the cells beside an end are slow to find
+        sought = work[3, : old.size]
+        for i in range(old.size):
+            sought[i] = old[i] if (least < old[i]) & (old[i] < most) else 0.0
+    locate(table, sought, cells, work[0], work[1])
     _step(table, cells, work, tile, at, words, old, new)
     doubts = 0
     for i in range(old.size):
@@ -107,8 +116,10 @@ def _try(
         return 0
     count = 0
     for i in range(old.size):
-        landed = (bounds.low < new[i]) & (new[i] < bounds.high)
-        failed[i] = not (landed & (abs(tag(table, cells[i])) >= bounds.tag))
+        landed = (bounds.low < new[i]) & (new[i] < bounds.high) & (least < old[i]) & (old[i] < most)
+        stays = (old[i] == bounds.stopped[0]) | (old[i] == bounds.stopped[1])
+        failed[i] = not (stays | landed & (abs(tag(table, cells[i])) >= bounds.tag))
+        new[i] = old[i] if stays else new[i]
         count += failed[i]
     return count
 

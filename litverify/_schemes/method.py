@@ -30,6 +30,8 @@ class Stepper(ABC):
     state: Array
     unmet: Array = np.zeros(0)
     """For each path that has taken a step which it should have halved, the steps in a unit of time it needed."""
+    hits: Array | None = None
+    """Shaped (2, paths): how long after the start each was absorbed at an end, or first reached an undeclared one."""
 
     @abstractmethod
     def advance(self, track: Track, first: int, tile: Array) -> Array:

@@ -80,11 +80,12 @@ def _recurs(transform: Transform) -> bool:
     return transform.cached("recurs", count)
 
 
-def shallows(transform: Transform, h: float) -> tuple[float, float, float, float]:
+def shallows(transform: Transform, h: float, skipped: list[int]) -> tuple[float, float, float, float]:
     """Below the first y, and above the third, a step is implicit once it is as short as the second, or the fourth.
 
     Where Φ's range has an end, H repels like 1/distance, and a path looks the same at every scale there. Halving
     would never stop, but what happens far below the scale of both the step and the equation is soon forgotten.
+    The `skipped` sides have steps of their own.
     """
 
     def zone(side: int) -> tuple[float, float, float]:
@@ -97,7 +98,7 @@ def shallows(transform: Transform, h: float) -> tuple[float, float, float, float
 
     found = []
     for side in (0, 1)[:: int(transform.sign)]:
-        if transform.finite[side]:
+        if transform.finite[side] and side not in skipped:
             y, time, rounding = transform.cached(("zone", side), partial(zone, side))
             found += [y, max(min(h, time) * _SHALLOW, rounding)]
         else:
@@ -106,12 +107,13 @@ def shallows(transform: Transform, h: float) -> tuple[float, float, float, float
 
 
 def longest_steps(
-    transform: Transform, level: int, table: Table, walls: tuple[bool, bool], T: float | None
+    transform: Transform, level: int, table: Table, walls: tuple[bool, bool], T: float | None, care: float
 ) -> Array:
     """The longest step from each cell of a table, and from beyond each side, in a run of length T.
 
     With no T it is the longest that is stable. `walls` are the sides that no Itô–Taylor step may pass. Where an
     open side is what limits a step, the next level may allow more, and the length is given as negative.
+    Steps are `care` times as short as H needs.
     """
     low, high = table.edges[:-1], table.edges[1:]
     y = low[:, None] + (high - low)[:, None] * _SAMPLES
@@ -120,7 +122,7 @@ def longest_steps(
     if T is None:
         longest = 1 / np.maximum(rate(H).max(axis=1), 1e-300)
     else:
-        longest = _with_surroundings(table, walls, y, H, _needs(transform, H, T, 2).max(axis=1))
+        longest = _with_surroundings(table, walls, y, H, care * _needs(transform, H, T, 2).max(axis=1))
     beyond = [
         math.nan if not closed else 0.0 if wall else longest[-side]
         for side, (closed, wall) in enumerate(zip(table.closed, walls, strict=True))

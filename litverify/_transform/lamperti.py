@@ -7,7 +7,7 @@ NaN past its reach, and the levels agree to the bit where they overlap, so a cal
 
 import math
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -95,9 +95,12 @@ class Transform:
         u = self.reaching(lambda level: self.inverse(level)(y) if self.onto else self.invert(level, y))
         return np.where(y == 0, 0.0, u)
 
-    def x(self, y: Array) -> Array:
+    def x(self, y: Array, within: Window | None = None) -> Array:
         """Φ⁻¹ at each y of a flat array: from one table within the first level, and by way of u beyond it."""
-        offsets, (a, b, centre, _) = self.cached("offsets", self._offsets), self.chart
+        offsets, (a, b, centre, _) = (
+            self.cached(("offsets", within), lambda: self._offsets(within)),
+            self.chart,
+        )
         below = a if math.isfinite(a) else b if math.isfinite(b) else centre
         anchors = (below, b if math.isfinite(b) else below)[:: int(self.sign)]
         x, (low, high, _) = offsets(y), offsets.window
@@ -106,7 +109,7 @@ class Transform:
             x[beyond] = self.chart.x(self.u(y[beyond]))
         return x
 
-    def _offsets(self) -> Table:
+    def _offsets(self, within: Window | None) -> Table:
         """x less the nearer finite end or, on the whole line, less the centre."""
         line = math.isinf(self.chart.a) and math.isinf(self.chart.b)
 
@@ -115,7 +118,7 @@ class Transform:
             nearer = np.where(u < 0 if self.chart.bounded else lower < upper, lower, -upper)
             return (self.chart.unit * np.sinh(u) if line else nearer)[:, None]
 
-        return self.in_y(0, offset, floor=self.chart.unit / 4 if line else 1e-290)
+        return self.in_y(0, offset, within=within, floor=self.chart.unit / 4 if line else 1e-290)
 
     def H(self, u: Array, derivative: int) -> Array:
         """A y-derivative of H at each u of a flat array."""
@@ -189,9 +192,13 @@ class Transform:
         source: Spectral | None = None,
         within: Window | None = None,
         floor: Array | float | Callable[[Array], Array] = 0.0,
+        crowd: Sequence[float] = (),
         **fit: Any,
     ) -> Table:
-        """A function of u tabulated in y. `source` is what it reads, and `within` the u where it is wanted."""
+        """A function of u tabulated in y. `source` is what it reads, and `within` the u where it is wanted.
+
+        Cells are small where the y of `crowd` lie close.
+        """
         psi = self.psi(level)
         low, high, closed = self.resolved(level).meet(within or (source or psi).window)
         if not self.onto:  # near an end of Φ's range, the root-finder's few roundings of y are all the error
@@ -201,7 +208,8 @@ class Transform:
             ends, closed = -ends[::-1], (closed[1], closed[0])
         unit = 2.0 ** round(math.log2(psi(np.linspace(-2, 2, 17).clip(low, high) / 1.01, 1).min()))
         window = Window(float(ends[0]), float(ends[1]), closed)
-        knots = np.sort(self.sign * psi(source.edges.clip(low, high) * _INWARD)) if source else np.zeros(0)
+        knots = self.sign * psi(source.edges.clip(low, high) * _INWARD) if source else np.zeros(0)
+        knots = np.sort(np.append(knots, crowd))
 
         def at_y(of_u: Callable[[Array], Array]) -> Callable[[Array], Array]:
             return lambda y: of_u(self.invert(level, y).clip(low, high))

@@ -85,7 +85,7 @@ def models_of(sde: Any, x0: Any, T: Any) -> list[Model]:
         return [Model(model.sde, model.x0, T or model.T) for model in BUILT_IN]
     chart = equation_of(sde).chart
     start = float(chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
-    check_start(chart, start, None)
+    check_start(equation_of(sde), start, None)
     return [Model(sde, start, T or 1.0)]
 
 

@@ -1,0 +1,159 @@
+"""The ends that paths can reach, for `end_kernels`: what the equation is like there, and x beyond the tables."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._equation.assumptions import Analysis
+from litverify._equation.asymptotics import limit, probe
+from litverify._equation.ends import Fate, pull
+from litverify._schemes.end_kernels import ABSORBED, CELLS, Ends, Zone
+from litverify._transform.chebyshev import Window
+
+_NEAR = 1e-6
+"""Tables stop at this share of the way in y from an end to the middle."""
+_MILD = 0.04
+"""The most by which the rest of the drift may move a path in a step, as a share of its distance from the end."""
+
+
+class End:
+    """The lower (0) or upper (1) end in x. Its distance from x is a `power` of z."""
+
+    def __init__(self, analysis: Analysis, side: int, fate: Fate) -> None:
+        self.transform, self.side, self.fate, self.x = analysis.transform, side, fate, analysis.chart[side]
+        outward, psi, drift = 2 * side - 1, self.transform.psi(0), self.transform.drift(0, 2)
+        u = outward * np.arange(0, min(abs(drift.window[:2][side]) - 0.01, 30), 0.125)
+        slope = limit(probe(analysis.precise, side, 2, lambda point: [point.g[1] / point.g[0]]).columns[0])
+        growth = 1 + outward * slope
+        self.delta = (pull(analysis, side) + 1) / growth if growth > 1e-9 else -math.inf
+        if math.isfinite(self.delta):
+            self.power, self.delta = 1 / growth, round(self.delta, 12)
+            z = psi(u, 1) / growth
+            k = int(np.argmax(np.append(z[:-1] < _NEAR * (abs(psi(u)[-1]) + z[-1]), True)))
+            self.near = float(z[k])
+        else:  # the drift alone takes paths there, so a wall may stand where the rest of the way takes no time
+            speed = np.abs(drift(u)[:, 0]) / psi(u, 1)
+            k = int(np.argmax(np.append(speed[:-1] > 3e4 * (speed[0] + psi(u, 1)[0] ** -2), True)))
+            self.power, self.delta, self.near = 1.0, 1.0, 0.0
+        self.u, self.inward = float(u[k]), -outward * self.transform.sign
+        self.y = float(self.transform.sign * psi(u)[k])
+        self.distance = float(analysis.chart.distances(u[k : k + 1])[side][0])
+        self._room = abs(self.y) + min(
+            abs(float(psi(np.array([-outward * min(abs(drift.window[:2][1 - side]), 30) * 0.999]))[0])), 1e150
+        )
+        self.absorbs = fate == "absorb" or (fate == "undeclared" and not (self.delta > 0 and self.near))
+        self._zones = lru_cache(maxsize=16)(self._zone)
+
+    def drift(self, z: Array) -> Array:
+        """That of z, less (δ − 1)/2z."""
+        y = self.y + self.inward * (z - self.near)
+        return np.asarray(self.inward * self.transform.H(self.transform.u(y), 0) - (self.delta - 1) / (2 * z))
+
+    @cached_property
+    def mu(self) -> float:
+        """The drift at a wall; zero at any other end."""
+        if self.delta != 1:
+            return 0.0
+        z = self.near + (self.near or 1e-9 * abs(self.y)) * np.array([0.5, 1, 2])
+        first, second, third = self.drift(z).tolist()
+        at_end = second - (third - second) * z[1] / (z[2] - z[1])
+        return float(at_end) if abs(first - third) < 0.01 * abs(second) or not self.near else 0.0
+
+    def _reach(self, h: float) -> float:
+        return 1.6 * self.near + 11 * math.sqrt(h) + 1.7 * h * abs(self.mu)
+
+    def _rates(self, h: float) -> tuple[float, Array, Array]:
+        """c, and R(z)/z at the z of a table."""
+        z = np.linspace(0, self._reach(h), CELLS + 1).clip(max(self._reach(h) / CELLS, 1.001 * self.near))
+        rates = (self.drift(z) - self.mu) / z
+        c = 0.0 if self.mu else float(np.interp(math.sqrt(h), z, rates))
+        return c, rates - c, z
+
+    def _mild(self, h: float) -> bool:
+        if self._reach(h) > 0.95 * self._room:
+            return False
+        (c, rates, z), speed = self._rates(h), abs(self.mu) * math.sqrt(h)
+        moves = h * np.abs(rates) * np.minimum(z / math.sqrt(h), 1)
+        layer = 1 + 3 * min(speed, 1) ** 2 * (not self.absorbs)  # a drift may press paths into a thin layer
+        return bool(moves.max() * layer * (1 + speed) ** 0.5 <= _MILD and -1 <= c * h <= 0.25)
+
+    @cached_property
+    def longest(self) -> float:
+        """The longest step beside it."""
+        h = 2.0 ** math.floor(math.log2((min(self._room, 4 * abs(self.y) + 4) / 11) ** 2))
+        while not self._mild(h) and h > 1e-18 * self.y**2:
+            h /= math.sqrt(2)
+        return h
+
+    def zone(self, h: float) -> tuple[Zone, Array]:
+        """With its table, for steps up to h."""
+        return self._zones(min(h, self.longest))
+
+    def _zone(self, h: float) -> tuple[Zone, Array]:
+        (c, rates, _), watched = self._rates(h), self.absorbs or self.fate == "undeclared"
+        cell = self._reach(h) / CELLS if h * np.abs(rates).max() > 1e-9 else 0.0
+        shape = (
+            self.y,
+            self.inward,
+            self.near,
+            self.delta,
+            self.mu,
+            c,
+            h * (1 + 1e-12),
+            cell,
+        )
+        return Zone(*shape, self.absorbs, watched), rates
+
+    def knots(self) -> Array:
+        """In y. They crowd toward the end, so that each cell of a table is small beside its distance from there."""
+        first = self.near or 1e-3 * math.sqrt(self.longest)
+        return np.asarray(
+            self.y
+            + self.inward * (first * 1.13 ** np.arange(1, math.log(self._room / first) / 0.12) - self.near)
+        )
+
+    def entered(self, distance: Array) -> Array:
+        """y for starts that are no further from the end than the tables' last point."""
+        with np.errstate(divide="ignore"):
+            past = self.near * np.log(distance / self.distance).clip(-1e3) / self.power
+        dead = self.absorbs & ((distance == 0) | (self.near == 0))
+        return np.where(dead, -self.inward * ABSORBED, self.y + self.inward * past)
+
+    def beyond(self, y: Array) -> tuple[Array, Array]:
+        """x and Φ(x) for states past the tables. Only an absorbed path lies exactly on the end."""
+        inward, dead = 1 - 2 * self.side, np.abs(y) == ABSORBED
+        logarithm = np.where(
+            dead, -np.inf, ((y - self.y) * self.inward).clip(-1e3 * self.near) / (self.near or 1)
+        )
+        x = self.x + inward * self.distance * np.exp(self.power * logarithm)
+        x[(x == self.x) & ~dead] = np.nextafter(self.x, inward * math.inf)
+        return x, self.y + self.inward * self.near * np.expm1(logarithm)
+
+
+@lru_cache(maxsize=32)
+def reachable(analysis: Analysis, fates: tuple[Fate, Fate]) -> tuple[End, ...]:
+    """None, one or both."""
+    return tuple(
+        End(analysis, side, fate)
+        for side, fate in enumerate(fates)
+        if fate in ("absorb", "reflect", "undeclared")
+    )
+
+
+def zones(ends: tuple[End, ...], h: float) -> Ends:
+    """For steps up to h."""
+    found, rates = [Zone(), Zone()], np.zeros((2, CELLS + 1))
+    for end in ends:
+        found[int(end.inward < 0)], rates[int(end.inward < 0)] = end.zone(h)
+    return Ends((found[0], found[1]), rates)
+
+
+def short_of(ends: tuple[End, ...], window: Window) -> Window:
+    """The part of a window in u that tables are to cover."""
+    for end in ends:
+        window = window.meet(
+            Window(-math.inf, end.u, (True, True)) if end.side else Window(end.u, math.inf, (True, True))
+        )
+    return window
