@@ -19,6 +19,7 @@ from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._noise.stream import Stream
 from litverify._report.contents import Check, Section, Table, passes
+from litverify._report.pictures import paths_figure
 from litverify._runs.workers import Workers
 from litverify._schemes.methods import COMPARISON, by_name
 
@@ -79,7 +80,7 @@ class Experiments:
             f" {leaves.sum()} of {count} samples; this is the one where EM goes furthest and stays in view."
         )
         sample = {name: run.x[k : k + 1] for name, run in runs.items()}
-        self.section.figures.append(figures.paths_figure(sde, runs["em"].t, sample, caption))
+        self.section.figures.append(paths_figure(sde, runs["em"].t, sample, caption))
         holds = leaves.any() and all(runs[name].inside.all() for name in LAMPERTI)
         detail = f"EM, SEM and TE all leave on {leaves.sum()} of {count} samples."
         yield Check(self.name, "Path figure: only the Lamperti schemes stay inside", passes(holds), detail)

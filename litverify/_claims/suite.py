@@ -18,6 +18,7 @@ from litverify._equation.sde import equation_of
 from litverify._noise.brownian import Brownian, Integrals
 from litverify._oracles.law import law
 from litverify._report.contents import Check, Section, Table, passes
+from litverify._report.pictures import paths_figure
 from litverify._runs.model_file import Model
 from litverify._runs.pilot import survey
 from litverify._runs.workers import Workers
@@ -97,9 +98,7 @@ class Suite:
             self.sde, self.x0, self.T, 32, paths=paths, seed=self.seed, threads=self.workers.threads
         )
         self.section.figures.append(
-            figures.paths_figure(
-                self.sde, found.t, {found.method: found.x[:8]}, "Eight paths.", found.hit_time
-            )
+            paths_figure(self.sde, found.t, {found.method: found.x[:8]}, "Eight paths.", found.hit_time)
         )
         left = int(np.count_nonzero(~((found.x >= a) & (found.x <= b)).all(axis=1)))
         yield Check(
@@ -217,7 +216,7 @@ class Suite:
         if (~euler.inside).sum() > 1:
             caption += " Two are chosen because Euler's scheme leaves the domain (×)."
         sample = {ours.method: ours.x[chosen], "em": euler.x[chosen]}
-        self.section.figures.append(figures.paths_figure(sde, ours.t, sample, caption))
+        self.section.figures.append(paths_figure(sde, ours.t, sample, caption))
         left = sum(int((~runs[name, steps].inside).sum()) for name in names for steps in counts)
         detail = (
             f"{left} of {paths * len(names) * len(counts):,} paths leave. Euler's scheme on 50 steps loses"

@@ -8,10 +8,10 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.files import replacing
 from litverify._base.inputs import Array
-from litverify._convergence.figures import paths_figure
 from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law
 from litverify._report.contents import Figure
+from litverify._report.pictures import paths_figure
 from litverify._runs.ensemble import Ensemble
 from litverify._runs.solve import Solution
 

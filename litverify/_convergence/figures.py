@@ -4,11 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from litverify._base.inputs import Array
 from litverify._convergence.measurement import Measurement
-from litverify._equation.sde import SDE
 from litverify._report.contents import Figure, Table
 
 Claims = Sequence[tuple[Measurement, float | None]]
@@ -71,25 +67,3 @@ def orders_table(claims: Claims) -> Table:
         for study, claimed in claims
     ]
     return Table("Strong orders", header, rows)
-
-
-def paths_figure(
-    sde: SDE, t: Array, paths: dict[str, Array], caption: str, hits: Array | None = None
-) -> Figure:
-    """Paths shaped (paths, times) for each method, thinned to what a picture can show."""
-    kept = np.unique(np.linspace(0, t.size - 1, min(t.size, 1001)).round().astype(int))
-    series = [{"label": name, "x": x[:, kept].tolist()} for name, x in paths.items()]
-    return {
-        "kind": "paths",
-        "caption": caption,
-        "t": t[kept].tolist(),
-        "domain": sde.domain,
-        "series": series,
-        "hits": []
-        if hits is None
-        else [
-            [time, x[-1]]
-            for time, x in zip(hits, next(iter(paths.values())), strict=False)
-            if time < math.inf
-        ],
-    }

@@ -11,16 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, shown, whole
+from litverify._convergence.figures import errors_figure
 from litverify._convergence.measurement import Measurement, Reference, measure
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import check_seed
+from litverify._report.contents import Figure
+from litverify._report.pictures import Pictured
 from litverify._runs.problem import check_start
 from litverify._runs.workers import Progress, Workers
 from litverify._schemes.scheme import MethodLike, choose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Pictured):
     """The errors (E sup_m |X_m − X(t_m)|^p)^(1/p) of a method on several grids, and the order fitted to them."""
 
     method: str
@@ -82,7 +85,15 @@ class Study:
         """The same paths in another L^p norm."""
         return study_of(self._measured.with_p(positive("p", p)))
 
+    def _figure(self) -> Figure:
+        return errors_figure([(self._measured, None)])
+
     def __repr__(self) -> str:
+        return (
+            f"<Study of {self.method}: order {self.order:.2f} on {self.steps.size} grids, seed={self.seed}>"
+        )
+
+    def __str__(self) -> str:
         low, high = self.interval
         head = f"{self.method}: strong order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"
         rows = [f"{steps:>10} {error:10.3e}" for steps, error in zip(self.steps, self.errors, strict=True)]

@@ -17,15 +17,18 @@ from litverify._equation.ends import Fate, check_reached, explosions
 from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, equation_of
 from litverify._oracles.diffusion import Diffusion
+from litverify._oracles.figures import law_figure
 from litverify._oracles.forward import COARSE, FINE, Accuracy, forward
 from litverify._oracles.long_run import long_run
 from litverify._oracles.solved import Solved
+from litverify._report.contents import Figure
+from litverify._report.pictures import Pictured
 
 _NEGLIGIBLE, _CONVERGED = 3e-7, 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Law:
+class Law(Pictured):
     """The law of X(T). `cdf`, `pdf` and `quantile` take a number or an array."""
 
     sde: SDE
@@ -111,6 +114,9 @@ class Law:
         if self._diverges(2):
             return math.inf
         return self._expect(lambda x: (x - self.mean) ** 2, "The variance")
+
+    def _figure(self) -> Figure:
+        return law_figure(self)
 
     def __repr__(self) -> str:
         ends = "".join(

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -9,41 +10,81 @@ from litverify._base.errors import InputError
 from litverify._base.files import read_bytes, replacing
 from litverify._report.contents import Check, Figure, Report
 
-_FOLD = 60
-"""With more checks than this, subjects whose checks all pass start folded."""
+_LEADING = 4
+"""The most plots that stand at the top."""
 
 
-def _uri(figure: Figure) -> str:
+def uri(figure: Figure) -> str:
+    """The figure as an image that a page can hold."""
     from litverify._report.plots import image  # Matplotlib is slow to load
 
     return "data:image/svg+xml;base64," + base64.b64encode(image(figure)).decode()
 
 
+def _answer(report: Report) -> str:
+    """The verdict in a sentence."""
+    counts, total = Counter(check.verdict for check in report.checks), len(report.checks)
+    if report.verdict == "pass":
+        return f"All {total} checks pass." if total > 1 else f"It passes. {report.checks[0].claim}."
+    first = next((check for check in report.checks if check.verdict == report.verdict), None)
+    if first is None:
+        return "Nothing was checked."
+    verb = {"fail": ("fails", "fail"), "inconclusive": ("is inconclusive", "are inconclusive")}[
+        report.verdict
+    ]
+    count, cause = counts[report.verdict], re.split(r"(?<=\.) (?=[A-Z\d])", first.detail)[0]
+    checks = "checks" if total > 1 else "check"
+    return f"{count} of {total} {checks} {verb[count > 1]}. {first.subject}: {cause or first.claim}"
+
+
+def _by_subject(checks: list[Check]) -> list[Report]:
+    groups: dict[str, list[Check]] = {}
+    for check in checks:
+        groups.setdefault(check.subject, []).append(check)
+    return [Report(subject, own) for subject, own in groups.items()]
+
+
 def render(report: Report) -> str:
-    """The page. Subjects with a failure come first, then those with an open question."""
+    """The page: the answer, its plots and orders, what did not pass, and then the rest."""
     from jinja2 import Environment, PackageLoader
 
-    groups: dict[str, list[Check]] = {}
-    for check in report.checks:
-        groups.setdefault(check.subject, []).append(check)
-    subjects = [Report(subject, checks) for subject, checks in groups.items()]
-    subjects.sort(key=lambda subject: ["fail", "inconclusive", "pass"].index(subject.verdict))
+    figures = [(section.title, figure) for section in report.sections for figure in section.figures]
+    leading = ([pair for pair in figures if pair[1]["kind"] == "errors"] or figures)[:_LEADING]
+    titles = {title for title, _ in leading}
+    tables = ((section.title, table) for section in report.sections for table in section.tables)
+    orders = [
+        (title, table) for title, table in tables if table.caption == "Strong orders" and title in titles
+    ]
+    troubles = sorted(
+        (check for check in report.checks if check.verdict != "pass"), key=lambda check: check.verdict
+    )
     loader = PackageLoader("litverify._report", "")
     template = Environment(loader=loader, autoescape=True, trim_blocks=True).get_template("page.html")
-    counts = Counter(check.verdict for check in report.checks)
     return template.render(
-        report=report, subjects=subjects, counts=counts, uri=_uri, fold=counts.total() > _FOLD
+        report=report,
+        answer=_answer(report),
+        leading=leading,
+        orders=orders,
+        shown=[item for _, item in (*leading, *orders)],
+        troubles=_by_subject(troubles),
+        passed=_by_subject([check for check in report.checks if check.verdict == "pass"]),
+        uri=uri,
     )
 
 
 def write(report: Report, folder: str | os.PathLike[str]) -> Path:
     """Write `results.json` and `index.html`, and return the page's path."""
     stored = report.to_json()
-    page = render(Report.from_json(stored))
-    for name, text in (("results.json", stored), ("index.html", page)):
-        with replacing(Path(folder) / name) as stream:
-            stream.write(text.encode(errors="replace"))
-    return Path(folder) / "index.html"
+    with replacing(Path(folder) / "results.json") as stream:
+        stream.write(stored.encode(errors="replace"))
+    return _write_page(Report.from_json(stored), Path(folder))
+
+
+def _write_page(report: Report, folder: Path) -> Path:
+    page = render(report)
+    with replacing(folder / "index.html") as stream:
+        stream.write(page.encode(errors="replace"))
+    return folder / "index.html"
 
 
 def redraw(path: Path, folder: Path) -> Path:

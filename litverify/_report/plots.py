@@ -24,14 +24,13 @@ _STYLE: Any = {
 
 
 def image(figure: Figure, suffix: str = "svg", title: str = "") -> bytes:
-    """The figure as SVG or PNG."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    """The figure as SVG or PNG, whatever the user's own settings."""
+    own: Any = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with matplotlib.rc_context(own | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         canvas = Canvas(figsize=(6.8, 4.2), dpi=130, layout="constrained")
         axes = canvas.subplots()
-        {"errors": _errors, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}[figure["kind"]](
-            axes, figure
-        )
+        _KINDS[figure["kind"]](axes, figure)
         axes.set_title(title[:70], parse_math=False)
         if axes.get_legend_handles_labels()[0]:
             for text in canvas.legend(loc="outside right upper", frameon=False, fontsize=9).get_texts():
@@ -39,6 +38,20 @@ def image(figure: Figure, suffix: str = "svg", title: str = "") -> bytes:
         stream = io.BytesIO()
         canvas.savefig(stream, format=suffix, metadata=_anonymous(suffix))
     return stream.getvalue()
+
+
+def draw(figure: Figure, axes: Axes | None) -> Axes:
+    """On the user's axes or on new ones, in their style. Our labels are no LaTeX."""
+    with matplotlib.rc_context({"text.usetex": False}):
+        if axes is None:
+            from matplotlib import pyplot
+
+            axes = pyplot.subplots(layout="constrained")[1]
+        _KINDS[figure["kind"]](axes, figure)
+        if axes.get_legend_handles_labels()[0]:
+            for text in axes.legend(fontsize=9).get_texts():
+                text.set_parse_math(False)
+    return axes
 
 
 def _anonymous(suffix: str) -> dict[str, None]:
@@ -76,7 +89,8 @@ def _errors(axes: Axes, figure: Figure) -> None:
             axes.annotate(f"{slope:g}", place, (-4, -1), color=style["color"], **text)
     axes.set_ylim(min(shown, default=1e-17) / 5, max(shown, default=1e-15) * 3)
     axes.set_xscale("log", base=2)
-    axes.set(yscale="log", xlabel="step Δt", ylabel=figure["quantity"], xmargin=0.09)
+    axes.set(yscale="log", xlabel="step Δt", xmargin=0.09)
+    axes.set_ylabel(str(figure["quantity"]), parse_math=False)
     axes.grid(alpha=0.2)
 
 
@@ -114,7 +128,8 @@ def _fan(axes: Axes, figure: Figure) -> None:
         shares_axes.set(ylabel="share absorbed", ylim=(0, 1))
         shares_axes.spines["right"].set_visible(True)
         for (end, share), style in zip(ends, (":", "-."), strict=False):
-            shares_axes.plot(t, _numbers(share), style, color="#B3261E", label=f"absorbed at {float(end):g}")
+            shares_axes.plot(t, _numbers(share), style, color="#B3261E")
+            axes.plot([], [], style, color="#B3261E", label=f"absorbed at {float(end):g}")
 
 
 def _law(axes: Axes, figure: Figure) -> None:
@@ -161,3 +176,6 @@ def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> Non
             axes.axhspan(end, edge, color="#B3261E", alpha=0.08, linewidth=0)
             axes.axhline(end, color="#B3261E", linewidth=0.8)
     axes.set(xlabel="t", ylabel="X(t)", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))
+
+
+_KINDS = {"errors": _errors, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}

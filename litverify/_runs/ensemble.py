@@ -19,6 +19,8 @@ from litverify._equation.sde import SDE
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick, no_tick
+from litverify._report.contents import Figure
+from litverify._report.pictures import SHARES, Pictured
 from litverify._runs.accuracy import strong_error
 from litverify._runs.arguments import problem_of, surveyed
 from litverify._runs.grid import Grid
@@ -34,7 +36,7 @@ _PILOT = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(Pictured):
     """The law of X at the saved times `t`. The variance has the divisor paths − 1."""
 
     sde: SDE
@@ -71,6 +73,16 @@ class Ensemble:
             np.interp(shares * row[-1], row, edges) for row, edges in zip(totals, self.edges, strict=True)
         ]
         return np.moveaxis(np.array(rows), 0, -1)
+
+    def _figure(self) -> Figure:
+        fan = {
+            "kind": "fan",
+            "t": self.t,
+            "shares": SHARES,
+            "quantiles": self.quantile(SHARES),
+            "mean": self.mean,
+        }
+        return fan | {"domain": self.sde.domain, "absorbed": self.absorbed}
 
     def __repr__(self) -> str:
         size = f"{self.paths:,} paths at {self.t.size:,} times"

@@ -16,6 +16,8 @@ from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick
+from litverify._report.contents import Figure
+from litverify._report.pictures import Pictured, paths_figure
 from litverify._runs.accuracy import strong_error
 from litverify._runs.arguments import problem_of, surveyed
 from litverify._runs.grid import Grid
@@ -26,7 +28,7 @@ from litverify._schemes.scheme import MethodLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Pictured):
     """Paths at the saved times `t`. `x` and `y` are shaped (paths, times)."""
 
     sde: SDE
@@ -77,6 +79,9 @@ class Solution:
         )
         given = np.isinf(self.y) | (np.arange(self.t.size) == 0)
         return np.where(given, plain[0], exact[0]), np.where(given, plain[1], exact[1])
+
+    def _figure(self) -> Figure:
+        return paths_figure(self.sde, self.t, {self.method: self.x[:30]}, "", self.hit_time[:30])
 
     def __repr__(self) -> str:
         paths, times = self.x.shape

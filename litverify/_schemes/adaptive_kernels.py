@@ -151,13 +151,17 @@ def _taylor(table: Lookup, integrals: Array, terms: int, cells: Any, work: Array
 
 
 @inline
-def _beside_ends(rule: Rule, walk: Walk, span: Any, state: Any, lanes: Any, old: Array, done: Array) -> None:
-    """Take the steps that belong to a reachable end. They are `done`, as are those of absorbed paths."""
+def _beside_ends(rule: Rule, walk: Walk, span: Any, state: Any, lanes: Any, old: Array, done: Array) -> int:
+    """Take the steps that belong to a reachable end. Returns how many are `done`, absorbed paths included."""
+    count = 0
     for i in range(old.size):
         done[i] = abs(old[i]) == ABSORBED
+        count += abs(old[i]) == ABSORBED
     for side in range(2):
         zone, rates = rule.ends.zones[side], rule.ends.rates[side]
-        walk.beside[0] += end_kernels.steps(zone, rates, span, state, lanes, old, done, walk.hits[side])
+        taken = end_kernels.steps(zone, rates, span, state, lanes, old, done, walk.hits[side])
+        walk.beside[0], count = walk.beside[0] + taken, count + taken
+    return count
 
 
 @inline
@@ -197,16 +201,18 @@ def _half(
             + (h * node - rule.h / bridge.parts if node else 0.0)
         )
         key = mixed(mixed(bridge.k0 << np.uint64(32) | bridge.k1, grid_step * bridge.parts + begin), node)
-        _beside_ends(rule, walk, (key, path, t, h), room.bits[0], lanes, old[:n], done)
+        if _beside_ends(rule, walk, (key, path, t, h), room.bits[0], lanes, old[:n], done) == n:
+            for i in range(n):
+                y[lanes[i]] = old[i]
+            return depth
     for i in range(n):
         new[i] = 0.0 if done[i] else old[i]  # the cells beside an end are slow to find
     locate(table, new[:n], cells, work[0], work[1])
-    ready = left = 0
+    ready = 0
     for i in range(n):
         takes = _mild(table, cells[i], rule, h) | _at_bottom(rule, node, h, old[i])
         ready += (takes | (walk.spent[lanes[i]] >= allowed)) & (done[i] == 0)
-        left += done[i] == 0
-    if left and not frame[_NODE]:
+    if not frame[_NODE]:
         _count(room, path, grid_step * bridge.parts, lanes, n)
         if node:
             finest_normals(bridge, room, begin, modes // 2, normals, n)

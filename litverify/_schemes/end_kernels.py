@@ -137,6 +137,8 @@ def steps(
     `span` holds the hash of the seed and the place in time, the number of the first path, the time, and the step.
     """
     key, path, t, h = span
+    if h > zone.longest:
+        return 0
     most, shrink, count = _reach(zone, h), math.expm1(-2 * zone.c * h), 0
     for i in range(y.size):
         if (y[i] - zone.y) * zone.inward < most and not done[i]:

@@ -71,7 +71,7 @@ def test_solve_writes_the_librarys_paths_and_a_command_that_repeats_them(tmp_pat
         (["verify", "flat.toml"], "0"),
         (["verify", "--out", "flat.toml"], "a file is in the way"),
         (["verify", "--paths", "2.5"], "whole number"),
-        (["solve", "flat.toml"], "does not vanish at the end x=0"),
+        (["solve", "flat.toml"], "reach the end x=0"),
         (["solve", MODEL, "--paths", "1e9", "--steps", "1000"], "above the limit"),
         (["solve", MODEL, "--method", "lit"], "is unknown"),
         (["solve", MODEL, "--out", "a.csv", "--format", "npz"], "contradicts"),

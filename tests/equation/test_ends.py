@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from common import ROOT
+from common import ROOT, SLOW
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -49,23 +49,18 @@ def test_each_end_is_classified_as_theory_has_it(f, g, domain, reachable):
 
 
 @given(SIZES, SIZES, RATIOS)
-def test_cir_is_solved_exactly_when_2_kappa_theta_is_at_least_sigma_squared(kappa, theta, ratio):
+def test_cir_reaches_0_exactly_when_2_kappa_theta_is_below_sigma_squared(kappa, theta, ratio):
     sde = lv.models.cir(kappa, theta, math.sqrt(2 * kappa * theta / ratio))
     assert lv.check(sde).reachable == (ratio < 1, False)
-    if ratio < 1:
-        with pytest.raises(lv.AssumptionError, match="2κθ ≥ σ²"):
-            lv.solve(sde, theta, 1, 10)
-    else:
-        assert (lv.solve(sde, theta, 30 / kappa, 30, paths=200, seed=0).x > 0).all()
+    assert (lv.solve(sde, theta, 30 / kappa, 30, paths=200, seed=0).x > 0).all()
 
 
 @given(RATIOS, RATIOS, st.floats(-5, 5), st.integers(1, 10**6))
-def test_wright_fisher_is_solved_exactly_when_4Nu_and_4Nv_are_at_least_1(lower, upper, selection, N):
+def test_wright_fisher_reaches_its_ends_exactly_when_4Nu_and_4Nv_are_below_1(lower, upper, selection, N):
     sde = lv.models.wright_fisher(lower / (4 * N), upper / (4 * N), selection / (4 * N), N)
     found = lv.check(sde)
-    assert (found.reachable, found.verdict == "pass") == ((lower < 1, upper < 1), min(lower, upper) >= 1)
-    if found.default:
-        assert lv.solve(sde, 0.5, 10 * N, 50, paths=200, seed=0).inside.all()
+    assert (found.reachable, found.verdict) == ((lower < 1, upper < 1), "pass")
+    assert lv.solve(sde, 0.5, 10 * N, 50, paths=200, seed=0).inside.all()
 
 
 @pytest.mark.parametrize(
@@ -73,19 +68,26 @@ def test_wright_fisher_is_solved_exactly_when_4Nu_and_4Nv_are_at_least_1(lower, 
     [
         ("7.326(0.5 − x)", "14√x", HALF, r"x=0 is reachable.*2κθ ≥ σ².*7\.326 < 196"),
         ("0.1(1 − 2x)", "√(x(1−x)/2)", (0, 1), r"0\.2 < 0\.5.*0\.2 < 0\.5.*Both ends are reachable"),
-        ("2 − 3x", "√(2 + 3x)", HALF, r"x=0 is reachable, and is crossed.*\(-2/3, inf\)"),
+        ("2 − 3x", "√(2 + 3x)", HALF, r"x=0 is reachable.*does not vanish.*\(-2/3, inf\)"),
         ("0", "0.3", (0, 1), "the noise does not vanish at the end x=0"),
         ("x^2", "x", HALF, "explodes.*x=inf"),
     ],
 )
-@pytest.mark.parametrize("method", [None, "lamperti-implicit", "lit2"])
-def test_a_refusal_gives_the_condition_that_fails(f, g, domain, message, method):
+def test_the_implicit_methods_refusal_gives_the_condition_that_fails(f, g, domain, message):
     with pytest.raises(lv.AssumptionError, match=message):
-        lv.solve(lv.SDE(f, g, domain), 0.5, 1, 10, method)
+        lv.solve(lv.SDE(f, g, domain), 0.5, 1, 10, "lamperti-implicit")
+
+
+def test_an_explosion_is_refused_and_a_level_that_absorbs_follows_it_as_advised():
+    with pytest.raises(lv.AssumptionError, match=r'explodes.*end the domain there, with ends="absorb"'):
+        lv.solve(lv.SDE("x^2", "x", HALF), 0.5, 1, 10)
+    found = lv.solve(lv.SDE("x^2", "x", (0, 100), ends="absorb"), 2, 1, 10, paths=200, seed=0)
+    assert 0.3 < (found.x[:, -1] == 100).mean() < 0.95
 
 
 @pytest.mark.parametrize(
-    ("f", "message"), [("x^2*sin(x)", "could not be decided"), ("x*asinh(x)", "H' has no upper bound")]
+    ("f", "message"),
+    [("x*asinh(x)", "H' has no upper bound"), *([("x^2*sin(x)", "could not be decided")] if SLOW else [])],
 )
 def test_what_the_implicit_method_refuses_the_default_solves(f, message):
     with pytest.raises(lv.AssumptionError, match=f"{message}.*Use method='lit2-adaptive'"):
@@ -123,7 +125,7 @@ def test_check_says_what_holds_what_applies_and_what_is_proved():
     ("f", "g", "status", "shown"),
     [
         ("1 - x", "sqrt(x)", 0, "holds, as 2 ≥ 1"),
-        ("1 - x", "2sqrt(x)", 1, "fails, as 2 < 4"),
+        ("1 - x", "2sqrt(x)", 0, "fails, as 2 < 4"),
         ("1", "x - 1", 1, "Solve on (0, 1) or (1, inf)"),
         ("1 + x^3*sin(x)", "x", 3, "could not be decided"),
     ],
@@ -139,4 +141,5 @@ def test_each_example_file_holds_its_named_model_and_is_solved(name):
     sde, x0, T = lv.load_model(ROOT / "examples" / f"{name}.toml")
     named = getattr(lv.models, name)(**sde.params)
     assert (named.domain, named.f(0.3), named.g(0.3)) == (sde.domain, sde.f(0.3), sde.g(0.3))
-    assert lv.solve(sde, x0, T, 50, paths=100, seed=0).inside.all()
+    found = lv.solve(sde, x0, T, 50, paths=100, seed=0)
+    assert (found.inside != (found.hit_time < math.inf)).all()
