@@ -34,7 +34,7 @@ def _answer(report: Report) -> str:
     ]
     count, cause = counts[report.verdict], re.split(r"(?<=\.) (?=[A-Z\d])", first.detail)[0]
     checks = "checks" if total > 1 else "check"
-    return f"{count} of {total} {checks} {verb[count > 1]}. {first.subject}: {cause or first.claim}"
+    return f"{count} of {total} {checks} {verb[count > 1]}. {first.subject}, “{first.claim}”: {cause}"
 
 
 def _by_subject(checks: list[Check]) -> list[Report]:

@@ -73,7 +73,11 @@ class Flow(Stepper):
             value = f(x)
             return f(x.clip(chart.a, chart.b)) if np.isnan(value[0]) else value
 
-        floor = 1e-200 if 0 in chart[:2] and not any(self.equation.declared) else self.tolerance * size / 100
+        floor = (
+            1e-200
+            if 0 in chart[:2] and x0 and not any(self.equation.declared)
+            else self.tolerance * size / 100
+        )
         solver = LSODA(slope, 0, [x0], track.h * track.steps, rtol=self.tolerance, atol=floor)
         times, pieces, slack = [0.0], [], 1e-8 * (size + abs(x0))
         while solver.status == "running":

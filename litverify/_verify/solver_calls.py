@@ -68,11 +68,9 @@ def _coefficient(expr: Expr) -> Callable[[Any], Any]:
         array = np.asarray(x)
         if array.dtype.kind == "c":  # a complex-step derivative
             return expr(array)
-        return (
-            np.full(array.shape, expr.at(float(array.item())))[()]
-            if array.size == 1
-            else expr(array.astype(float))
-        )
+        if array.size == 1:
+            return np.array(expr.at(float(array.item())), ndmin=array.ndim)[()]
+        return expr(array.astype(float))
 
     return value
 
@@ -192,6 +190,7 @@ class Solver:
                 result = self.function(*(given[name] for name in self._by_place), **named)
             else:
                 result = self.function(**given)
+            result = list(result) if inspect.isgenerator(result) else result
         except (ArithmeticError, ValueError) as error:
             # Plain Python raises where NumPy gives inf or NaN.
             if self._tried and (isinstance(error, ArithmeticError) or "math domain" in str(error)):

@@ -30,13 +30,20 @@ def scale_fault(noise: Recovery) -> str:
     return _POWERS.get(round(noise.power, 1), f"Its increments are of size Δt^{noise.power:.2f}, not √Δt.")
 
 
+def _unpaired(normals: Array) -> Array:
+    """Shaped (modes, paths, steps), without the antithetic twin of any path. Each such path is right by itself."""
+    dB = normals[0] / np.linalg.norm(normals[0], axis=0)
+    twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
+    return normals[..., ~twins].swapaxes(1, 2)
+
+
 class Law:
     """The noise of a solver whose increments are of size √Δt. Only a `strong` claim needs it to be normal."""
 
     def __init__(self, noise: Recovery, strong: float | None) -> None:
         self.noise, self.strong = noise, strong
         self.blur = 32 * noise.blur + 1e-9  # long runs are read less sharply than single steps
-        self._sample = noise.normals(_STEPS, seed_for(noise.seed, 2), _PATHS, 1).swapaxes(1, 2)
+        self._sample = _unpaired(noise.normals(_STEPS, seed_for(noise.seed, 2), _PATHS, 1))
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -59,7 +66,7 @@ class Law:
         """What is wrong with its I_(1,0), if it draws one."""
         if self.noise.modes == 1 or self.atoms:
             return []
-        sample = self.noise.normals(256, seed_for(self.noise.seed, 3), 128, 2).swapaxes(1, 2)
+        sample = _unpaired(self.noise.normals(256, seed_for(self.noise.seed, 3), 128, 2))
         return self._sharpened(
             [flaw for flaw in flaws(sample, FALSE_ALARM / 2, self.blur + 2e-3) if flaw.mode], 1
         )

@@ -52,11 +52,11 @@ def test_a_report_opens_with_the_answer_then_its_plot_and_orders_and_folds_what_
     )
     page = render(report)
     parts = [
-        "1 of 2 checks fails. A: It is slow.<",
+        "1 of 2 checks fails. A, “It is fast”: It is slow.<",
         "<img",
         "Strong orders",
         "<details open>",
-        "It is fast",
+        "<td>It is fast",
         "<details>",
     ]
     assert sorted(parts, key=page.index) == parts

@@ -164,6 +164,7 @@ def test_with_no_noise_a_path_stops_at_a_declared_end():
     found = lv.solve(models.drift_diffusion(0.5, 0), [0, 0.6, -1], times=[1, 3])
     np.testing.assert_allclose(found.hit_time, [2, 0.8, 0])
     np.testing.assert_allclose(found.x, [[0, 0.5, 1], [0.6, 1, 1], [-1, -1, -1]])
+    assert lv.solve(models.cir(2, 0.5, 0), 0, 1).x[0, -1] == pytest.approx(-0.5 * math.expm1(-2))
 
 
 KINDS = {

@@ -19,11 +19,17 @@ SDE, X0, _ = BUILT_IN[0]
 verify = partial(lv.verify_solver, sde=SDE, x0=X0, seed=SEED)
 quickly = partial(verify, steps=[4, 8], paths=10)
 
+
+def antithetic(rng, dt, n):
+    return np.outer([1, -1], rng.normal(0, dt**0.5, (n + 1) // 2)).ravel()[:n]
+
+
 RIGHT = {
     "plain Python on `random`": (solvers.plain_euler, {"order": 0.5}),
     "NumPy's global state, returning (t, x)": (solvers.global_milstein, {"order": 1}),
     "dW": (solvers.given_heun, {"order": 1, "calculus": "stratonovich"}),
     "a seed": (solvers.taylor(), {"order": 1.5, "weak_order": 2}),
+    "antithetic pairs": (solvers.milstein(antithetic), {"order": 1}),
     "float32": (solvers.milstein(dtype=np.float32), {"order": 1}),
 } | ({"a generator of its own": (solvers.taylor(normals=solvers.box_muller), {"order": 1.5})} if SLOW else {})
 
