@@ -38,7 +38,7 @@ def sis_recovery(
 ) -> SDE:
     """dX = (βX(N − X) − (μ + γ)X)dt + σX(N − X)dB on (0, N): the number infected, with recovery γ and deaths μ."""
     params = {"beta": beta, "gamma": gamma, "sigma": sigma, "N": positive("N", N), "mu": mu}
-    return SDE("beta*x*(N - x) - (mu + gamma)*x", "sigma*x*(N - x)", (0, N), params, "SIS with recovery")
+    return SDE("beta*x*(N - x) - (mu + gamma)*x", "sigma*x*(N - x)", (0, "N"), params, "SIS with recovery")
 
 
 def wright_fisher(u: float = 1.0, v: float = 1.0, s: float = 0.0, N: float = 1.0) -> SDE:
@@ -54,7 +54,7 @@ def wright_fisher(u: float = 1.0, v: float = 1.0, s: float = 0.0, N: float = 1.0
 def jacobi(kappa: float = 2.0, theta: float = 0.5, sigma: float = 0.5, a: float = 0.0, b: float = 1.0) -> SDE:
     """dX = κ(θ − X)dt + σ√((X − a)(b − X))dB on (a, b)."""
     params = {"kappa": kappa, "theta": theta, "sigma": sigma, "a": a, "b": b}
-    return SDE("kappa*(theta - x)", "sigma*sqrt((x - a)*(b - x))", (a, b), params, "Jacobi")
+    return SDE("kappa*(theta - x)", "sigma*sqrt((x - a)*(b - x))", ("a", "b"), params, "Jacobi")
 
 
 def cir(kappa: float = 2.0, theta: float = 0.5, sigma: float = 0.5) -> SDE:
@@ -79,7 +79,7 @@ def drift_diffusion(v: float = 0.6, sigma: float = 1.0, a: float = 1.0) -> SDE:
     return SDE(
         "v",
         "sigma",
-        (-a, a),
+        ("-a", "a"),
         {"v": v, "sigma": sigma, "a": positive("a", a)},
         "Drift diffusion",
         ends="absorb",

@@ -1,7 +1,11 @@
 """An equation's parameters, domain and ends, from what the user gave."""
 
+import graphlib
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,7 +13,8 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.inputs import nearest, real, shown
 from litverify._expressions.convert import to_expr
-from litverify._expressions.parse import canonical
+from litverify._expressions.names import Scope, canonical, is_name
+from litverify._expressions.tokens import tokenize
 from litverify._transform.chart import Chart
 
 _INFINITY = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "oo": math.inf}
@@ -23,34 +28,106 @@ _ENDS = {
 }
 
 
-def read_params(params: Mapping[Any, Any]) -> dict[str, float]:
+def arithmetic(name: str, value: Any, params: Mapping[str, float] = MappingProxyType({})) -> float:
+    """A number, or text such as "1/12" or "N/2", as a finite float."""
+    return number_in(Scope(params), name, value)
+
+
+def number_in(scope: Scope, name: str, value: Any) -> float:
+    """The same among an equation's names."""
+    if isinstance(value, str):
+        value = float(to_expr(name, value, scope.fixed())(np.zeros(())))
+    return real(name, value)
+
+
+def read_state(state: Any) -> str:
+    word = state.strip() if isinstance(state, str) else state
+    if not is_name(word) or word == "t":
+        raise InputError(f"state={shown(state)} must be a name other than t, such as 'V'.")
+    return str(word)
+
+
+def read_calculus(calculus: Any) -> str:
+    word = calculus.strip().lower() if isinstance(calculus, str) else ""
+    if word in ("ito", "itô", "itō"):
+        return "ito"
+    if word != "stratonovich":
+        hint = nearest(word, ("ito", "stratonovich"))
+        raise InputError(f"calculus={shown(calculus)} must be 'ito' or 'stratonovich'.{hint}")
+    return word
+
+
+def named_values(params: Any) -> dict[str, Any]:
+    """A copy of `params` whose keys are text."""
     if not isinstance(params, Mapping):
         raise InputError(f"params={shown(params)} must map names to numbers.")
-    for name in map(str, params):
-        if not name.isidentifier() or canonical(name) == "x":
+    return {
+        str(name): value if isinstance(value, str) else real(f"parameter {name}", value)
+        for name, value in params.items()
+    }
+
+
+def read_params(params: Mapping[str, Any], state: str) -> Scope:
+    """The equation's names, with each parameter computed after those that it uses."""
+    for name in params:
+        if not is_name(name) or canonical(name) == "x":
             raise InputError(f"{shown(name)} cannot name a parameter: use a word other than x.")
-    return {str(name): real(f"parameter {name}", value) for name, value in params.items()}
+        if canonical(name) == canonical(state):
+            raise InputError(f"{name!r} is the state, so take it out of params. Its first value is x0.")
+    values = dict.fromkeys(params, math.nan)
+    scope = Scope(values, state)
+    needs = {name: _params_in(value, scope) for name, value in params.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        cycle = " uses ".join(reversed(error.args[1]))[:200]
+        raise InputError(f"The parameters form a cycle: {cycle}. Give one of them a number.") from None
+    for name in order:
+        values[name] = number_in(scope, f"parameter {name}", params[name])
+    return scope
 
 
-def read_domain(domain: Any, params: Mapping[str, float]) -> Chart:
+def _params_in(value: Any, scope: Scope) -> list[str]:
+    if isinstance(value, str):
+        with suppress(InputError):  # Computing the value reports it, with the parameter's name.
+            names = [scope.find(token.text) for token in tokenize(value, scope) if token.kind == "name"]
+            return [name for name in names if name and name != scope.state]
+    return []
+
+
+def pair_of_ends(domain: Any) -> tuple[Any, Any]:
+    """The two ends of a pair, or of an interval written as "(0, 1)"."""
+    try:
+        ends = _interval(domain) if isinstance(domain, str) else domain
+        lower, upper = [] if isinstance(ends, Mapping | set) else ends
+    except (TypeError, ValueError):
+        raise InputError(f"domain={shown(domain)} must be a pair of ends, such as (0, 1).") from None
+    return lower, upper
+
+
+def _interval(text: str) -> list[str]:
+    match = re.fullmatch(r"[(\[\]](.*)[)\[\]]", text.strip(), re.DOTALL)
+    inside, depth = match[1] if match else "", 0
+    separator = ";" if ";" in inside else ","
+    for place, character in enumerate(inside):
+        depth += (character in "([") - (character in ")]")
+        if character == separator and depth == 0:
+            return [inside[:place].strip(), inside[place + 1 :].strip()]
+    return []
+
+
+def read_domain(domain: tuple[Any, Any], scope: Scope) -> Chart:
     def read(end: Any) -> float:
         text = str(end).strip().lower().replace("−", "-") if not isinstance(end, int) else ""
         if text.lstrip("+-") in _INFINITY:
             return -math.inf if text[0] == "-" else math.inf
-        if not isinstance(end, str):
-            return real("an end of the domain", end)
-        expr = to_expr("an end of the domain", end, params)
-        if expr.varies:
-            raise InputError(f"The end {shown(end)} of the domain may not depend on x.")
-        return float(expr(np.zeros(())))
+        return number_in(scope, "an end of the domain", end)
 
-    try:
-        lower, upper = [] if isinstance(domain, str | Mapping | set) else domain
-    except (TypeError, ValueError):
-        raise InputError(f"domain={shown(domain)} must be a pair of ends, such as (0, 1).") from None
-    a, b = read(lower), read(upper)
+    a, b = map(read, domain)
     if not np.nextafter(a, math.inf) < b:
-        raise InputError(f"domain={shown(domain)} is empty: the lower end must come first.")
+        raise InputError(
+            f"domain={shown(domain)} is empty: the lower end must come first, but {a:g} ≥ {b:g}."
+        )
     if any(1e100 < abs(end) < math.inf for end in (a, b)):
         raise InputError(f"domain={shown(domain)} has an end beyond 1e100: rescale x, or use inf.")
     return Chart(a, b)

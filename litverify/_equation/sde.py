@@ -12,10 +12,20 @@ from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, reals, shown, whole
+from litverify._equation.definition import Definition, overridden, printed, read_coefficient, warn_of_slips
 from litverify._equation.equation import Equation
-from litverify._equation.reading import read_domain, read_ends, read_params
-from litverify._expressions.convert import to_expr
+from litverify._equation.reading import (
+    named_values,
+    number_in,
+    pair_of_ends,
+    read_calculus,
+    read_domain,
+    read_ends,
+    read_params,
+    read_state,
+)
 from litverify._expressions.graph import Expr
+from litverify._expressions.names import Scope
 from litverify._transform.chart import fitted
 
 _MAX_DERIVATIVE = 12
@@ -25,7 +35,10 @@ class SDE:
     """The Itô equation dX = f(X)dt + g(X)dB on an open interval.
 
     f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x. `params` gives
-    the values of the other names. An end of `domain` is a number, or text such as "pi" or "-2/3".
+    the values of the other names. A parameter or an end of `domain` is a number, or text such as "pi" or "R0*gamma".
+
+    `state` is the name of the unknown in f and g. With calculus="stratonovich" they are read as those of
+    dX = f dt + g∘dB, and `sde.f` is the Itô drift f + gg'/2 of the same process.
 
     `ends` says what becomes of a path that reaches an end: "absorb", "reflect", or a pair of those with None for no
     word. It is needed only where paths get there and g does not vanish.
@@ -42,15 +55,55 @@ class SDE:
         name: str | None = None,
         *,
         ends: str | Sequence[str | None] | None = None,
+        state: str = "x",
+        calculus: str = "ito",
     ) -> None:
-        self._params = read_params({} if params is None else params)
-        drift, noise = to_expr("f", f, self._params), to_expr("g", g, self._params)
-        text = (f if isinstance(f, str) else str(drift), g if isinstance(g, str) else str(noise))
-        chart = fitted(read_domain(domain, self._params), drift, noise)
-        self._equation = Equation(drift, noise, chart, text, self, read_ends(ends))
+        given = Definition(f, g, domain, {} if params is None else params, ends, state, calculus)
+        warn_of_slips(f, self._read(given, name))
+
+    def _read(self, given: Definition, name: str | None) -> Scope:
         if not isinstance(name, str | None):
             raise InputError(f"name={shown(name)} must be text.")
-        self.name = name or "dX = ({})dt + ({})dB".format(*text)
+        state, calculus, params = (
+            read_state(given.state),
+            read_calculus(given.calculus),
+            named_values(given.params),
+        )
+        scope = read_params(params, state)
+        (drift, f), (noise, g) = read_coefficient("f", given.f, scope), read_coefficient("g", given.g, scope)
+        domain, ends = pair_of_ends(given.domain), read_ends(given.ends)
+        text = (
+            f if isinstance(f, str) else printed(drift, state),
+            g if isinstance(g, str) else printed(noise, state),
+        )
+        self._definition = Definition(f, g, domain, params, ends, state, calculus)
+        self._params, self._written, self._calculus = dict(scope.params), text, calculus
+        self._formula = "dX = ({})dt + ({}){}dB".format(*text, "" if calculus == "ito" else "∘")
+        if state != "x":
+            self._formula = self._formula.replace("dX", f"d{state}", 1)
+        self.name = name or self._formula
+        if calculus == "stratonovich":
+            drift += noise * noise.derivative / 2
+            text = (printed(drift, state), text[1])
+        self._equation = Equation(
+            drift, noise, fitted(read_domain(domain, scope), drift, noise), text, self, ends
+        )
+        return scope
+
+    def with_params(self, /, **values: float | str) -> "SDE":
+        """The same equation with new values of some parameters. Those given as text, and the domain, follow."""
+        given = replace(self._definition, params=overridden(self._definition.params, values))
+        return defined(given, None if self.name == self._formula else self.name)[0]
+
+    @property
+    def state(self) -> str:
+        """The name of the unknown."""
+        return str(self._definition.state)
+
+    @property
+    def calculus(self) -> str:
+        """The sense in which f and g were given: "ito" or "stratonovich"."""
+        return self._calculus
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -64,11 +117,11 @@ class SDE:
 
     @property
     def params(self) -> Mapping[str, float]:
-        """The parameters' values. To change one, build a new equation."""
+        """The parameters' values. `with_params` gives an equation with others."""
         return MappingProxyType(self._params)
 
     def f(self, x: ArrayLike, derivative: int = 0) -> Array:
-        """The drift or a derivative of it, at any x."""
+        """The Itô drift or a derivative of it, at any x."""
         return _value(_differentiated(self._equation.f, derivative), x)
 
     def g(self, x: ArrayLike, derivative: int = 0) -> Array:
@@ -96,7 +149,22 @@ class SDE:
     def __repr__(self) -> str:
         params = f", params={self._params}" if self._params else ""
         params += f", ends={self.ends}" if any(self.ends) else ""
-        return f"SDE({self._equation.text[0]!r}, {self._equation.text[1]!r}, domain={self.domain}{params})"
+        params += f", state={self.state!r}" if self.state != "x" else ""
+        params += f", calculus={self.calculus!r}" if self.calculus != "ito" else ""
+        return f"SDE({self._written[0]!r}, {self._written[1]!r}, domain={self.domain}{params})"
+
+
+def defined(given: Definition, name: str | None) -> tuple[SDE, Scope]:
+    """The equation and its names. It gives no warning, as the caller may have more uses for a parameter."""
+    sde = SDE.__new__(SDE)
+    return sde, sde._read(given, name)  # noqa: SLF001
+
+
+def computed(name: str, value: Any, sde: Any) -> Any:
+    """Text as a number, by the parameters of `sde`; anything else as it is."""
+    if not isinstance(value, str):
+        return value
+    return number_in(Scope(equation_of(sde).sde.params, sde.state), name, value)
 
 
 def equation_of(sde: Any) -> Equation:
@@ -114,8 +182,9 @@ def stratonovich(equation: Equation) -> SDE:
 def altered(equation: Equation, f: Expr, g: Expr) -> SDE:
     """With other coefficients, on the same domain."""
     sde, texts = copy.copy(equation.sde), zip((f, g), (equation.f, equation.g), equation.text, strict=True)
-    drift, noise = (text if new is old else str(new) for new, old, text in texts)
+    drift, noise = (text if new is old else printed(new, sde.state) for new, old, text in texts)
     sde._equation = replace(equation, f=f, g=g, text=(drift, noise), sde=sde)  # noqa: SLF001
+    sde._written, sde._calculus = (drift, noise), "ito"  # noqa: SLF001
     return sde
 
 

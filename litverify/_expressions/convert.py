@@ -6,7 +6,7 @@ import inspect
 import math
 import operator
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial, reduce
 from typing import Any, NoReturn
@@ -17,17 +17,18 @@ from litverify._base.errors import ExpressionError, InputError, LimitError
 from litverify._base.inputs import nearest, real, shown
 from litverify._expressions import forms
 from litverify._expressions.graph import ARITHMETIC, PI, Expr, X, constant
+from litverify._expressions.names import Scope
 from litverify._expressions.parse import parse
 
 
-def to_expr(name: str, source: Any, params: Mapping[str, float]) -> Expr:
+def to_expr(name: str, source: Any, scope: Scope) -> Expr:
     """The coefficient called `name`."""
     try:
         if isinstance(source, str):
-            return forms.checked(parse(source, params))
+            return forms.checked(parse(source, scope))
         if _is_sympy(source) and type(source).__name__ != "Lambda":
-            return forms.checked(_from_sympy(source, params))
-        return forms.checked(_trace(source, params) if callable(source) else _lift(source))
+            return forms.checked(_from_sympy(source, scope))
+        return forms.checked(_trace(source, scope) if callable(source) else _lift(source))
     except RecursionError:
         raise LimitError(f"{name} is nested too deeply to be read.") from None
     except InputError as error:
@@ -40,19 +41,19 @@ def _is_sympy(value: Any) -> bool:
     return type(value).__module__.startswith("sympy.") and hasattr(value, "as_expr")
 
 
-def _from_sympy(source: Any, params: Mapping[str, float]) -> Expr:
+def _from_sympy(source: Any, scope: Scope) -> Expr:
     source = source.as_expr()
-    unknown = sorted({symbol.name for symbol in source.free_symbols} - set(params))
-    if "t" in unknown:
-        raise ExpressionError(forms.TIME)
+    unknown = sorted(symbol.name for symbol in source.free_symbols if not scope.find(symbol.name))
     for name in unknown:
-        if name not in ("x", "X") and (len(unknown) > 1 or nearest(name, params)):
-            raise ExpressionError(f"the symbol {name!r} is not x or a parameter.{nearest(name, params)}")
+        # Unless the state is named, a lone symbol is taken for it.
+        lone = len(unknown) == 1 and all(scope.find(symbol.name) != "x" for symbol in source.free_symbols)
+        if not lone or scope.state != "x" or name == "t" or nearest(name, scope.params):
+            raise scope.unknown(name)
 
     def convert(term: Any) -> Expr:
         kind = type(term).__name__
         if term.is_Symbol:
-            return constant(params[term.name]) if term.name in params else X
+            return scope.value(scope.state if term.name in unknown else term.name)
         if term.is_Rational:
             return constant(Fraction(int(term.p), int(term.q)))
         if kind in ("Pi", "Exp1"):
@@ -76,7 +77,7 @@ def _lift(value: Any) -> Expr:
     if isinstance(value, _Traced):
         return value.expr
     if _is_sympy(value):
-        return _from_sympy(value, {})
+        return _from_sympy(value, Scope({}))
     number = real("a constant", value)
     if number in (math.pi, math.e):
         return PI if number == math.pi else forms.E
@@ -162,17 +163,18 @@ def _without_math(function: Any) -> Any:
     return copy
 
 
-def _trace(function: Callable[..., Any], params: Mapping[str, float]) -> Expr:
+def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
     try:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         arguments = []
     required = [argument.name for argument in arguments if argument.default is argument.empty]
-    if "t" in required and "t" not in params and len(required) > 1:
+    if "t" in required and "t" not in scope.params and len(required) > 1:
         raise ExpressionError(forms.TIME)
     takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
     names = [argument.name for argument in arguments[1:]]
-    given = {name: value for name, value in params.items() if takes_any or name in names}
+    given = {name: value for name, value in scope.params.items() if takes_any or name in names}
+    scope.used |= {scope.state, *given}
     if getattr(function, "__module__", None) == "math":
         function = getattr(_Math(), function.__name__)
     try:

@@ -3,88 +3,60 @@
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}      two factors side by side multiply
 signed  = {"+" | "-"} power
-power   = atom [("**" | "^") signed]
-atom    = number | name | function "(" sum ["," sum] ")" | "(" sum ")" | "√" power
+power   = atom ["^" signed | superscript]
+atom    = number | name | function "(" sum ["," sum] ")" | "(" sum ")" | "|" sum "|" | "√" signed
+
+Where people disagree on how far a divisor, an exponent, a root or a bar reaches, the text is refused.
 """
 
-import re
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable
 from fractions import Fraction
 
 from litverify._base.errors import ExpressionError, LimitError
-from litverify._base.inputs import nearest
 from litverify._expressions import forms
-from litverify._expressions.graph import HALF, Expr, X, combine, constant
+from litverify._expressions.graph import HALF, Expr, combine, constant
+from litverify._expressions.names import Scope
+from litverify._expressions.tokens import LOWER, RAISE, Token, tokenize
 
-_SYMBOLS = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("·⋅×∗∙", "*") | dict.fromkeys("÷⁄", "/"))
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[+-]?[0-9]+))?)"
-    r"|(?:(?:np|numpy|math)\.)?(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/^(),√\[\]])|(?P<other>\S))"
-)
 _CLOSING = {"(": ")", "[": "]"}
+_END = Token("end", "")
+_TOO_DEEP = f"it is nested more deeply than the limit of {forms.MAX_NESTING}"
 
 
-def canonical(name: str) -> str:
-    """One spelling for a name typed in several ways, such as the micro sign and μ."""
-    return unicodedata.normalize("NFKC", name)
-
-
-def parse(text: str, params: Mapping[str, float]) -> Expr:
+def parse(text: str, scope: Scope) -> Expr:
     """The expression that `text` stands for."""
-    if len(text) > forms.MAX_LENGTH:
-        raise LimitError(f"it has {len(text):,} characters, above the limit of {forms.MAX_LENGTH:,}")
-    text = re.sub("⁻?[⁰¹²³⁴-⁹]+", lambda match: f"^({match[0]})", text)
-    text = re.sub("[¼-¾⅐-⅞]", lambda match: f"({match[0]})", text)
-    names = {**forms.CONSTANTS, "X": X, "x": X} | {canonical(k): constant(v) for k, v in params.items()}
-    parser = _Parser(canonical(text).translate(_SYMBOLS), names, [canonical(name) for name in params])
+    parser = _Parser(tokenize(text, scope), scope)
     result = parser.sum()
-    if parser.tokens:
-        token = parser.tokens[-1]
-        hint = " (write decimals with a point)" if token == "," else ""
-        raise ExpressionError(f"{token!r} is out of place{hint}")
+    if parser.next is not _END:
+        hint = " (write decimals with a point)" if parser.next.text == "," else ""
+        raise ExpressionError(f"{parser.next.text!r} is out of place{hint}")
     return result
 
 
-def _spelt_out(name: str) -> str:
-    """'beta' for 'β'; any other name as it is."""
-    title = unicodedata.name(name, "") if len(name) == 1 else ""
-    small = title.startswith("GREEK SMALL LETTER")
-    return title.split()[-1].lower().replace("lamda", "lambda") if small else name
-
-
 class _Parser:
-    def __init__(self, text: str, names: dict[str, Expr], params: list[str]) -> None:
-        self.names = {_spelt_out(name): value for name, value in names.items()} | names
-        self.params = params
+    def __init__(self, tokens: list[Token], scope: Scope) -> None:
+        self.tokens, self.scope = [*tokens, _END], scope
+        self.place = 0
         self.depth = 0
-        self.tokens: list[str] = []
-        for match in _TOKEN.finditer(text):
-            if match["other"]:
-                raise ExpressionError(f"the character {match['other']!r} is not allowed")
-            if match["number"] and (len(match["number"]) > 400 or abs(int(match["exponent"] or 0)) > 400):
-                raise LimitError(f"the number {match['number'][:30]} is outside the range of float64")
-            self.tokens += self.split(match["name"]) if match["name"] else [match[0].strip()]
-        self.tokens.reverse()
+        self.awaited = ""  # The innermost bracket or bar that is still to be closed.
+        self.after_bars: list[Token] = []  # What followed each closing bar inside that bracket.
 
-    def split(self, name: str) -> list[str]:
-        """A known name as it is; 'ax' or 'κθ' as the known names that it joins."""
-        if name in self.names or name in forms.UNARY or name in forms.BINARY:
-            return [name]
-        for pieces in ([name], [name[:-1], "x"] if name[-1] == "x" else [], re.split(r"([^\0-~])", name)):
-            pieces = [piece if piece in self.names else _spelt_out(piece) for piece in pieces if piece]
-            if pieces and all(piece in self.names for piece in pieces):
-                return pieces
-        if name == "t":
-            raise ExpressionError(forms.TIME)
-        hint = nearest(name, self.params) or nearest(name, [*forms.UNARY, *forms.BINARY, "pi"])
-        given = ", ".join(self.params) or "none"
-        raise ExpressionError(
-            f"{name[:40]!r} is not x, a known function or a parameter (parameters given: {given}).{hint}"
-        )
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.place]
 
     def take(self, *choices: str) -> str:
-        return self.tokens.pop() if self.tokens and self.tokens[-1] in choices else ""
+        if self.next.text not in choices:
+            return ""
+        self.place += 1
+        return self.tokens[self.place - 1].text
+
+    def factor_follows(self) -> bool:
+        """Whether the next token starts a factor, with no operator before it."""
+        return _starts_factor(self.next) or (self.next.text == "|" and self.awaited != "|")
+
+    def unbracketed_before_factor(self) -> bool:
+        return self.factor_follows() and self.tokens[self.place - 1].text not in (")", "]", "|")
 
     def sum(self) -> Expr:
         result = self.product()
@@ -94,54 +66,116 @@ class _Parser:
 
     def product(self) -> Expr:
         result, op = self.signed(), "*"
-        while self.tokens and self.tokens[-1] not in ("+", "-", ")", "]", ","):
-            if written := self.take("*", "/"):
+        while (written := self.take("*", "/")) or self.factor_follows():
+            if written:
                 op = written
             elif op == "/":
                 raise ExpressionError("a form like a/b c is ambiguous: write a/(b*c) or a/b*c")
-            elif self.tokens[-1][0] in "0123456789.":
-                raise ExpressionError(f"an operator is missing before {self.tokens[-1]}")
+            elif self.next.kind == "number":
+                raise ExpressionError(f"an operator is missing before {self.next.text}")
+            elif self.next.text == "|" and self.bar_could_close():
+                raise ExpressionError("a form like |a|b|c| is ambiguous: write abs(...) for the bars")
             result = combine(op, result, self.signed())
         return result
 
+    def bar_could_close(self) -> bool:
+        """Whether the next bar could as well close what an earlier one opened, as the third in |2|x| - 1|."""
+        before_sign = self.tokens[self.place + 1].text in ("+", "-")
+        return any(before_sign or _starts_factor(token) for token in self.after_bars)
+
     def signed(self) -> Expr:
+        signs = list(iter(lambda: self.take("+", "-"), ""))
+        if len(signs) > forms.MAX_NESTING:
+            raise LimitError(_TOO_DEEP)
+        result = self.power()
+        for _ in range(signs.count("-")):
+            result = -result
+        return result
+
+    def power(self) -> Expr:
+        first, base = self.next, self.atom()
+        if self.take(RAISE.text):
+            return forms.power(base, self.enclosed(LOWER.text))
+        if not self.take("^"):
+            return base
+        start, exponent = self.place, self.nested(self.signed)
+        if self.unbracketed_before_factor():
+            written = self.tokens[start : self.place]
+            if base is forms.E or (first.kind == "number" and first.text != "10"):
+                doubtful = not (self.next.spaced and exponent.varies)
+            else:
+                plain = written[-1].kind != "name" and (len(written) == 1 or first.text == "10")
+                doubtful = not (plain or self.next.spaced) and self.scope.knows(self.next.text)
+            if doubtful:
+                raise ExpressionError("a form like a^b c is ambiguous: write a^(b*c) or a^b*c")
+        return forms.power(base, exponent)
+
+    def atom(self) -> Expr:
+        token = self.next
+        if token is _END:
+            raise ExpressionError("it ends where a number, a name or '(' should follow")
+        self.place += 1
+        if token.kind in ("number", "fraction"):
+            above, _, below = token.text.partition("/")
+            return constant(Fraction(above)) / int(below or 1)
+        if token.kind == "name":
+            return self.named(token.text)
+        if token.text in _CLOSING:
+            return self.enclosed(_CLOSING[token.text])
+        if token.text == "|":
+            inside = self.enclosed("|")
+            self.after_bars.append(self.next)
+            return forms.UNARY["abs"](inside)
+        if token.text == "√":
+            return self.root()
+        raise ExpressionError(
+            "a superscript is out of place" if token is RAISE else f"{token.text!r} is out of place"
+        )
+
+    def root(self) -> Expr:
+        first, inside = self.next, self.nested(self.signed)
+        clear = self.next.text == "√" or (first.kind == "number" and self.next.spaced)
+        if self.unbracketed_before_factor() and first.text not in _CLOSING and not clear:
+            raise ExpressionError("a form like √a b is ambiguous: write √(a*b) or √(a)*b")
+        return inside**HALF
+
+    def named(self, name: str) -> Expr:
+        if self.scope.knows(name) or (name not in forms.UNARY and name not in forms.BINARY):
+            ahead = [token.text for token in self.tokens[self.place : self.place + 3]]
+            if ahead == ["(", "t", ")"] and self.scope.find(name) == self.scope.state:
+                if self.scope.find("t"):
+                    raise ExpressionError(
+                        f"{name}(t) is ambiguous, as t is a parameter: write {name} or {name}*t"
+                    )
+                self.place += 3
+            return self.scope.value(name)
+        if not self.take("("):
+            raise ExpressionError(f"{name} needs brackets, as in {name}({self.scope.state})")
+        if name in forms.UNARY:
+            return forms.UNARY[name](self.enclosed(")"))
+        first = self.enclosed(",", f"{name} takes two arguments")
+        return forms.BINARY[name](first, self.enclosed(")"))
+
+    def enclosed(self, closing: str, complaint: str = "") -> Expr:
+        """The sum up to `closing`."""
+        outer = self.awaited, self.after_bars
+        self.awaited, self.after_bars = closing, []
+        result = self.nested(self.sum)
+        self.awaited, self.after_bars = outer
+        if not self.take(closing):
+            place = "at the end" if self.next is _END else f"before {self.next.text!r}"
+            hint = " (write decimals with a point)" if self.next.text == "," else ""
+            raise ExpressionError(complaint or f"{closing!r} is missing {place}{hint}")
+        return result
+
+    def nested(self, rule: Callable[[], Expr]) -> Expr:
         self.depth += 1
         if self.depth > forms.MAX_NESTING:
-            raise LimitError(f"it is nested more deeply than the limit of {forms.MAX_NESTING}")
-        if sign := self.take("+", "-"):
-            result = -self.signed() if sign == "-" else self.signed()
-        else:
-            result = self.atom()
-            if self.take("**", "^"):
-                result = forms.power(result, self.signed())
+            raise LimitError(_TOO_DEEP)
+        result = rule()
         self.depth -= 1
         return result
 
-    def atom(self) -> Expr:
-        if not self.tokens:
-            raise ExpressionError("it ends where a number, a name or '(' should follow")
-        token = self.tokens.pop()
-        if token in _CLOSING:
-            return self.closed(self.sum(), _CLOSING[token])
-        if token == "√":
-            return self.signed() ** HALF
-        if token[0] in "0123456789.":
-            return constant(Fraction(token))
-        if token in self.names:
-            return self.names[token]
-        if token not in forms.UNARY and token not in forms.BINARY:
-            raise ExpressionError(f"{token!r} is out of place")
-        if not self.take("("):
-            raise ExpressionError(f"{token} needs brackets, as in {token}(x)")
-        first = self.sum()
-        if token in forms.UNARY:
-            return self.closed(forms.UNARY[token](first), ")")
-        if not self.take(","):
-            raise ExpressionError(f"{token} takes two arguments")
-        return self.closed(forms.BINARY[token](first, self.sum()), ")")
 
-    def closed(self, result: Expr, bracket: str) -> Expr:
-        if not self.take(bracket):
-            place = f"before {self.tokens[-1]!r}" if self.tokens else "at the end"
-            raise ExpressionError(f"{bracket!r} is missing {place}")
-        return result
+def _starts_factor(token: Token) -> bool:
+    return token.kind in ("number", "fraction", "name") or token.text in ("(", "[", "√")

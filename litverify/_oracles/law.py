@@ -15,7 +15,7 @@ from litverify._base.inputs import Array, real, reals, shown
 from litverify._equation.assumptions import refuse
 from litverify._equation.ends import Fate, check_reached, explosions
 from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, equation_of
+from litverify._equation.sde import SDE, computed, equation_of
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.forward import COARSE, FINE, Accuracy, forward
 from litverify._oracles.long_run import long_run
@@ -131,10 +131,14 @@ def _on_arrays(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
     return values
 
 
-def law(sde: SDE, x0: float, T: float, *, t0: float = 0.0) -> Law:
+def law(sde: SDE, x0: float | str, T: float | str, *, t0: float = 0.0) -> Law:
     """The law at time T of the solution from x0, by the forward equation. T=inf gives the long run."""
-    equation, x0, t0 = equation_of(sde), real("x0", x0), real("t0", t0)
-    T = math.inf if isinstance(T, float | str) and T in (math.inf, "inf") else real("T", T)
+    equation, x0, t0 = equation_of(sde), real("x0", computed("x0", x0, sde)), real("t0", t0)
+    T = (
+        math.inf
+        if isinstance(T, float | str) and T in (math.inf, "inf")
+        else real("T", computed("T", T, sde))
+    )
     if not t0 < T:
         raise InputError(f"T={T:g} must be after t0={t0:g}.")
     analysis, chart = equation.analysis, equation.chart

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from litverify._base.compiled import kernel
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, check_size, reals, shown, whole
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, computed
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick, no_tick
@@ -108,7 +108,7 @@ class _Tally(NamedTuple):
 def ensemble(
     sde: SDE,
     x0: ArrayLike,
-    T: float | None = None,
+    T: float | str | None = None,
     steps: int | None = None,
     method: MethodLike | None = None,
     paths: int | None = None,
@@ -131,6 +131,7 @@ def ensemble(
     The result is the same to the bit for any `threads` or `executor`. Finished batches are kept in the folder
     `checkpoint`, if one is named, and the same call takes up from them.
     """
+    x0, T = computed("x0", x0, sde), computed("T", T, sde)
     grid = Grid.checked(t0, T, times, save_every)
     problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
     workers, bins = Workers(threads, executor, progress, checkpoint), whole("bins", bins, 3)

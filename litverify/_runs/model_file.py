@@ -11,8 +11,12 @@ from typing import Any, NamedTuple
 
 from litverify._base.errors import InputError
 from litverify._base.files import decoded, read_bytes
-from litverify._base.inputs import nearest, positive, real, shown, whole
-from litverify._equation.sde import SDE, equation_of
+from litverify._base.inputs import nearest, positive, shown, whole
+from litverify._equation.definition import Definition, overridden, warn_of_slips
+from litverify._equation.reading import number_in
+from litverify._equation.sde import SDE, defined, equation_of
+from litverify._expressions.names import Scope
+from litverify._expressions.tokens import NO_LATEX
 from litverify._runs.grid import Grid
 from litverify._runs.problem import check_start
 from litverify._schemes.methods import by_name
@@ -22,7 +26,9 @@ _REQUIRED = ("f", "g", "domain", "x0", "T")
 GRID = ("steps", "dt", "tol")
 """A run takes one of these at most."""
 _SETTINGS = (*GRID, "times", "save_every", "method", "paths", "seed")
-_KEYS = (*_REQUIRED, *_SETTINGS, "name", "ends", "params")
+_KEYS = (*_REQUIRED, *_SETTINGS, "name", "ends", "state", "calculus", "params")
+_WORDS = ("name", "ends", "state", "calculus", "method")
+"""The keys whose values are not arithmetic."""
 
 
 class _Start(NamedTuple):
@@ -38,15 +44,21 @@ class Model(_Start):
     """The other arguments of `solve` that its file holds: solve(*model, **model.settings)."""
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, `ends`, settings and `[params]`."""
+def load_model(path: str | os.PathLike[str], params: Mapping[str, float | str] | None = None) -> Model:
+    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, `ends`, settings and `[params]`.
+
+    `params` replaces values of the file's parameters, before anything is computed from them.
+    """
     path = Path(path)
     data = read_bytes(path, MAX_BYTES)
     try:
-        return _model(_table(decoded(data)), path.stem)
+        table = _table(decoded(data))
+        model, scope = _model(table, path.stem, {} if params is None else params)
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
+    warn_of_slips(table["f"], scope, _KEYS)
+    return model
 
 
 def _table(text: str) -> dict[str, Any]:
@@ -61,39 +73,66 @@ def _table(text: str) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        if re.search(r"\\[A-Za-z]{2}", line) and not line.lstrip().startswith("name"):
+            raise InputError(f"{shown(line)} cannot be read: {NO_LATEX}.") from None
         raise InputError(
             f"this is not TOML: {error}, in {shown(line)}. "
-            'Write f = "x*(1 - x)" with plain quotes, domain = [0, 1], and numbers such as 0.5.'
+            'Write f = "x*(1 - x)" with plain quotes, domain = [0, 1], numbers such as 0.5, '
+            'and arithmetic in quotes, as T = "1/12".'
         ) from None
 
 
-def _model(table: dict[str, Any], stem: str) -> Model:
+def _model(table: dict[str, Any], stem: str, values: Any) -> tuple[Model, Scope]:
     for key in table:
         if key not in _KEYS:
             hint = nearest(key, _KEYS) or " A parameter goes under [params]."
             raise InputError(f"the key {shown(key)} is unknown; the keys are {', '.join(_KEYS)}.{hint}")
     params = table.get("params", {})
+    if not isinstance(params, dict):
+        raise InputError(f"params={shown(params)} must map names to numbers, below a line [params].")
     for key in _REQUIRED:
         if key not in table and not (key == "T" and "times" in table):
-            hint = " Move it above the line [params]." if isinstance(params, dict) and key in params else ""
+            hint = " Move it above the line [params]." if key in params else ""
             raise InputError(f"the key {key!r} is missing.{hint}")
-    sde = SDE(
-        table["f"], table["g"], table["domain"], params, table.get("name", stem), ends=table.get("ends")
+    for key, value in params.items():
+        if (key in _WORDS and isinstance(value, str)) or (key in _KEYS and isinstance(value, list)):
+            raise InputError(f"{key}={shown(value)} is not a parameter. Move it above the line [params].")
+    given = Definition(
+        table["f"],
+        table["g"],
+        table["domain"],
+        overridden(params, values),
+        table.get("ends"),
+        table.get("state", "x"),
+        table.get("calculus", "ito"),
     )
-    x0 = real("x0", table["x0"])
+    sde, scope = defined(given, table.get("name", stem))
+    x0 = number_in(scope, "x0", table["x0"])
     check_start(equation_of(sde), x0, None, on_end=True)
-    settings = {key: table[key] for key in _SETTINGS if key in table}
-    T = positive("T", table["T"]) if "T" in table else None
+    settings = {key: _computed(key, table[key], scope) for key in _SETTINGS if key in table}
+    T = positive("T", number_in(scope, "T", table["T"])) if "T" in table else None
     model = Model(sde, x0, Grid.checked(0, T, settings.get("times"), settings.get("save_every", 1)).T)
     model.settings = _checked(settings)
-    return model
+    return model, scope
+
+
+def _computed(key: str, value: Any, scope: Scope) -> Any:
+    """A setting, with its arithmetic done."""
+    if key == "times" and isinstance(value, list):
+        return [number_in(scope, key, time) if isinstance(time, str) else time for time in value]
+    if key in _WORDS or not isinstance(value, str):
+        return value
+    number = number_in(scope, key, value)
+    if key == "seed" and number >= 2**53:
+        raise InputError(f"seed={shown(value)} would be rounded. Write its digits without quotes.")
+    return number
 
 
 def _checked(settings: dict[str, Any]) -> dict[str, Any]:
     if len(given := [key for key in GRID if key in settings]) > 1:
         raise InputError(f"give {given[0]} or {given[1]}, not both.")
     checks: dict[str, Callable[[str, Any], Any]] = {
-        **dict.fromkeys(["steps", "paths"], whole),
+        **dict.fromkeys(["steps", "paths", "save_every"], whole),
         **dict.fromkeys(["dt", "tol"], positive),
         "seed": partial(whole, least=0),
         "method": lambda _, name: by_name(name).name,

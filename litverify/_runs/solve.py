@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.inputs import Array, check_size
-from litverify._equation.sde import SDE, equation_of
+from litverify._equation.sde import SDE, computed, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._noise.multi_indices import Word
 from litverify._noise.source import Tick
@@ -86,7 +86,7 @@ class Solution:
 def solve(
     sde: SDE,
     x0: ArrayLike,
-    T: float | None = None,
+    T: float | str | None = None,
     steps: int | None = None,
     method: MethodLike | None = None,
     paths: int | None = None,
@@ -114,6 +114,7 @@ def solve(
     Without `noise`, a `Brownian` fine enough for the method's strong order is made from `seed`, or from a
     fresh seed that the solution records. A path is the same to the bit for any `paths`, `threads` or `executor`.
     """
+    x0, T = computed("x0", x0, sde), computed("T", T, sde)
     grid = Grid.checked(t0, T, times, save_every)
     problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
     workers = Workers(threads, executor, progress)

@@ -19,6 +19,13 @@ ADAPTIVE = tuple(Adaptive(f"{method.name}-adaptive", method.order) for method in
 DEFAULT = ADAPTIVE[1]
 COMPARISON = (EM.name, SEM.name, TE.name)
 METHODS: dict[str, Method] = {method.name: method for method in (*ADAPTIVE, *LITS, IMPLICIT, EM, SEM, TE)}
+_SPELT_OUT = {
+    **dict.fromkeys(["euler", "eulermaruyama"], EM.name),
+    **dict.fromkeys(["tamed", "tamedeuler", "tamedem", "tamedeulermaruyama"], TE.name),
+    **dict.fromkeys(["lampertieuler", "lampertiem", "lampertieulermaruyama"], "lem"),
+    **dict.fromkeys(["lampertiimplicit", "implicitlamperti"], IMPLICIT.name),
+    **dict.fromkeys(["adaptive", "default"], DEFAULT.name),
+}
 
 
 def by_name(given: Any) -> Method:
@@ -28,7 +35,10 @@ def by_name(given: Any) -> Method:
     name = given.strip().lower()
     if name in METHODS:
         return METHODS[name]
-    if match := re.fullmatch(r"lit(\d{1,9}(?:\.\d{1,9})?)(-adaptive)?", name):
+    gap = r"[\s_–-]"
+    if (joined := re.sub(gap, "", name)) in _SPELT_OUT:
+        return METHODS[_SPELT_OUT[joined]]
+    if match := re.fullmatch(rf"lit{gap}?(\d{{1,9}}(?:\.\d{{1,9}})?)({gap}?adaptive)?", name):
         order = check_order(float(match[1]), f"method={given!r}: its order")
         if not match[2]:
             return LIT(f"lit{order:g}", max(order, 1.0))

@@ -74,6 +74,10 @@ class Table:
         marks = np.concatenate(
             [-_marks(-window.low, unit, window.closed[0])[:0:-1], _marks(window.high, unit, window.closed[1])]
         )
+        if marks.size < 2:
+            raise LimitError(
+                "f or g varies too quickly to tabulate. Smooth it, or use method='em', which needs no table."
+            )
         low, high, before = marks[:-1], marks[1:], np.full((marks.size - 1, 1), math.inf)
         lows, fits = [], []
         while low.size:

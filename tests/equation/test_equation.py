@@ -81,3 +81,10 @@ def test_each_order_asks_only_for_the_derivatives_that_it_needs():
 def test_phi_refuses_a_point_outside_the_domain():
     with pytest.raises(lv.InputError, match=r"x=1.5 is outside domain=\(0, 1\)"):
         lv.models.sis().phi([0.5, 1.5])
+
+
+def test_a_drift_that_no_table_can_hold_is_refused():
+    sde = lv.SDE("x(1 - x)sin(1e5 x)", "x(1 - x)", (0, 1))
+    with pytest.raises(lv.LimitError, match=r"too quickly.*method='em'"):
+        lv.check(sde)
+    assert lv.solve(sde, 0.5, 1e-3, 4, "em", seed=0).inside.all()

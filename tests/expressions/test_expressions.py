@@ -9,6 +9,7 @@ import sympy
 
 import litverify as lv
 
+pytestmark = pytest.mark.filterwarnings("ignore:The parameter .* is not used")
 X = np.array([-1.5, 0.1, 0.37, 0.9, 2.0])
 x = sympy.Symbol("x")
 

@@ -197,7 +197,7 @@ def test_progress_runs_to_one():
     [
         ({"x0": 1}, r"x0=1.0 must lie strictly inside domain=\(0, 1\)"),
         ({"x0": [0.5, np.nan]}, r"x0\[1\]=nan"),
-        ({"x0": "0.5"}, "must be a real number"),
+        ({"x0": "0,5"}, "decimals with a point"),
         ({"x0": [0.1, 0.2], "paths": 3}, "2 values, but there are 3 paths"),
         ({"T": -1}, "must be after t0"),
         ({"T": np.inf}, "must be finite"),
