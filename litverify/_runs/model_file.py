@@ -62,6 +62,9 @@ def load_model(path: str | os.PathLike[str], params: Mapping[str, float | str] |
 
 
 def _table(text: str) -> dict[str, Any]:
+    # Text copied from a page brings wide or no-break spaces, and Markdown's fences.
+    text = re.sub("[\u00a0\u2000-\u200a\u202f\u3000]", " ", text)
+    text = re.sub(r"(?m)^```\w* *$", "", text)
     # TOML wants quotes round a key such as β.
     text = re.sub(
         r"(?m)^([ \t]*)(\w+)(?=[ \t]*=)", lambda m: m[0] if m[0].isascii() else f'{m[1]}"{m[2]}"', text

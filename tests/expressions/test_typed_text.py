@@ -142,7 +142,8 @@ def test_a_printed_expression_is_read_back_or_refused(data):
         found = read(text)
     except lv.InputError as error:
         causes = ("ambiguous", "operator is missing", "is not x", "not a finite", "by zero")
-        assert any(cause in str(error) for cause in causes) or text.count("|") > 2 or "np." in text
+        if not (any(cause in str(error) for cause in causes) or text.count("|") > 2 or "np." in text):
+            raise
     else:
         usable = np.abs(value) < 1e6
         np.testing.assert_allclose(found[usable], value[usable], rtol=1e-6, atol=1e-6, err_msg=text)

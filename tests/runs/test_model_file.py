@@ -104,3 +104,8 @@ def test_a_file_never_runs(tmp_path):
         with pytest.raises(lv.ExpressionError):
             load(tmp_path, TEXT.replace(value, code))
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_file_copied_from_a_page_gives_the_same_model(tmp_path):
+    copied = "```toml\n" + TEXT.replace(" ", "\u00a0") + "```\n"
+    assert repr(load(tmp_path, copied)) == repr(load(tmp_path, TEXT))
