@@ -3,13 +3,14 @@
 import textwrap
 from dataclasses import dataclass
 
+from litverify._base.inputs import positive, real
 from litverify._equation.asymptotics import bounded, probe
 from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.multi_indices import MAX_ORDER
 from litverify._report.contents import Verdict
 from litverify._schemes.implicit import IMPLICIT
-from litverify._schemes.methods import ADAPTIVE, DEFAULT, applicable
+from litverify._schemes.methods import ADAPTIVE, DEFAULT, applicable, suited
 
 _ASSUMPTIONS = {
     1: "f is smooth up to the ends",
@@ -43,9 +44,12 @@ class Diagnosis:
         return self._text
 
 
-def check(sde: SDE) -> Diagnosis:
-    """Which assumptions hold, whether each end is reachable, which methods apply and what is proved for them."""
-    equation = equation_of(sde)
+def check(sde: SDE, *, T: float = 1.0, t0: float = 0.0) -> Diagnosis:
+    """Which assumptions hold, whether each end is reachable, which methods apply and what is proved for them.
+
+    `t0` and `T` matter only if f or g depends on time.
+    """
+    equation = equation_of(sde).over(real("t0", t0), real("t0", t0) + positive("T − t0", real("T", T) - t0))
     analysis, finite = equation.analysis, equation.chart.bounded
     breaches, has_transform = analysis.breaches(4), not analysis.obstacles
     smooth = all(breach.k > 0 for breach in analysis.inside)
@@ -58,7 +62,11 @@ def check(sde: SDE) -> Diagnosis:
         if not breaches:
             found.append("Both hold.")
     ends = analysis.ends if has_transform else ()
-    methods, lines = _methods(equation)
+    methods, lines = _timed_methods(equation) if equation.timed else _methods(equation)
+    if equation.timed:
+        found.insert(
+            0, "From t = {:g} to {:g}, where the equation is least well behaved:".format(*equation.span)
+        )
     chosen = None
     if methods:
         chosen = DEFAULT.name
@@ -89,6 +97,20 @@ def _ends(equation: Equation) -> list[str]:
         else f"{end.text.partition(':')[0]}, and is declared to {word}."
         for end, fate, word in pairs
     ]
+
+
+def _timed_methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
+    if reasons := suited(DEFAULT, equation).breaches(equation):
+        return {}, [f"None applies. {' '.join(map(str, reasons))}"]
+    lines = [
+        f"{ADAPTIVE[0].name} and {DEFAULT.name}: their orders, and the law on long steps, are measured, not proved."
+    ]
+    lines.append("With coefficients that depend on time, higher methods have order 2.")
+    if any(end.reachable for end in equation.analysis.ends):
+        lines.append(
+            "Near a reachable end only the law is right: a path there does not follow its Brownian path."
+        )
+    return dict.fromkeys(method.name for method in ADAPTIVE), lines
 
 
 def _methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:

@@ -65,9 +65,9 @@ class Suite:
 
     def __post_init__(self) -> None:
         self.sde, self.x0, self.T = self.case.model
-        self.equation = equation_of(self.sde)
+        self.equation = equation_of(self.sde).over(0.0, self.T)
         self.lit = applicable(self.equation)
-        others = [default(self.equation), IMPLICIT]
+        others = [default(self.equation)] if self.equation.timed else [default(self.equation), IMPLICIT]
         self.methods = self.lit or [method for method in others if not method.breaches(self.equation)]
         self.section = Section(self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, T = {self.T:g}."])
 
@@ -80,6 +80,8 @@ class Suite:
             "domain": self.domain,
             "50 digits": self.digits,
         }
+        if self.equation.timed:
+            stages = {"orders": self.orders, "law": self.law, "ends": self.ends}
         if self._beside:
             self.section.text.append(
                 "Paths come near a reachable end, so their law is tested, and not their order."

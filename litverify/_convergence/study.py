@@ -126,7 +126,7 @@ def convergence(
     All grids share the same Brownian paths: 300 of them, unless `paths` or `x0` says otherwise. The reference is
     a method of higher order on a finer grid.
     """
-    equation = equation_of(sde)
+    equation = equation_of(sde).over(0.0, positive("T", T))
     start, count = check_start(equation, x0, paths, default=300)
     grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
     seed, chosen = check_seed(seed), choose(method, equation)

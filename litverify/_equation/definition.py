@@ -52,6 +52,7 @@ def read_coefficient(name: str, source: Any, scope: Scope) -> tuple[Expr, Any]:
             )
         source = source.function
     own = Scope(scope.params, scope.state)
+    own.timed = scope.timed
     expr = to_expr(name, source, own)
     scope.used |= own.used
     if isinstance(source, str):
@@ -78,7 +79,12 @@ def warn_of_slips(f: Any, scope: Scope, settings: Collection[str] = ()) -> None:
         if name in settings:
             hint = " To make it a setting, move it above the line [params]."
         messages.append(f"The parameter {name!r} is not used.{hint}")
-    if isinstance(f, str) and scope.state not in scope.used and (letter := _last_letter(f, scope)):
+    if (
+        isinstance(f, str)
+        and scope.state not in scope.used
+        and not re.search(r"(?<![A-Za-z_])t\b", f)
+        and (letter := _last_letter(f, scope))
+    ):
         messages.append(
             f"Neither f nor g depends on {scope.state}. If {letter} is the state, give state={letter!r} and take it "
             "out of params. If f is meant to be constant, make all of it one parameter."

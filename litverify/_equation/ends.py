@@ -20,6 +20,19 @@ RARE = 1e-3
 """An undeclared end that a smaller share of paths reach reflects them, with a warning."""
 
 
+def fate_over(analyses: list[Analysis], side: int, declared: str | None) -> Fate:
+    """Over a span of time, from the equation at its extremes. An end may be out of reach for part of it."""
+    found = {fate(analysis, side, declared) for analysis in analyses}
+    for weaker in ("unreached", "undecided"):
+        found = found - {weaker} or found
+    if len(found) > 1:
+        raise AssumptionError(
+            f"The end x={number(analyses[0].chart[side])} absorbs paths at some times and sends them back at others. "
+            'Say ends="absorb" to stop them there for good.'
+        )
+    return found.pop()
+
+
 def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
     """For the lower (0) or upper (1) end of an equation that has a transform."""
     reachable, end = analysis.ends[side].reachable, analysis.chart[side]

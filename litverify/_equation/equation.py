@@ -1,16 +1,17 @@
 """An equation as the inner code reads it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._equation.assumptions import Analysis, analyse
-from litverify._equation.ends import Fate, entered, fate
+from litverify._equation.ends import Fate, entered, fate_over
+from litverify._equation.forcing import Forcing
 from litverify._expressions.graph import Expr
 from litverify._transform.chart import Chart, number
 from litverify._transform.lamperti import HUGE, Transform
@@ -32,14 +33,44 @@ class Equation:
     """Its public face, which users' functions are handed."""
     declared: tuple[str | None, str | None] = (None, None)
     """What the user said of each end."""
+    span: tuple[float, float] = (0.0, 1.0)
+    """The first and last time of a run."""
 
     @property
     def name(self) -> str:
         return self.sde.name
 
     @property
+    def timed(self) -> bool:
+        return self.f.timed or self.g.timed
+
+    def over(self, t0: float, T: float) -> "Equation":
+        """For a run from t0 to T."""
+        return _over(self, t0, T) if self.timed or t0 != self.span[0] else self
+
+    @cached_property
+    def forcing(self) -> Forcing:
+        """For an equation that is `timed`."""
+        return Forcing(self.f, self.g, *self.span, self.chart.x(np.linspace(-3.1, 3.3, 17)))
+
+    @cached_property
+    def analyses(self) -> list[Analysis]:
+        """Its own, or that of each corner of its forcing."""
+        return [
+            analyse(f, g, self.chart) for f, g in (self.forcing.corners if self.timed else [(self.f, self.g)])
+        ]
+
+    @cached_property
     def analysis(self) -> Analysis:
-        return analyse(self.f, self.g, self.chart)
+        """If it is `timed`, that of the corner with the most to say."""
+
+        def trouble(analysis: Analysis) -> int:
+            return 9 if analysis.obstacles else sum(end.reachable is not False for end in analysis.ends)
+
+        return max(self.analyses, key=trouble) if self.timed else self.analyses[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def transform(self) -> Transform:
@@ -48,7 +79,7 @@ class Equation:
     @cached_property
     def fates(self) -> tuple[Fate, Fate]:
         """What becomes of a path at the lower and at the upper end."""
-        lower, upper = (fate(self.analysis, side, self.declared[side]) for side in (0, 1))
+        lower, upper = (fate_over(self.analyses, side, self.declared[side]) for side in (0, 1))
         return lower, upper
 
     def starts_on(self, end: float) -> bool:
@@ -83,7 +114,7 @@ class Equation:
         u, root_h = self.chart.u(x0), math.sqrt(h)
         y = self.transform.y(u).clip(-HUGE, HUGE)
         with np.errstate(all="ignore"):
-            matters = np.abs(self.g(x0)) * root_h > 1e-8 * self.chart.slope(u)
+            matters = np.abs(self.g(x0, self.span[0])) * root_h > 1e-8 * self.chart.slope(u)
         if (lost := matters & (np.abs(y) > 1e11 * root_h)).any():
             raise LimitError(
                 f"At x0={x0[lost][0]:.6g}, Φ = {y[lost][0]:.3g} is too large beside a step's noise, which would "
@@ -104,3 +135,8 @@ class Equation:
         sentence += f", where {' and '.join(words)}" if words else ""
         params = ", ".join(f"{name} = {number(value)}" for name, value in self.sde.params.items())
         return f"{sentence}, with {params}" if params else sentence
+
+
+@lru_cache(maxsize=32)
+def _over(equation: Equation, t0: float, T: float) -> Equation:
+    return replace(equation, span=(t0, T))

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import nearest, real, shown
+from litverify._base.inputs import nearest, real, reals, shown
 from litverify._expressions.convert import to_expr
+from litverify._expressions.graph import Expr, T, node
 from litverify._expressions.names import Scope, canonical, is_name
 from litverify._expressions.tokens import tokenize
 from litverify._transform.chart import Chart
@@ -36,7 +37,9 @@ def arithmetic(name: str, value: Any, params: Mapping[str, float] = MappingProxy
 def number_in(scope: Scope, name: str, value: Any) -> float:
     """The same among an equation's names."""
     if isinstance(value, str):
-        value = float(to_expr(name, value, scope.fixed())(np.zeros(())))
+        if (expr := to_expr(name, value, scope.fixed())).timed:
+            raise InputError(f"{name}={shown(value)} may not depend on the time t.")
+        value = float(expr(np.zeros(())))
     return real(name, value)
 
 
@@ -62,7 +65,7 @@ def named_values(params: Any) -> dict[str, Any]:
     if not isinstance(params, Mapping):
         raise InputError(f"params={shown(params)} must map names to numbers.")
     return {
-        str(name): value if isinstance(value, str) else real(f"parameter {name}", value)
+        str(name): value if isinstance(value, str | Mapping) else real(f"parameter {name}", value)
         for name, value in params.items()
     }
 
@@ -83,8 +86,33 @@ def read_params(params: Mapping[str, Any], state: str) -> Scope:
         cycle = " uses ".join(reversed(error.args[1]))[:200]
         raise InputError(f"The parameters form a cycle: {cycle}. Give one of them a number.") from None
     for name in order:
-        values[name] = number_in(scope, f"parameter {name}", params[name])
+        title, value = f"parameter {name}", params[name]
+        if isinstance(value, Mapping):
+            scope.timed[name] = _table(title, value)
+        elif isinstance(value, str) and (expr := to_expr(title, value, scope.fixed())).timed:
+            scope.timed[name] = expr
+        else:
+            values[name] = number_in(scope, title, value)
     return scope
+
+
+def _table(name: str, table: Mapping[str, Any]) -> Expr:
+    """Values over time, each held until the next or joined to it by a line."""
+    between = table.get("between")
+    if set(table) != {"times", "values", "between"} or between not in ("hold", "linear"):
+        raise InputError(
+            f"{name}={shown(dict(table))} must have times, values, and between = 'hold' or 'linear'."
+        )
+    times, values = (reals(f"the {key} of {name}", table[key]) for key in ("times", "values"))
+    if not (
+        times.ndim == 1 and times.shape == values.shape and times.size and np.isfinite([times, values]).all()
+    ):
+        raise InputError(f"{name} must have a list of finite times, and as many finite values.")
+    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
+        raise InputError(
+            f"The times of {name} must increase, but {times[back[0] + 1]:g} follows {times[back[0]]:g}."
+        )
+    return node(str(between), T, data=(tuple(times.tolist()), tuple(values.tolist())))
 
 
 def _params_in(value: Any, scope: Scope) -> list[str]:

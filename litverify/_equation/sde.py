@@ -34,7 +34,8 @@ _MAX_DERIVATIVE = 12
 class SDE:
     """The Itô equation dX = f(X)dt + g(X)dB on an open interval.
 
-    f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x. `params` gives
+    f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x, and may
+    depend on the time t. `params` gives
     the values of the other names. A parameter or an end of `domain` is a number, or text such as "pi" or "R0*gamma".
 
     `state` is the name of the unknown in f and g. With calculus="stratonovich" they are read as those of
@@ -78,6 +79,8 @@ class SDE:
         )
         self._definition = Definition(f, g, domain, params, ends, state, calculus)
         self._params, self._written, self._calculus = dict(scope.params), text, calculus
+        self._timed = {name: params[name] for name in scope.timed if self._params.pop(name)}
+        self._now: float | None = None
         self._formula = "dX = ({})dt + ({}){}dB".format(*text, "" if calculus == "ito" else "∘")
         if state != "x":
             self._formula = self._formula.replace("dX", f"d{state}", 1)
@@ -86,7 +89,12 @@ class SDE:
             drift += noise * noise.derivative / 2
             text = (printed(drift, state), text[1])
         self._equation = Equation(
-            drift, noise, fitted(read_domain(domain, scope), drift, noise), text, self, ends
+            drift,
+            noise,
+            fitted(read_domain(domain, scope), drift.frozen(0.37), noise.frozen(0.37)),
+            text,
+            self,
+            ends,
         )
         return scope
 
@@ -117,16 +125,16 @@ class SDE:
 
     @property
     def params(self) -> Mapping[str, float]:
-        """The parameters' values. `with_params` gives an equation with others."""
+        """The values of the parameters that do not depend on time. `with_params` gives an equation with others."""
         return MappingProxyType(self._params)
 
-    def f(self, x: ArrayLike, derivative: int = 0) -> Array:
+    def f(self, x: ArrayLike, derivative: int = 0, *, t: ArrayLike | None = None) -> Array:
         """The Itô drift or a derivative of it, at any x."""
-        return _value(_differentiated(self._equation.f, derivative), x)
+        return _value(_differentiated(self._equation.f, derivative), x, self._now if t is None else t)
 
-    def g(self, x: ArrayLike, derivative: int = 0) -> Array:
+    def g(self, x: ArrayLike, derivative: int = 0, *, t: ArrayLike | None = None) -> Array:
         """The noise coefficient or a derivative of it, at any x."""
-        return _value(_differentiated(self._equation.g, derivative), x)
+        return _value(_differentiated(self._equation.g, derivative), x, self._now if t is None else t)
 
     def phi(self, x: ArrayLike) -> Array:
         """The Lamperti transform Φ(x) = ∫dx/g. It is zero at the middle of a bounded domain."""
@@ -139,6 +147,8 @@ class SDE:
     def H(self, y: ArrayLike, derivative: int = 0) -> Array:
         """The drift f/g − g'/2 of Y = Φ(X), or a derivative of it in y."""
         order = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
+        if self._equation.timed:
+            raise InputError("H depends on time here, and is not offered. Form it from sde.f and sde.g.")
         return _elementwise(lambda flat: self._equation.transform.H(self._equation.u(flat), order), y)
 
     def distance(self, y: ArrayLike) -> tuple[Array, Array]:
@@ -147,7 +157,7 @@ class SDE:
         return lower[()], upper[()]
 
     def __repr__(self) -> str:
-        params = f", params={self._params}" if self._params else ""
+        params = f", params={self._params | self._timed}" if self._params or self._timed else ""
         params += f", ends={self.ends}" if any(self.ends) else ""
         params += f", state={self.state!r}" if self.state != "x" else ""
         params += f", calculus={self.calculus!r}" if self.calculus != "ito" else ""
@@ -174,6 +184,14 @@ def equation_of(sde: Any) -> Equation:
     return sde._equation  # noqa: SLF001
 
 
+def at_time(sde: SDE, t: float) -> SDE:
+    """As a step is handed it: f and g are taken at the step's start unless it says otherwise."""
+    if equation_of(sde).timed:
+        sde = copy.copy(sde)
+        sde._now = t  # noqa: SLF001
+    return sde
+
+
 def stratonovich(equation: Equation) -> SDE:
     """The same process, with the drift that its Stratonovich form has."""
     return altered(equation, equation.f - equation.g * equation.g.derivative / 2, equation.g)
@@ -196,7 +214,9 @@ def _differentiated(expr: Expr, derivative: int) -> Expr:
     return expr
 
 
-def _value(expr: Expr, x: ArrayLike) -> Array:
+def _value(expr: Expr, x: ArrayLike, t: ArrayLike | None) -> Array:
+    if expr.timed:
+        return expr(reals("x", x), None if t is None else reals("t", t))
     return cast(Array, np.float64(expr.at(float(x)))) if isinstance(x, float) else expr(reals("x", x))
 
 

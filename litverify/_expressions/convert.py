@@ -16,7 +16,7 @@ import numpy as np
 from litverify._base.errors import ExpressionError, InputError, LimitError
 from litverify._base.inputs import nearest, real, shown
 from litverify._expressions import forms
-from litverify._expressions.graph import ARITHMETIC, PI, Expr, X, constant
+from litverify._expressions.graph import ARITHMETIC, PI, Expr, T, X, constant
 from litverify._expressions.names import Scope
 from litverify._expressions.parse import parse
 
@@ -43,11 +43,13 @@ def _is_sympy(value: Any) -> bool:
 
 def _from_sympy(source: Any, scope: Scope) -> Expr:
     source = source.as_expr()
-    unknown = sorted(symbol.name for symbol in source.free_symbols if not scope.find(symbol.name))
+    unknown = sorted(
+        symbol.name for symbol in source.free_symbols if not (scope.find(symbol.name) or symbol.name == "t")
+    )
     for name in unknown:
         # Unless the state is named, a lone symbol is taken for it.
         lone = len(unknown) == 1 and all(scope.find(symbol.name) != "x" for symbol in source.free_symbols)
-        if not lone or scope.state != "x" or name == "t" or nearest(name, scope.params):
+        if not lone or scope.state != "x" or nearest(name, scope.params):
             raise scope.unknown(name)
 
     def convert(term: Any) -> Expr:
@@ -60,7 +62,17 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
             return PI if kind == "Pi" else forms.E
         if term.is_Float or term.is_NumberSymbol:
             return constant(real("a constant", term))
-        args = [convert(arg) for arg in term.args] if kind != "Piecewise" else []
+        if kind == "Piecewise":
+            pieces = [
+                (convert(value), None if type(holds).__name__ == "BooleanTrue" else convert(holds))
+                for value, holds in term.args
+            ]
+            return reduce(
+                lambda rest, piece: _where(piece[1] or constant(1), piece[0], rest), pieces[::-1], constant(0)
+            )
+        if getattr(term, "rel_op", None) in forms.COMPARISONS:
+            return _compared(term.rel_op, *map(convert, term.args))
+        args = [convert(arg) for arg in term.args[: 1 if kind == "Heaviside" else None]]
         if kind in forms.UNARY and len(args) == 1:
             return forms.UNARY[kind](*args)
         rule = {"Add": operator.add, "Mul": operator.mul, "Pow": forms.power, **forms.BINARY}.get(kind)
@@ -84,10 +96,27 @@ def _lift(value: Any) -> Expr:
     return constant(value if isinstance(value, Fraction) else number)
 
 
+def _compared(comparison: str, a: Expr, b: Expr) -> Expr:
+    if a.varies or b.varies:
+        raise ExpressionError(_BRANCHES)
+    return forms.COMPARISONS[comparison](a, b)
+
+
+def _where(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
+    return holds * then + (1 - holds) * otherwise
+
+
+_BRANCHES = "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
 _RULES: dict[str, Callable[..., Expr]] = {
     **forms.UNARY,
     **forms.BINARY,
     **dict(zip(["add", "subtract", "multiply", "divide"], ARITHMETIC.values(), strict=True)),
+    "where": _where,
+    "heaviside": lambda a, _: forms.UNARY["step"](a),
+    "less": partial(_compared, "<"),
+    "greater": partial(_compared, ">"),
+    "less_equal": partial(_compared, "<="),
+    "greater_equal": partial(_compared, ">="),
     "negative": operator.neg,
     "positive": lambda a: a,
     "square": lambda a: a**2,
@@ -116,7 +145,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         self.expr = expr
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> _Traced:
-        if ufunc.__name__.endswith(("less", "greater", "equal")):
+        if ufunc.__name__ in ("equal", "not_equal"):
             self.__bool__()
         return _apply(ufunc.__name__, *args)
 
@@ -132,9 +161,8 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return partial(_apply, name, self)
 
     def __bool__(self) -> NoReturn:
-        raise ExpressionError(
-            "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
-        )
+        on_time = self.expr.timed and not self.expr.varies
+        raise ExpressionError("it branches on t with `if`; use np.where" if on_time else _BRANCHES)
 
     def _sympy_(self) -> Any:
         return to_sympy(self.expr)
@@ -168,17 +196,29 @@ def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
         arguments = []
-    required = [argument.name for argument in arguments if argument.default is argument.empty]
-    if "t" in required and "t" not in scope.params and len(required) > 1:
-        raise ExpressionError(forms.TIME)
     takes_any = any(argument.kind is argument.VAR_KEYWORD for argument in arguments)
     names = [argument.name for argument in arguments[1:]]
-    given = {name: value for name, value in scope.params.items() if takes_any or name in names}
+    timed = (
+        [argument.name for argument in arguments[:2]].count("t")
+        and len(arguments) > 1
+        and "t" not in scope.params
+    )
+    given: dict[str, Any] = {
+        name: value for name, value in scope.params.items() if takes_any or name in names
+    }
+    given |= {name: _Traced(scope.timed[name]) for name in given if name in scope.timed}
     scope.used |= {scope.state, *given}
+    first = [_Traced(T), _Traced(X)] if timed and arguments[0].name == "t" else [_Traced(X)]
+    if (
+        "t" in names
+        and "t" not in scope.params
+        and arguments[1 + names.index("t")].default is inspect.Parameter.empty
+    ):
+        given["t"] = _Traced(T)
     if getattr(function, "__module__", None) == "math":
         function = getattr(_Math(), function.__name__)
     try:
-        result = _without_math(function)(_Traced(X), **given)
+        result = _without_math(function)(*first, **given)
     except InputError:
         raise
     except Exception as error:
@@ -198,7 +238,12 @@ def to_sympy(expr: Expr) -> Any:
     def rule(item: Expr, *args: Any) -> Any:
         value = sympy.Rational(item.value.numerator, item.value.denominator)
         if not args:
-            return {"x": sympy.Symbol("x", real=True), "pi": sympy.pi, "const": value}[item.op]
+            return {
+                "x": sympy.Symbol("x", real=True),
+                "t": sympy.Symbol("t", real=True),
+                "pi": sympy.pi,
+                "const": value,
+            }[item.op]
         if item.op == "^":
             return args[0] ** value
         return (ARITHMETIC.get(item.op) or special.get(item.op) or getattr(sympy, item.op))(*args)

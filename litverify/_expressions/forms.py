@@ -17,7 +17,6 @@ MAX_OPERATIONS = 3_000
 
 E = call("exp", ONE)
 CONSTANTS = {"pi": PI, "π": PI, "e": E, "E": E}
-TIME = "coefficients may depend on x alone, not on the time t"
 
 _UNARY: dict[str, Callable[[Expr], Expr]] = {name: partial(call, name) for name in FUNCTIONS} | {
     "sqrt": lambda a: a**HALF,
@@ -31,9 +30,11 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {name: partial(call, name) for name 
     "coth": lambda a: 1 / call("tanh", a),
     "acos": lambda a: PI / 2 - call("asin", a),
     "acosh": lambda a: call("log", a + (a**2 - 1) ** HALF),
+    "step": lambda a: 1 - call("sign", call("abs", a) - a),
     "erfc": lambda a: 1 - call("erf", a),
 }
 _ALIASES = {"ln": "log", "Abs": "abs", "absolute": "abs", "fabs": "abs", "artanh": "atanh", "arsinh": "asinh"}
+_ALIASES |= {"heaviside": "step", "Heaviside": "step"}
 _ALIASES |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
 UNARY = _UNARY | {alias: _UNARY[name] for alias, name in _ALIASES.items()}
 
@@ -42,10 +43,19 @@ def power(base: Expr, exponent: Expr) -> Expr:
     """base**exponent, within the limit on exponents."""
     if base is E:
         return call("exp", exponent)
-    size = 0.0 if exponent.varies else abs(float(exponent(np.zeros(()))))
+    size = 0.0 if exponent.varies or exponent.timed else abs(float(exponent(np.zeros(()))))
     if size > MAX_EXPONENT:
         raise LimitError(f"the exponent {size:.10g} is above the limit of {MAX_EXPONENT}")
     return base**exponent
+
+
+COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    ">=": lambda a, b: UNARY["step"](a - b),
+    "<=": lambda a, b: UNARY["step"](b - a),
+    ">": lambda a, b: 1 - UNARY["step"](b - a),
+    "<": lambda a, b: 1 - UNARY["step"](a - b),
+}
+"""Each is 1 where it holds, and else 0."""
 
 
 def _larger(a: Expr, b: Expr) -> Expr:
@@ -70,9 +80,8 @@ def checked(expr: Expr) -> Expr:
     degree = expr.fold(lambda item, *args: max(args, default=1) * (abs(item.value) if item.op == "^" else 1))
     if degree > MAX_EXPONENT:
         raise LimitError(f"its nested exponents multiply to more than the limit of {MAX_EXPONENT}")
-    constants = [arg for item in expr.nodes if item.varies for arg in item.args if not arg.varies]
-    if not expr.varies:
-        constants = [expr]
+    parts = [expr, *(arg for item in expr.nodes if item.varies or item.timed for arg in item.args)]
+    constants = [part for part in parts if not (part.varies or part.timed)]
     for part in constants:
         for piece in part.nodes if len(part.nodes) < 50 else [part]:
             if not math.isfinite(piece(np.zeros(()))):

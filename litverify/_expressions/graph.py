@@ -1,4 +1,4 @@
-"""Expressions in x as a shared graph: arithmetic, derivatives, evaluation and printing.
+"""Expressions in x and t as a shared graph: arithmetic, derivatives, evaluation and printing.
 
 Text, SymPy expressions and Python functions all become this one form. Nothing is simplified beyond
 rational constants, so building a graph takes time in proportion to its size, and no code is generated.
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from litverify._base.errors import InputError
 from litverify._base.inputs import Array
 
 _FOLDED_BITS = 4096
@@ -29,10 +30,14 @@ ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Expr:
-    """A node: `op` applied to `args`. `value` is a constant's value, or the exponent of a power."""
+    """A node: `op` applied to `args`. `value` is a constant's value, or the exponent of a power.
 
-    def __init__(self, op: str, args: tuple[Expr, ...], value: Fraction) -> None:
-        self.op, self.args, self.value = op, args, value
+    It `varies` if it depends on x, and is `timed` if it depends on t. `data` is a table's times and values.
+    """
+
+    def __init__(self, op: str, args: tuple[Expr, ...], value: Fraction, data: Any = ()) -> None:
+        self.op, self.args, self.value, self.data = op, args, value, data
+        self.timed: bool = op == "t" or any(arg.timed for arg in args)
         self.varies: bool = op == "x" or any(arg.varies for arg in args)
 
     def __add__(self, other: Expr | int) -> Expr:
@@ -88,6 +93,27 @@ class Expr:
         return slopes[self]
 
     @cached_property
+    def rate(self) -> Expr:
+        """∂/∂t."""
+        result: Expr = self.fold(lambda item, *slopes: _differentiate(item, list(slopes), T))
+        return result
+
+    def frozen(self, t: float) -> Expr:
+        """At one time."""
+
+        def rule(item: Expr, *args: Expr) -> Expr:
+            if not item.timed:
+                return item
+            if not item.varies:
+                return constant(float(np.nan_to_num(item(np.zeros(()), t))))
+            return (
+                combine(item.op, *args) if item.op in ARITHMETIC else node(item.op, *args, value=item.value)
+            )
+
+        result: Expr = self.fold(rule) if self.timed else self
+        return result
+
+    @cached_property
     def rounded(self) -> np.float64:
         """`value` as the nearest float."""
         too_large = abs(self.value) >= 2**1023
@@ -100,12 +126,22 @@ class Expr:
             results[item] = rule(item, *[results[arg] for arg in item.args])
         return results[self]
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array, t: Any = None) -> Array:
         """Evaluate in float64. Where the expression has no real value the result is NaN."""
         values: list[Any] = []
+        if self.timed and t is None:
+            raise InputError("The equation depends on time, so give that too, as in sde.f(x, t=0.5).")
         with np.errstate(all="ignore"):
-            for operation, places in self._program:
-                values.append(operation(*[values[k] for k in places]) if operation else x)
+            for item, (operation, places) in zip(self.nodes, self._program, strict=True):
+                values.append(
+                    operation(*[values[k] for k in places])
+                    if operation
+                    else x
+                    if item is X
+                    else np.asarray(t)
+                )
+        if self.timed:
+            return np.full(np.broadcast_shapes(np.shape(x), np.shape(t)), values[-1], float)[()]
         return values[-1] if self.varies and self is not X else np.full(np.shape(x), values[-1])[()]
 
     def at(self, x: float) -> float:
@@ -141,7 +177,8 @@ class Expr:
     def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
         place = {item: k for k, item in enumerate(self.nodes)}
         return [
-            (None if item is X else operation(item), [place[a] for a in item.args]) for item in self.nodes
+            (None if item is X or item is T else operation(item), [place[a] for a in item.args])
+            for item in self.nodes
         ]
 
     def __str__(self) -> str:
@@ -149,12 +186,14 @@ class Expr:
 
     def __reduce__(self) -> tuple[Any, ...]:
         place = {item: k for k, item in enumerate(self.nodes)}
-        return _restore, ([(item.op, [place[arg] for arg in item.args], item.value) for item in self.nodes],)
+        return _restore, (
+            [(item.op, [place[arg] for arg in item.args], item.value, item.data) for item in self.nodes],
+        )
 
 
-def node(op: str, *args: Expr, value: Fraction = Fraction(0)) -> Expr:
+def node(op: str, *args: Expr, value: Fraction = Fraction(0), data: Any = ()) -> Expr:
     """The one node with these parts: equal expressions are the same object."""
-    return _known.setdefault((op, *map(id, args), value), Expr(op, args, value))
+    return _known.setdefault((op, *map(id, args), value, data), Expr(op, args, value, data))
 
 
 def constant(value: Fraction | float) -> Expr:
@@ -167,7 +206,7 @@ def call(name: str, argument: Expr) -> Expr:
     return node(name, argument)
 
 
-X, PI, ZERO, ONE = node("x"), node("pi"), constant(0), constant(1)
+X, T, PI, ZERO, ONE = node("x"), node("t"), node("pi"), constant(0), constant(1)
 HALF = Fraction(1, 2)
 
 
@@ -204,10 +243,10 @@ def _bits(value: Fraction) -> int:
     return max(value.numerator.bit_length(), value.denominator.bit_length())
 
 
-def _restore(rows: list[tuple[str, list[int], Fraction]]) -> Expr:
+def _restore(rows: list[tuple[Any, ...]]) -> Expr:
     built: list[Expr] = []
-    for op, places, value in rows:
-        built.append(node(op, *(built[k] for k in places), value=value))
+    for op, places, value, *data in rows:
+        built.append(node(op, *(built[k] for k in places), value=value, data=data[0] if data else ()))
     return built[-1]
 
 
@@ -265,9 +304,14 @@ def elementary(expr: Expr) -> Expr:
     return result
 
 
-def _differentiate(item: Expr, slopes: list[Expr]) -> Expr:
-    if item is X or not item.varies:
-        return ONE if item is X else ZERO
+def _differentiate(item: Expr, slopes: list[Expr], by: Expr = X) -> Expr:
+    if item is by or not (item.varies if by is X else item.timed) or item.op == "hold":
+        return ONE if item is by else ZERO
+    if item.op == "linear":
+        times, values = item.data
+        return node(
+            "hold", T, data=((-math.inf, *times), (0.0, *(np.diff(values) / np.diff(times)).tolist(), 0.0))
+        )
     a, b = item.args[0], item.args[-1]
     if item.op in ("+", "-"):
         return combine(item.op, *slopes)
@@ -286,6 +330,11 @@ def operation(item: Expr) -> Callable[..., Any]:
         return ARITHMETIC[item.op]
     if item.op in FUNCTIONS:
         return FUNCTIONS[item.op].numpy
+    if item.data:
+        times, values = map(np.array, item.data)
+        if item.op == "hold":
+            return lambda t: values[np.searchsorted(times[1:], t, side="right")]
+        return lambda t: np.interp(t, times, values)
     value = np.float64(math.pi) if item is PI else item.rounded
     if (
         item.value in (3, 4, 5, 6) and item.args

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from litverify._base.errors import ExpressionError, InputError
 from litverify._base.inputs import nearest, shown
 from litverify._expressions import forms
-from litverify._expressions.graph import Expr, X, constant
+from litverify._expressions.graph import Expr, T, X, constant
 
 SUBSCRIPTS = "₀-₉ₐ-ₜᵢ-ᵪⱼ"
 """As the inside of a character class."""
@@ -39,6 +39,8 @@ class Scope:
     def __init__(self, params: Mapping[str, float], state: str = "x") -> None:
         self.params, self.state, self.may_vary = params, state, True
         self.used: set[str] = set()
+        self.timed: dict[str, Expr] = {}
+        """The parameters that depend on time."""
         self._states = ["x", "X"] if state == "x" else [canonical(state)]
         self._states += [f"{name}_t" for name in self._states]
         given: dict[str, str] = {}
@@ -66,7 +68,7 @@ class Scope:
         return next(iter(alike)) if len(alike) == 1 else None
 
     def knows(self, word: str) -> bool:
-        return self.find(word) is not None or word in forms.CONSTANTS
+        return self.find(word) is not None or word in forms.CONSTANTS or word == "t"
 
     def split(self, word: str) -> list[str]:
         """'ax' or 'κθ' as the known names that it joins; any other word as it is."""
@@ -83,16 +85,16 @@ class Scope:
         if name is None:
             if word in forms.CONSTANTS:
                 return forms.CONSTANTS[word]
+            if word == "t":
+                return T
             raise self.unknown(word)
         if name == self.state and not self.may_vary:
             raise ExpressionError(f"it may not depend on {self.state}")
         self.used.add(name)
-        return X if name == self.state else constant(self.params[name])
+        return X if name == self.state else self.timed.get(name) or constant(self.params[name])
 
     def unknown(self, word: str) -> ExpressionError:
         """The refusal of a name that stands for nothing."""
-        if word == "t" and self.may_vary:
-            return ExpressionError(forms.TIME)
         functions = [*forms.UNARY, *forms.BINARY, "pi"] if len(word) > 2 else []
         hint = nearest(word, self.params) or nearest(word, functions)
         if self.may_vary and self.state not in self.used:

@@ -4,7 +4,7 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}      two factors side by side multiply
 signed  = {"+" | "-"} power
 power   = atom ["^" signed | superscript]
-atom    = number | name | function "(" sum ["," sum] ")" | "(" sum ")" | "|" sum "|" | "√" signed
+atom    = number | name | function "(" sum ["," sum] ")" | "(" sum [comparison sum] ")" | "|" sum "|" | "√" signed
 
 Where people disagree on how far a divisor, an exponent, a root or a bar reaches, the text is refused.
 """
@@ -102,7 +102,7 @@ class _Parser:
         if self.unbracketed_before_factor():
             written = self.tokens[start : self.place]
             if base is forms.E or (first.kind == "number" and first.text != "10"):
-                doubtful = not (self.next.spaced and exponent.varies)
+                doubtful = not (self.next.spaced and (exponent.varies or exponent.timed))
             else:
                 plain = written[-1].kind != "name" and (len(written) == 1 or first.text == "10")
                 doubtful = not (plain or self.next.spaced) and self.scope.knows(self.next.text)
@@ -148,6 +148,13 @@ class _Parser:
                         f"{name}(t) is ambiguous, as t is a parameter: write {name} or {name}*t"
                     )
                 self.place += 3
+            elif ahead == ["(", "t", ")"] and not self.scope.find("t"):
+                if self.scope.find(name) in self.scope.timed:
+                    self.place += 3
+                elif name != "t" and self.scope.find(name):
+                    raise ExpressionError(
+                        f"{name}(t) is ambiguous, as {name} is a number: write {name}*t, or let it depend on t"
+                    )
             return self.scope.value(name)
         if not self.take("("):
             raise ExpressionError(f"{name} needs brackets, as in {name}({self.scope.state})")
@@ -161,6 +168,8 @@ class _Parser:
         outer = self.awaited, self.after_bars
         self.awaited, self.after_bars = closing, []
         result = self.nested(self.sum)
+        if closing == ")" and (comparison := self.take(*forms.COMPARISONS)):
+            result = forms.COMPARISONS[comparison](result, self.nested(self.sum))
         self.awaited, self.after_bars = outer
         if not self.take(closing):
             place = "at the end" if self.next is _END else f"before {self.next.text!r}"

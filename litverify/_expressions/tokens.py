@@ -16,7 +16,7 @@ _LATEX = re.compile(
     r"[\\{}$\a\x08]|(?:\frac|\nu|\rho|\right|\t(?:au|heta|imes|anh?|ext|frac)|\var[a-z]+)(?![A-Za-z])"
 )
 _SYMBOLS = str.maketrans(dict.fromkeys("−–—‐‑", "-") | dict.fromkeys("⋅∙", "·") | {"∣": "|", "∕": "/"})
-_OPERATORS = {"**": "^", "·": "*", "×": "*", "∗": "*", "÷": "/", "⁄": "/"}
+_OPERATORS = {"≤": "<=", "≥": ">=", "**": "^", "·": "*", "×": "*", "∗": "*", "÷": "/", "⁄": "/"}
 _FRACTIONS = "¼-¾⅐-⅞"
 _LETTER = rf"[^\W{SUBSCRIPTS}{_FRACTIONS}]"
 _TOKEN = re.compile(
@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     r"|(?P<dotted>[0-9]+·(?!10(?:\^|\*\*|$))[0-9]+)"
     r"|(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE](?P<exponent>[+-]?[0-9]+))?)"
     rf"|(?:(?:np|numpy|math)\.)?(?P<name>(?!\d){_LETTER}+[{SUBSCRIPTS}]*)"
-    r"|(?P<symbol>\*\*|[-+*/^(),√\[\]|·×∗÷⁄])|(?P<other>.)"
+    r"|(?P<symbol>\*\*|[<>]=?|[≤≥]|[-+*/^(),√\[\]|·×∗÷⁄])|(?P<other>.)"
 )
 
 

@@ -50,13 +50,13 @@ def _power(function: Callable[[Array], Array], end: float, inward: float, size: 
 
 
 class Diffusion:
-    """D and μ at u = origin + offset."""
+    """D and μ at some u, a time t after the start."""
 
     def __init__(self, equation: Equation, fates: tuple[Fate, Fate], x0: float, T: float) -> None:
         self.equation, self.chart, self.fates = equation, equation.chart, fates
-        size = float(self.chart.slope(np.zeros(())))
+        size, typical = float(self.chart.slope(np.zeros(()))), equation.span[0] + 0.37 * min(T, 1e300)
         self._powers = {
-            side: [_power(part, end, 1 - 2 * side, size) for part in (equation.f, equation.g)]
+            side: [_power(part.frozen(typical), end, 1 - 2 * side, size) for part in (equation.f, equation.g)]
             for side, end in enumerate(self.chart[:2])
             if math.isfinite(end)
         }
@@ -74,14 +74,18 @@ class Diffusion:
         chart = self.chart
         x, slope, distances = chart.x(u), chart.slope(u), chart.distances(u)
         with np.errstate(all="ignore"):
-            parts = [part(x) / slope for part in (self.equation.f, self.equation.g)]
+            exprs, t = (self.equation.f, self.equation.g), self.equation.span[0] + t
+            parts = [expr(x, t) / slope for expr in exprs]
             for side, powers in self._powers.items():
-                for part, (anchor, value, exponent) in zip(parts, powers, strict=True):
+                for k, (anchor, value, exponent) in enumerate(powers):
                     if (near := distances[side] < anchor).any():
-                        share = distances[side][near] / anchor
-                        part[near] = (
-                            value / anchor * share ** (exponent - 1) * (distances[side][near] / slope[near])
+                        own = (
+                            exprs[k](np.array(chart[side] + (1 - 2 * side) * anchor), t)
+                            if exprs[k].timed
+                            else value
                         )
+                        power = (distances[side] / anchor) ** (exponent - 1) * (distances[side] / slope)
+                        parts[k] = np.where(near, own / anchor * power, parts[k])
             if chart.bounded:  # bend is x''/x'
                 bend = -np.tanh(u / 2)
             else:

@@ -46,6 +46,9 @@ class _Forward:
         self.law, self.t = _first(diffusion, T, accuracy.start)
         self.h, self.work = self.t, 0
         self.t += diffusion.elapsed
+        forcing = diffusion.equation.forcing if diffusion.equation.timed else None
+        self._stops = np.append(forcing.breaks - forcing.start if forcing else [], T)
+        self._longest = 8 * forcing.gentle if forcing else math.inf
 
     def run(self) -> Distribution:
         while self.t < self.T:
@@ -55,7 +58,8 @@ class _Forward:
                     f"The law has not converged: by t = {self.t:.3g} of T={self.T:g} it has taken all the work that is "
                     "allowed. Use a shorter time, or sample it with ensemble."
                 )
-            self._attempt(self.T - self.t if self.t + 1.1 * self.h > self.T else self.h)
+            self.stop, h = float(self._stops[self._stops > self.t][0]), min(self.h, self._longest)
+            self._attempt(self.stop - self.t if self.t + 1.1 * h > self.stop else h)
         return self.law
 
     def _attempt(self, h: float) -> None:
@@ -81,7 +85,7 @@ class _Forward:
             if excess < 1e3:  # else the step says nothing of the mesh
                 self.law = old.on(self._mesh(old, errors, small, sides, coarsen=False))
         else:
-            self.t = self.T if h == self.T - self.t else self.t + h
+            self.t = self.stop if h == self.stop - self.t else self.t + h
             self.law = found.law.on(self._mesh(found.law, errors, small, sides, coarsen=True))
 
     def _allowed(self, law: Distribution, h: float) -> tuple[Array, Array]:

@@ -147,12 +147,15 @@ def law(sde: SDE, x0: float | str, T: float | str, *, t0: float = 0.0) -> Law:
     )
     if not t0 < T:
         raise InputError(f"T={T:g} must be after t0={t0:g}.")
+    if equation.timed and math.isinf(T):
+        raise InputError("There is no long-run law, as the equation depends on time. Give a finite T.")
+    equation = equation.over(t0, T)
     analysis, chart = equation.analysis, equation.chart
     refuse(
         analysis.obstacles,
         "With no noise there is one path: use solve." if analysis.noiseless else "So its law is not found.",
     )
-    refuse(explosions(analysis), "")
+    refuse([breach for each in equation.analyses for breach in explosions(each)][:2], "")
     fates = equation.fates
     if not (chart.a < x0 < chart.b or (x0 in chart[:2] and equation.starts_on(x0))):
         raise InputError(f"x0={shown(x0)} must lie strictly inside domain={chart}.")

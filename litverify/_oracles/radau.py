@@ -45,7 +45,10 @@ def step(
     diffusion: Diffusion, law: Distribution, t: float, h: float, speed: float, allowed: Array
 ) -> Step | None:
     """None if the stages do not converge to the error that is `allowed` on each element."""
-    half, times = np.diff(law.edges)[:, None] / 2, _TIMES if speed else _TIMES[3:4]
+    half, times = (
+        np.diff(law.edges)[:, None] / 2,
+        _TIMES * (1 - 1e-12) if speed or diffusion.equation.timed else _TIMES[3:4],
+    )
     D, drift = diffusion(law.u + speed * h * times[:, None, None], t + h * times[:, None, None])
     drift, places = drift - speed, np.arange(len(half))[:, None] * DEGREE + np.arange(DEGREE + 1)
     mass, hold = np.tile(_joined(WEIGHTS * half), (len(times), 1)), np.zeros((2, len(times)))

@@ -11,10 +11,11 @@ import numpy as np
 
 from litverify._base.errors import LimitError
 from litverify._base.inputs import Array
-from litverify._noise.source import no_tick
+from litverify._noise.brownian import stream_of
+from litverify._noise.source import Track, no_tick
 from litverify._runs import pilot
 from litverify._runs.problem import Batch, Pieces, Problem
-from litverify._schemes.methods import ADAPTIVE, DEFAULT, checked
+from litverify._schemes.methods import ADAPTIVE, DEFAULT, checked, suited
 
 _TIMES = 512
 """The most times at which the pilot's paths are compared."""
@@ -23,7 +24,7 @@ _MAX_STEPS = 10**7
 
 def strong_error(problem: Problem) -> float | None:
     """(E sup |X_m − X(t_m)|²)^½ over the saved times. None if it cannot be measured."""
-    if problem.seed is None or DEFAULT.breaches(problem.equation):
+    if problem.seed is None or suited(DEFAULT, problem.equation).breaches(problem.equation):
         return None
     if pilot.survey(problem.equation, problem.x0, problem.grid.span).beside:
         return None
@@ -45,10 +46,21 @@ def _measured(problem: Problem) -> tuple[float, float, float]:
     allowance = max(
         2**17, 32 * float(np.quantile(pilot.survey(problem.equation, problem.x0, grid.span).halvings, 0.97))
     )
-    x = _saved(replace(batch, method=batch.method.allowing(allowance)))
-    exact = _saved(
-        replace(batch, method=replace(best, allowance=allowance, looseness=1 / 4, longest=max(finest) / 3.99))
+    fine = replace(
+        batch, method=replace(best, allowance=allowance, looseness=1 / 4, longest=max(finest) / 3.99)
     )
+    if problem.equation.timed:  # halving holds the coefficients still, so the grid itself must be finer
+        pairs = [
+            (track, saved, replace(stream_of(piece), steps=4 * piece.steps))
+            for (track, saved), piece in zip(batch.legs, pieces, strict=True)
+        ]
+        batch = replace(batch, legs=[(track._replace(noise=noise), saved) for track, saved, noise in pairs])
+        legs = [
+            (Track(noise, 4 * track.steps, track.h / 4, track.paths), 4 * saved)
+            for track, saved, noise in pairs
+        ]
+        fine = replace(batch, method=suited(best, problem.equation).allowing(allowance), legs=legs)
+    x, exact = _saved(replace(batch, method=batch.method.allowing(allowance))), _saved(fine)
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(np.abs(x - exact).max(axis=0), nan=math.inf, posinf=math.inf)
         top, size = float(gaps.max()), float(np.median(np.abs(exact).max(axis=0)))

@@ -1,5 +1,6 @@
 """The arguments that `solve` and `ensemble` share, checked and completed."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,7 +34,7 @@ def problem_of(
     noise: Any,
 ) -> Problem:
     """The problem that these arguments pose, on a grid whose steps are still to be set."""
-    equation, named = equation_of(sde), {"steps": steps, "dt": dt, "tol": tol}
+    equation, named = equation_of(sde).over(grid.t0, grid.T), {"steps": steps, "dt": dt, "tol": tol}
     if len(given := [f"{name}={shown(value)}" for name, value in named.items() if value is not None]) > 1:
         raise InputError(f"Give {given[0]} or {given[1]}, not both.")
     if not isinstance(noise, Brownian | Pieces | Mapping | None):
@@ -48,9 +49,15 @@ def problem_of(
     if steps is not None:
         grid = replace(grid, steps=whole("steps", steps, most=MAX_STEPS))
     x0, paths = check_start(equation, x0, paths, source.paths if source else 1, on_end=True)
+    chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
+    if equation.timed and not isinstance(source, Brownian | Given):
+        grid = replace(
+            grid, breaks=tuple((equation.forcing.breaks - grid.t0).tolist()) if chosen.stored > 1 else ()
+        )
+        if chosen.halves:
+            grid = replace(grid, longest=pilot.survey(equation, x0, grid.span).longest)
     if source:
         grid = _fitted_to(source, grid, paths, seed)
-    chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
     if chosen.stored > 1 and not chosen.halves and not equation.chart.contains(x0).all():
         raise InputError(
             f"x0 must lie strictly inside domain={equation.chart} for {chosen.name}. Use the default method."
@@ -69,7 +76,7 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
     method, grid, setting = problem.method, problem.grid, (problem.equation, problem.x0, problem.grid.span)
     halvings, refinable = np.zeros(1), not any(isinstance(noise, Given) for noise in problem.noises)
     if method.halves and refinable:
-        _, halvings, _, hits = pilot.survey(*setting)
+        _, halvings, _, hits, _ = pilot.survey(*setting)
         for side in np.flatnonzero((hits >= 4) & ~problem.absorbing) if problem.paths >= 1000 else ():
             check_reached(
                 problem.equation.analysis, int(side), 1, f"{hits[side]} of {pilot.PATHS} trial paths"
@@ -78,6 +85,8 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
         pilot.check_length(method, *setting, grid.total, ", or the default method")
     else:
         pilot.check_length(method, *setting, grid.total, ", or the default method with a Brownian as noise")
+    if problem.equation.timed and method.built_in and grid.longest == math.inf:
+        pilot.check_forcing(method, *setting, grid.total)
     if method.stored == 1 and method.built_in and any(problem.equation.declared):
         message = (
             f"{method.name} takes no notice of ends={problem.equation.declared}. The default method does."

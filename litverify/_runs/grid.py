@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,20 @@ class Leg(NamedTuple):
     T: float
     steps: int
     saved: Indices
+
+
+def _broken(leg: Leg, breaks: Array) -> list[Leg]:
+    """The leg, with each step that holds a break cut there."""
+    places = breaks[(breaks > 0) & (breaks < leg.T)] / leg.T * leg.steps
+    if not (places := places[np.abs(places - np.round(places)) > 1e-9]).size:
+        return [leg]
+    found = []
+    for low, high in pairwise(
+        np.unique([0, leg.steps, *places, *np.floor(places), *np.ceil(places)]).tolist()
+    ):
+        steps, saved = max(1, round(high - low)), leg.saved[(leg.saved > low) & (leg.saved <= high)]
+        found.append(Leg((high - low) * leg.T / leg.steps, steps, saved - round(high) + steps))
+    return found
 
 
 def _as_typed(name: str, value: Any) -> float:
@@ -54,6 +69,10 @@ class Grid:
     every: int = 1
     times: Array | None = None
     steps: int = 1
+    longest: float = math.inf
+    """Steps are cut into equal parts that are no longer."""
+    breaks: tuple[float, ...] = ()
+    """Times after t0 at which a step must end."""
 
     @classmethod
     def checked(cls, t0: Any, T: Any, times: Any, save_every: Any) -> "Grid":
@@ -105,6 +124,14 @@ class Grid:
 
     @cached_property
     def legs(self) -> list[Leg]:
+        found, start = list[Leg](), 0.0
+        for T, steps, saved in self._legs():
+            parts = max(1, math.ceil(T / steps / self.longest))
+            found += _broken(Leg(T, steps * parts, saved * parts), np.subtract(self.breaks, start))
+            start += T
+        return found
+
+    def _legs(self) -> list[Leg]:
         if self.times is None:
             every = min(self.every, self.steps)
             return [Leg(self.span, self.steps, np.append(np.arange(every, self.steps, every), self.steps))]
@@ -121,4 +148,5 @@ class Grid:
     @property
     def total(self) -> int:
         """The steps that are taken."""
-        return self.steps if self.times is None else sum(leg.steps for leg in self.legs)
+        plain = self.times is None and self.longest == math.inf and not self.breaks
+        return self.steps if plain else sum(leg.steps for leg in self.legs)

@@ -19,8 +19,9 @@ from litverify._noise.stream import Stream
 from litverify._schemes.adaptive import HalvingSteps
 from litverify._schemes.adaptive_kernels import COST
 from litverify._schemes.comparison import EM
+from litverify._schemes.forced import ForcedSteps, forcing_step
 from litverify._schemes.method import Method
-from litverify._schemes.methods import DEFAULT
+from litverify._schemes.methods import DEFAULT, suited
 
 PATHS = 64
 _STRETCH, _STRETCHES, _PARTS = 8, 16, 1024
@@ -38,6 +39,8 @@ class Survey(NamedTuple):
     """Whether any came near a reachable end, and so left its Brownian path."""
     hits: Any = np.zeros(2, int)
     """How many have `hits` at each end."""
+    longest: float = math.inf
+    """The longest step that suits coefficients which depend on time."""
 
 
 def sample(x0: Array, paths: int) -> Array:
@@ -55,6 +58,8 @@ def _survey(equation: Equation, starts: tuple[float, ...], T: float) -> Survey:
     x0 = np.array(starts)
     if equation.analysis.noiseless:
         return Survey(x0[None], np.zeros(PATHS))
+    if equation.timed:
+        return _forced_survey(equation, x0, T)
     _check_reach(equation, x0, T)
     stepper = HalvingSteps(equation, replace(DEFAULT, allowance=4 * _STRETCH * _PARTS), x0, PATHS, T)
     rows, halvings, t = [x0[None]], np.zeros(PATHS), 0.0
@@ -72,6 +77,38 @@ def _survey(equation: Equation, starts: tuple[float, ...], T: float) -> Survey:
     absorbed = sum((hits[end.side] for end in stepper.ends if end.absorbs), np.zeros(PATHS))
     halvings += spent * (1 - absorbed) * min(max(T - t, 0), _lifetime(absorbed, t)) / (_STRETCH * h)
     return Survey(np.vstack(rows), halvings, bool(stepper.beside[0]), hits.sum(axis=1))
+
+
+def _forced_survey(equation: Equation, x0: Array, T: float) -> Survey:
+    """All the way, on steps that are gentle for the forcing. Where there is no transform, by Euler's scheme."""
+    steps, method = max(64, math.ceil(T / equation.forcing.gentle)), suited(DEFAULT, equation)
+    check_cost(np.full(1, 200.0 * steps), 1, 1)
+    track, saved = (
+        Track(Stream(T, steps, PATHS, seed=0), steps, T / steps, range(PATHS)),
+        np.arange(1, steps + 1),
+    )
+    stepper = (EM if method.breaches(equation) else method.allowing(2**17)).start(equation, x0, PATHS, T)
+    saved = np.unique(saved[np.linspace(0, steps - 1, 1009).astype(int)])
+    lots = [(values.x.copy(), values.y) for values in stepper.march(track, saved)]
+    x = np.vstack([x0, *(lot[0] for lot in lots)])
+    if not isinstance(stepper, ForcedSteps):
+        return Survey(np.where(equation.chart.contains(x), x, x0), np.full(PATHS, steps), longest=T / steps)
+    longest = forcing_step(
+        stepper, equation.span[0] + track.h * saved, np.vstack([y for _, y in lots if y is not None])
+    )
+    hits = np.zeros(2, int) if stepper.hits is None else np.isfinite(stepper.hits).sum(axis=1)
+    return Survey(x, stepper.spent + T / longest, bool(stepper.beside[0]), hits, longest)
+
+
+def check_forcing(method: Method, equation: Equation, x0: Array, T: float, steps: int) -> None:
+    """Warn if steps that will not be cut are too long for coefficients that depend on time."""
+    needed = T / min(survey(equation, x0, T).longest, equation.forcing.gentle)
+    if steps * 2 < needed and not equation.analysis.noiseless:
+        message = (
+            f"{method.name}: {steps:,} steps are too long for the way in which f and g change with time. Use "
+            f"steps={int(rounded(needed))}, or the default method with a seed."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
 
 
 def _lifetime(absorbed: Array, t: float) -> float:
@@ -115,7 +152,7 @@ def _check_reach(equation: Equation, x0: Array, T: float) -> None:
 def steps_needed(method: Method, equation: Equation, x0: Array, T: float) -> int:
     """The equal steps with which a method that halves none gets the law right."""
     x = sample(x0, PATHS)[None]
-    if not DEFAULT.breaches(equation) and not survey(equation, x0, T).beside:
+    if not suited(DEFAULT, equation).breaches(equation) and not survey(equation, x0, T).beside:
         x = survey(equation, x0, T).x
         x = x[1:] if method.stable and len(x) > 1 else x
     needs = method.needs(equation, x.ravel(), T).reshape(x.shape)
@@ -130,6 +167,7 @@ def default_steps(method: Method, equation: Equation, x0: Array, T: float) -> in
     if not method.built_in:  # as Euler's scheme, for all that is known
         method = EM
     needed = max(steps_needed(method, equation, x0, T), 2 * T * method.stiffness(equation), 200)
+    needed = max(needed, float(np.median(survey(equation, x0, T).halvings))) if equation.timed else needed
     return int(rounded(needed))
 
 

@@ -131,7 +131,7 @@ def solve(
     )
     problem, work = surveyed(problem)
     out = [np.empty((problem.grid.saved, problem.paths)) for _ in range(problem.stored)]
-    cuts = workers.cut(problem.paths, work, problem.method.compiled)
+    cuts = workers.cut(problem.paths, work, problem.method.compiled, wide=problem.equation.timed)
     views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
     tasks = (
         partial(_store, problem.batch(cut), (problem.stored, problem.grid.saved), None if executor else view)

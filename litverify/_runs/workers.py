@@ -46,14 +46,14 @@ class Workers:
         self.executor, self.progress = executor, progress
         self.checkpoint = None if checkpoint is None else Path(checkpoint)
 
-    def cut(self, paths: int, steps: int, compiled: bool) -> list[range]:
-        """Batches wide enough to vectorise, and numerous enough to share out."""
+    def cut(self, paths: int, steps: int, compiled: bool, wide: bool = False) -> list[range]:
+        """Batches wide enough to vectorise, and numerous enough to share out. `wide` ones hide a cost per step."""
         if self.checkpoint is not None:  # the same on any machine, and quick to finish
             size = 32.0
         elif self.executor is not None:
             size = min(max(paths / 64, 16), 1 << 16)
         elif compiled:
-            size = min(max((1 << 22) / steps, 512), 4096)
+            size = 1 << 15 if wide else min(max((1 << 22) / steps, 512), 4096)
             shares = self.threads if paths * steps > 20_000 else 1
             size = 8 * math.ceil(paths / (math.ceil(paths / size / shares) * shares) / 8)
         else:

@@ -28,7 +28,7 @@ from litverify._noise.source import Track
 from litverify._noise.stream import Stream
 from litverify._schemes import adaptive_kernels as kernels
 from litverify._schemes import implicit
-from litverify._schemes.end_kernels import ABSORBED, reach
+from litverify._schemes.end_kernels import ABSORBED, Ends, reach
 from litverify._schemes.formulas import lit_formula
 from litverify._schemes.lit import LIT, coefficient_table, coefficients, step_table
 from litverify._schemes.lit_kernels import Bounds
@@ -38,11 +38,13 @@ from litverify._schemes.reachable import End, reachable, short_of, zones
 from litverify._schemes.step_size import longest_steps, rate, shallows
 from litverify._schemes.taylor_steps import TaylorSteps
 from litverify._schemes.terms import highest_derivative, terms
+from litverify._transform.chebyshev import Window
+from litverify._transform.lamperti import Transform
 from litverify._transform.table import Lookup, Table
 
 WAGE = 64
 """The halvings that a path earns with each step of the grid."""
-_CARE = 2.5
+CARE = 2.5
 """Steps are this many times shorter if an end is reachable: the chance to get there rests on the tails."""
 _STIFFEST = 2.0**70
 """Tables end where H's rate is this many times its rate in the middle of the domain, or 1."""
@@ -77,7 +79,7 @@ class Adaptive(LIT):
                 *analysis.obstacles,
                 Breach(None, 0, "No method here keeps the domain of such an equation."),
             ]
-        return explosions(analysis)
+        return [breach for each in equation.analyses for breach in explosions(each)][:2]
 
     def loosened(self, factor: float) -> Method:
         return replace(self, looseness=self.looseness * factor)
@@ -98,11 +100,8 @@ class Adaptive(LIT):
         return HalvingSteps(equation, self, x0, paths, T)
 
 
-@lru_cache(maxsize=64)
-def _table(
-    analysis: Analysis, ends: tuple[End, ...], order: float, level: int, T: float | None
-) -> tuple[Table, tuple[bool, bool]]:
-    """The coefficients, tagged with the longest step; and the sides on which they stop short of the domain."""
+def covered(analysis: Analysis, ends: tuple[End, ...], order: float, level: int) -> Window | None:
+    """The u that tables cover. None where LIT applies, whose own table serves."""
     transform = analysis.transform
     drift = transform.drift(level, max(2, highest_derivative(order)))
     stiffest = _STIFFEST * max(float(rate(transform.central_sizes(2))), 1)
@@ -111,16 +110,29 @@ def _table(
         H = drift(u)
         return np.asarray((rate(H) < stiffest) & (np.abs(coefficients(order, H)).max(axis=1) < 1e280))
 
-    within = None  # where LIT applies, its own table
-    if analysis.breaches(regularity(order)):
-        within = short_of(ends, drift.window.where(tame))
+    return short_of(ends, drift.window.where(tame)) if ends or analysis.breaches(regularity(order)) else None
+
+
+def walls_of(transform: Transform, level: int, window: Window) -> tuple[bool, bool]:
+    """Whether tables over this window stop short of the domain at the least y, and at the greatest."""
+    kept = transform.resolved(level).meet(window)
+    lower, upper = (kept[side] != transform.psi(level).window[side] and kept.closed[side] for side in (0, 1))
+    return (lower, upper) if transform.sign > 0 else (upper, lower)
+
+
+@lru_cache(maxsize=64)
+def tagged_table(
+    analysis: Analysis, ends: tuple[End, ...], order: float, level: int, T: float | None
+) -> tuple[Table, tuple[bool, bool]]:
+    """The coefficients, tagged with the longest step; and the sides on which they stop short of the domain."""
+    transform, within = analysis.transform, covered(analysis, ends, order, level)
     table = coefficient_table(
         transform, order, level, within, tuple(y for end in ends for y in end.knots().tolist())
     )
-    kept = transform.resolved(level).meet(within or drift.window)
-    lower, upper = (kept[side] != transform.psi(level).window[side] and kept.closed[side] for side in (0, 1))
-    walls = (lower, upper) if transform.sign > 0 else (upper, lower)
-    tags = longest_steps(transform, level, table, walls, T, _CARE if ends else 1)
+    walls = walls_of(
+        transform, level, within or transform.drift(level, max(2, highest_derivative(order))).window
+    )
+    tags = longest_steps(transform, level, table, walls, T, CARE if ends else 1)
     return Table(table.edges, table.powers, table.unit, table.closed, tags), walls
 
 
@@ -189,14 +201,21 @@ class HalvingSteps(TaylorSteps):
         return Values(x.reshape(states.shape), flat.reshape(states.shape))
 
     def _tags(self, level: int, horizon: float | None, y: Array) -> Array:
-        table = _table(self.analysis, self.ends, self.method.order, level, horizon)[0]
+        table = self.table(level, horizon)[0]
         return np.asarray(np.take(table.tags, np.searchsorted(table.edges, y)))
 
+    def table(self, level: int, horizon: float | None) -> tuple[Table, tuple[bool, bool]]:
+        return tagged_table(self.analysis, self.ends, self.method.order, level, horizon)
+
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
+        table, _ = self.table(self.level, self.horizon if isinstance(track.noise, Stream) else None)
+        self._coefficients, beside = table.lookup, zones(self.ends, min(track.h, self.method.longest))
+        return step_table(table, self.method.order, track.h), self.bounds(track, track.h, beside)
+
+    def bounds(self, track: Track, h: float, beside: Ends) -> Bounds:
+        """When a step of length h on this track fails. It sets how `mend` is to halve it."""
         method, refinable = self.method, isinstance(track.noise, Stream)
-        table, walls = _table(
-            self.analysis, self.ends, method.order, self.level, self.horizon if refinable else None
-        )
+        table, walls = self.table(self.level, self.horizon if refinable else None)
         if track != self._track and self._track is not None:
             self._earned, self._halving = self._allowed(self._track, self._track.steps), None
             self._elapsed += self._track.steps * self._track.h
@@ -205,31 +224,34 @@ class HalvingSteps(TaylorSteps):
         high = math.inf if table.closed[1] and not walls[1] else high
         bottom = shallows(
             self.transform,
-            min(track.h, method.longest) * method.looseness**2,
+            min(h, method.longest) * method.looseness**2,
             [end.side for end in self.ends],
         )
         looseness = method.looseness if refinable else 1.0
-        self._track, self._coefficients = track, table.lookup
+        self._track = track
         self._rule = kernels.Rule(
-            track.h,
+            h,
             looseness,
             method.longest,
             bottom,
             low,
             high,
             table.closed,
-            zones(self.ends, min(track.h, method.longest)),
+            beside,
             bool(self.ends),
         )
-        least = track.h / looseness if track.h <= method.longest else math.inf
+        least = h / looseness if h <= method.longest else math.inf
         stops = [-end.inward * ABSORBED for end in self.ends if end.absorbs] or [math.nan]
         free, calm = [-math.inf, math.inf], _calm(table, least)
         for side, zone in enumerate(self._rule.ends.zones):
-            if refinable and track.h <= zone.longest:
-                free[side] = zone.y + zone.inward * reach(zone, track.h)
+            if refinable and h <= zone.longest:
+                free[side] = zone.y + zone.inward * reach(zone, h)
         calm = max(calm[0], free[0]), min(calm[1], free[1])
-        bounds = Bounds(low, high, least, *calm, (stops[0], stops[-1]), (free[0], free[1]))
-        return step_table(table, method.order, track.h), bounds
+        return Bounds(low, high, least, *calm, (stops[0], stops[-1]), (free[0], free[1]))
+
+    def clock(self, track: Track, step: int) -> float:
+        """The time from which `hits` within a step are counted."""
+        return self._elapsed + step * track.h
 
     def _allowed(self, track: Track, steps: int) -> float:
         return self._earned + steps * (WAGE + 2 * track.h / self.method.longest)
@@ -264,7 +286,7 @@ class HalvingSteps(TaylorSteps):
         new[lanes], depth, counters = (
             y,
             1,
-            (track.paths.start, step, self._allowed(track, step + 1), self._elapsed + step * track.h),
+            (track.paths.start, step, self._allowed(track, step + 1), self.clock(track, step)),
         )
         walk.begin(lanes, parts.parts)
         while (

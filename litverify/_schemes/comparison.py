@@ -9,7 +9,7 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE
+from litverify._equation.sde import SDE, at_time
 from litverify._schemes.functions import StepIntegrals, Steps
 from litverify._schemes.method import Method, Stepper, spread
 from litverify._schemes.step_size import first_order_needs
@@ -32,7 +32,8 @@ class Comparison(Method):
 
     def needs(self, equation: Equation, x: Array, T: float) -> Array:
         """Its weak order is 1. Taming by (|f| + g²)/√M is an error of its own."""
-        f, g = equation.sde.f, equation.sde.g
+        sde = at_time(equation.sde, equation.span[0])
+        f, g = sde.f, sde.g
         with np.errstate(all="ignore"):
             rate = np.abs(f(x, 1)) + g(x, 1) ** 2 + np.abs(g(x) * g(x, 2))
             bias = np.abs(f(x) / g(x)) * rate * np.sqrt(np.minimum(T, 1 / rate))
@@ -40,7 +41,7 @@ class Comparison(Method):
         return np.fmax(first_order_needs(np.nan_to_num(rate, posinf=0), np.nan_to_num(bias)), taming)
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
-        return Steps(partial(self.step, T, equation.sde), self.words, spread(x0, paths))
+        return Steps(partial(self.step, T), equation.sde, self.words, spread(x0, paths), equation.span[0])
 
 
 def euler(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, stratonovich
+from litverify._equation.sde import SDE, at_time, equation_of, stratonovich
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_word, first_order, label, time_integral
 from litverify._noise.source import Noise, Tick, Track, no_tick
 from litverify._noise.stream import Stream
@@ -49,10 +49,19 @@ class StepIntegrals(Mapping[Word, Array]):
         return len(self._rows)
 
 
+def _names_time(function: Callable[..., Any]) -> bool:
+    """Whether it has a parameter t, beyond the first four."""
+    try:
+        bound = function.keywords if isinstance(function, partial) else {}
+        return "t" in list(inspect.signature(function).parameters)[4:] and "t" not in bound
+    except ValueError:
+        return False
+
+
 def check_arguments(function: Callable[..., Any], name: str | None, wanted: str) -> None:
     """Refuse a function that cannot take the four arguments `wanted`."""
     try:
-        inspect.signature(function).bind(*range(4))
+        inspect.signature(function).bind(*range(4), **({"t": 0} if _names_time(function) else {}))
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
@@ -99,8 +108,10 @@ class Function(Method):
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
         sde = equation.sde if self.calculus == "ito" else stratonovich(equation)
-        kind = _WholePaths if self.whole_path else Steps
-        return kind(partial(self.function, sde), self.words, spread(x0, paths))
+        if self.whole_path:
+            t0 = equation.span[0] if equation.timed else 0.0
+            return _WholePaths(self.function, sde, self.words, spread(x0, paths), t0)
+        return Steps(self.function, sde, self.words, spread(x0, paths), equation.span[0])
 
 
 class _Recorder(Noise):
@@ -126,13 +137,18 @@ def _late(track: Track, steps: range, word: Word) -> Array:
 
 
 class Steps(Stepper):
-    """Calls function(x, dt, I) for each step. The state is X."""
+    """Calls function(sde, x, dt, I) for each step, with the time t if it names that. The state is X."""
 
-    def __init__(self, function: Callable[..., Any], words: tuple[Word, ...], x: Array) -> None:
-        self.function, self.words, self.state = function, words, x
+    def __init__(
+        self, function: Callable[..., Any], sde: SDE, words: tuple[Word, ...], x: Array, t0: float
+    ) -> None:
+        self.function, self.sde, self.words, self.state = function, sde, words, x
+        self._start, self._length, self._timed = t0, 0.0, _names_time(function)
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         history = np.empty(tile.shape[1:])
+        if first == 0:
+            self._start, self._length = self._start + self._length, track.h * track.steps
         late = cache(partial(_late, track, range(first, first + len(history))))
 
         def fetch(step: int, word: Word) -> Array:
@@ -143,7 +159,9 @@ class Steps(Stepper):
                 dict(zip(self.words, tile[:, step], strict=False)), track.h, partial(fetch, step)
             )
             with np.errstate(all="ignore"):
-                result = self.function(self.state.copy(), track.h, I)
+                t = self._start + (first + step) * track.h
+                time = {"t": t} if self._timed else {}
+                result = self.function(at_time(self.sde, t), self.state.copy(), track.h, I, **time)
             self.state = history[step] = _returned(result, self.state.shape, "a path")
         return history
 
@@ -152,16 +170,17 @@ class Steps(Stepper):
 
 
 class _WholePaths(Steps):
-    """Calls function(x0, t, I) once, on all of a track's noise, and hands out the result tile by tile."""
+    """Calls function(sde, x0, t, I) once, on all of a track's noise, and hands out the result tile by tile."""
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
-            steps, t = range(track.steps), track.h * np.arange(track.steps + 1)
+            steps, t = range(track.steps), self._start + track.h * np.arange(track.steps + 1)
+            self._start += track.h * track.steps if equation_of(self.sde).timed else 0
             whole = tile if tile.shape[1] == track.steps else track.draw(self.words, steps)
             rows = {word: values.T for word, values in zip(self.words, whole, strict=False)}
             I = StepIntegrals(rows, track.h, cache(lambda word: _late(track, steps, word).T))
             with np.errstate(all="ignore"):
-                result = self.function(self.state.copy(), t, I)
+                result = self.function(self.sde, self.state.copy(), t, I)
             self._paths = _returned(result, (self.state.size, t.size), "for each path and time").T[1:]
         history = self._paths[first : first + tile.shape[1]]
         self.state = history[-1]

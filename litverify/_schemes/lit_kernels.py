@@ -77,10 +77,10 @@ def _step(
 ) -> None:
     """From points that `locate` has placed in `cells` and `work`, on the tile from column `at` on."""
     n, t, squares, total = old.size, work[0], work[1], work[2]
-    # Past the last word the coefficient is zero, so any row serves.
+    # A column past the last word goes with ΔB. It is zero unless the noise depends on time.
     for word in range(2, words, 2):
         rows = table.rows[GROUP * np.uint64(word // 2) :]
-        add_pair(n, (rows, cells, t, squares, tile[word, at:], tile[min(word + 1, words - 1), at:], total))
+        add_pair(n, (rows, cells, t, squares, tile[word, at:], tile[(word + 1) % words, at:], total))
     _finish(n, (table.rows, cells, t, squares, tile[0, at:], tile[min(1, words - 1), at:], total, old, new))
     if words > 2:
         for i in range(n):

@@ -1,6 +1,7 @@
 """The built-in methods by name, and which of them applies to an equation."""
 
 import re
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -10,6 +11,7 @@ from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_order
 from litverify._schemes.adaptive import Adaptive
 from litverify._schemes.comparison import EM, SEM, TE
+from litverify._schemes.forced import HIGHEST, Forced
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.lit import LIT
 from litverify._schemes.method import Method
@@ -51,11 +53,13 @@ def by_name(given: Any) -> Method:
 
 def applicable(equation: Equation) -> list[Method]:
     """The paper's methods that apply to this equation, by increasing order."""
-    return [method for method in LITS if not method.breaches(equation)]
+    return [] if equation.timed else [method for method in LITS if not method.breaches(equation)]
 
 
 def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
     """lit2-adaptive or, if the noise holds only the integrals `held`, the best method that they allow."""
+    if equation.timed:
+        return checked(DEFAULT, equation)
     if found := DEFAULT.breaches(equation):
         first = (*METHODS["lit2"].breaches(equation), *found)[0]
         raise AssumptionError(" ".join(map(str, found)), first.assumption)
@@ -67,6 +71,8 @@ def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
 
 def checked(method: Method, equation: Equation) -> Method:
     """The method, if its assumptions hold on this equation. A refusal says which other method applies, if any."""
+    if equation.timed and method.stored > 1:
+        return _forced(method, equation)
     if not (breaches := method.breaches(equation)):
         return method
     texts, advice = (
@@ -80,3 +86,24 @@ def checked(method: Method, equation: Equation) -> Method:
     if advice := [text for text in advice if text not in texts]:
         texts += [f"So {method.name} does not apply.", *advice]
     raise AssumptionError(" ".join(texts), breaches[0].assumption)
+
+
+def suited(method: Adaptive, equation: Equation) -> Adaptive:
+    """The form of an adaptive method that this equation takes, whether or not it applies."""
+    return Forced(method.name, min(method.order, HIGHEST)) if equation.timed else method
+
+
+def _forced(method: Method, equation: Equation) -> Method:
+    if not isinstance(method, LIT):
+        raise AssumptionError(
+            f"{method.name} does not take coefficients that depend on time. Use the default method."
+        )
+    found = Forced(method.name, min(method.order, HIGHEST), adapts=method.halves)
+    if breaches := found.breaches(equation):
+        usable = not (method.halves or suited(DEFAULT, equation).breaches(equation))
+        advice = [f"Use method={DEFAULT.name!r}."] if usable else []
+        raise AssumptionError(" ".join([*map(str, breaches), *advice]), breaches[0].assumption)
+    if method.order > HIGHEST:
+        message = f"With coefficients that depend on time, {method.name} has order {HIGHEST:g}."
+        warnings.warn(message, RuntimeWarning, stacklevel=6)
+    return found

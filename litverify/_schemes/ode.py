@@ -70,15 +70,18 @@ class Flow(Stepper):
                 raise LimitError(
                     f"With g = 0, the solution from x0={x0:g} takes too many steps near t = {t:g}."
                 )
-            value = f(x)
-            return f(x.clip(chart.a, chart.b)) if np.isnan(value[0]) else value
+            value = f(x, now := self.equation.span[0] + self._elapsed + t)
+            return f(x.clip(chart.a, chart.b), now) if np.isnan(value[0]) else value
 
         floor = (
             1e-200
             if 0 in chart[:2] and x0 and not any(self.equation.declared)
             else self.tolerance * size / 100
         )
-        solver = LSODA(slope, 0, [x0], track.h * track.steps, rtol=self.tolerance, atol=floor)
+        longest = 5 * self.equation.forcing.gentle if self.equation.timed else math.inf
+        solver = LSODA(
+            slope, 0, [x0], track.h * track.steps, rtol=self.tolerance, atol=floor, max_step=longest
+        )
         times, pieces, slack = [0.0], [], 1e-8 * (size + abs(x0))
         while solver.status == "running":
             solver.step()

@@ -18,6 +18,13 @@ _MILD = 0.04
 """The most by which the rest of the drift may move a path in a step, as a share of its distance from the end."""
 
 
+def _split(h: float, z: Array, drift: Array, mu: float) -> tuple[float, Array]:
+    """c, and R(z)/z."""
+    rates = (drift - mu) / z
+    c = 0.0 if mu else float(np.interp(math.sqrt(h), z, rates))
+    return c, rates - c
+
+
 class End:
     """The lower (0) or upper (1) end in x. Its distance from x is a `power` of z."""
 
@@ -64,12 +71,13 @@ class End:
     def _reach(self, h: float) -> float:
         return 1.6 * self.near + 11 * math.sqrt(h) + 1.7 * h * abs(self.mu)
 
+    def points(self, h: float) -> Array:
+        """The z of a table for steps up to h."""
+        return np.linspace(0, self._reach(h), CELLS + 1).clip(max(self._reach(h) / CELLS, 1.001 * self.near))
+
     def _rates(self, h: float) -> tuple[float, Array, Array]:
-        """c, and R(z)/z at the z of a table."""
-        z = np.linspace(0, self._reach(h), CELLS + 1).clip(max(self._reach(h) / CELLS, 1.001 * self.near))
-        rates = (self.drift(z) - self.mu) / z
-        c = 0.0 if self.mu else float(np.interp(math.sqrt(h), z, rates))
-        return c, rates - c, z
+        z = self.points(h)
+        return *_split(h, z, self.drift(z), self.mu), z
 
     def _mild(self, h: float) -> bool:
         if self._reach(h) > 0.95 * self._room:
@@ -92,19 +100,18 @@ class End:
         return self._zones(min(h, self.longest))
 
     def _zone(self, h: float) -> tuple[Zone, Array]:
-        (c, rates, _), watched = self._rates(h), self.absorbs or self.fate == "undeclared"
-        cell = self._reach(h) / CELLS if h * np.abs(rates).max() > 1e-9 else 0.0
-        shape = (
-            self.y,
-            self.inward,
-            self.near,
-            self.delta,
-            self.mu,
-            c,
-            h * (1 + 1e-12),
-            cell,
+        return self.zone_of(h, z := self.points(h), self.drift(z), self.delta, self.mu)
+
+    def zone_of(self, h: float, z: Array, drift: Array, delta: float, mu: float) -> tuple[Zone, Array]:
+        """For any drift at the `points`, as at one time of many."""
+        (c, rates), watched = (
+            _split(h, z, drift, mu),
+            (self.absorbs or self.fate == "undeclared") and delta < 2,
         )
-        return Zone(*shape, self.absorbs, watched), rates
+        cell = float(z[-1]) / CELLS if h * np.abs(rates).max() > 1e-9 else 0.0
+        return Zone(
+            self.y, self.inward, self.near, delta, mu, c, h * (1 + 1e-12), cell, self.absorbs, watched
+        ), rates
 
     def knots(self) -> Array:
         """In y. They crowd toward the end, so that each cell of a table is small beside its distance from there."""

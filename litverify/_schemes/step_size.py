@@ -107,18 +107,24 @@ def shallows(transform: Transform, h: float, skipped: list[int]) -> tuple[float,
 
 
 def longest_steps(
-    transform: Transform, level: int, table: Table, walls: tuple[bool, bool], T: float | None, care: float
+    transform: Transform,
+    level: int,
+    table: Table,
+    walls: tuple[bool, bool],
+    T: float | None,
+    care: float,
+    drift: Callable[[Array], Array] | None = None,
 ) -> Array:
     """The longest step from each cell of a table, and from beyond each side, in a run of length T.
 
     With no T it is the longest that is stable. `walls` are the sides that no Itô–Taylor step may pass. Where an
     open side is what limits a step, the next level may allow more, and the length is given as negative.
-    Steps are `care` times as short as H needs.
+    Steps are `care` times as short as H needs, which is `drift` if that is given.
     """
     low, high = table.edges[:-1], table.edges[1:]
     y = low[:, None] + (high - low)[:, None] * _SAMPLES
-    drift = transform.drift(level, 2)
-    H = drift(transform.invert(level, y.ravel()).clip(*drift.window[:2])).reshape(*y.shape, -1)
+    own = transform.drift(level, 2)
+    H = (drift or own)(transform.invert(level, y.ravel()).clip(*own.window[:2])).reshape(*y.shape, -1)
     if T is None:
         longest = 1 / np.maximum(rate(H).max(axis=1), 1e-300)
     else:

@@ -58,9 +58,9 @@ class TaylorSteps(Stepper):
             yield from super().march(track, saved)
             return
         done = 0
-        while saved.size:
+        while done < track.steps:
             some = saved[: max(_SAVED // count, 1)]
-            end = min(int(some[-1]), done + length)
+            end = min(int(some[-1]) if some.size else track.steps, done + length)
             some = some[: np.searchsorted(some, end, side="right")]
             states = self._take(track, draws, _NO_TILE, range(done, end), some)
             track.tick((end - done) * count)

@@ -35,7 +35,7 @@ class Steps:
         """At x0, and on each side in case a term vanishes there."""
 
     def points(self, states: list[float]) -> list[Point]:
-        return [point for x in states if (point := point_at(self.subject.equation, x))]
+        return [point for x in states if (point := point_at(self.subject.probed, x))]
 
     def others(self, count: int) -> list[Point]:
         """Over the range that paths visit, widened from the pilot's to about four deviations."""
@@ -76,7 +76,10 @@ class Steps:
     def _longest(self, s: float) -> float:
         """√h for the longest step: s, unless the scheme has the right noise term only on much shorter ones."""
         x, normals, right = np.array([self.subject.x0]), self.subject.rule(0.5, False).normals, []
-        noise, dB = float(self.subject.equation.g(x)[0]), normals[1,] - normals[1,].mean()
+        noise, dB = (
+            float(self.subject.probed.g(x, self.subject.probed.span[0])[0]),
+            normals[1,] - normals[1,].mean(),
+        )
         for root in [root for root in s * 0.25 ** np.arange(20) if abs(noise) * root > 1e-12 * abs(x[0])]:
             moves = self.subject.step(x, root * root, normals)[0] - x
             with np.errstate(all="ignore"):

@@ -46,6 +46,12 @@ class Point(NamedTuple):
     g: list[float]
     """With their derivatives."""
     exact: dict[Word, float]
+    timed: ito_taylor.Timed | None = None
+
+    def moments(self, top: int, terms: int) -> list[list[float]]:
+        return (
+            self.timed.moments(top, terms) if self.timed else ito_taylor.moments(self.f, self.g, top, terms)
+        )
 
     def scale(self, k: int, rate: float) -> float:
         """The size of the terms of weight k, or what it would be if they did not vanish."""
@@ -65,6 +71,8 @@ class Point(NamedTuple):
 @lru_cache(maxsize=512)
 def point_at(equation: Equation, x: float) -> Point | None:
     """From series in ball arithmetic, not from the derivatives that the scheme is handed. None at a kink."""
+    if equation.timed:
+        return _timed_point(equation, x)
     top, u = round(2 * MAX_ORDER), float(equation.chart.u(np.array(x)))
     jets = equation.analysis.precise.values(
         u, top + 1, lambda point: point.derivatives(point.f, top) + point.derivatives(point.g, top), 1e-60
@@ -72,6 +80,22 @@ def point_at(equation: Equation, x: float) -> Point | None:
     f, g = np.array([float(value) for value in jets]).reshape(2, -1).tolist()
     exact = {(): x} | ito_taylor.coefficients(f, g, WORDS[1:])
     return Point(x, f, g, exact) if np.isfinite(list(exact.values())).all() else None
+
+
+def _timed_point(equation: Equation, x: float) -> Point | None:
+    """At the equation's first time, from the derivatives that the terms up to order 3 hold."""
+    series = np.zeros((2, 9, 5))
+    for own, expr in zip(series, (equation.f, equation.g), strict=True):
+        for b in range(4):
+            part = expr
+            for a in range(7 - 2 * b):
+                own[a, b] = part(np.array(x), equation.span[0]) / math.factorial(a) / math.factorial(b)
+                part = part.derivative if a < 6 - 2 * b else part
+            expr = expr.rate
+    timed, (f, g) = ito_taylor.Timed(*series), series[:, :1, 0].tolist()
+    return (
+        Point(x, f, g, {(): x} | timed.coefficients(WORDS[1:]), timed) if np.isfinite(series).all() else None
+    )
 
 
 def _ratio(found: float, expected: float) -> str:

@@ -51,7 +51,7 @@ def verify(
     )
     seed, workers = check_seed(seed), Workers(threads)
     trials = [
-        trial_of(choose(scheme, equation_of(model.sde)), model, claim, seed, workers)
+        trial_of(choose(scheme, equation_of(model.sde).over(0.0, model.T)), model, claim, seed, workers)
         for model in models_of(sde, x0, T)
     ]
     options = {
@@ -67,7 +67,7 @@ def trial_of(
 ) -> Trial:
     """A method's trial. One whose steps seem to depend on each other has its clock read first."""
     sde, x0, T = model
-    subject = Stepped(method, equation_of(sde), x0, T, seed, workers)
+    subject = Stepped(method, equation_of(sde).over(0.0, T), x0, T, seed, workers)
     subject.effort = effort
 
     def run(equation: Equation, h: float, steps: int) -> Array:
@@ -75,6 +75,8 @@ def trial_of(
         return other.walk(np.array([x0]), h, Normals(np.zeros((2, 1))), steps).ravel()
 
     trial = Trial(subject, claim, Clock())
-    if subject.has_memory(0.02 / max(trial.rate, 1 / T)):
+    if method.whole_path and subject.equation.timed:  # its memory cannot be told from its time
+        trial.clock = Clock(counts=True)
+    elif subject.has_memory(0.02 / max(trial.rate, 1 / T)):
         trial.clock = clock(run, subject.equation.chart, x0)
     return trial

@@ -62,6 +62,10 @@ def verify_solver(
         Claim.checked(code.name, order, weak_order, steps, paths, keep_domain),
         models_of(sde, x0, T),
     )
+    if sde is not None and equation_of(sde).timed:
+        raise InputError(
+            "verify_solver does not take coefficients that depend on time. Use verify or verify_law."
+        )
     if sde is None and not code.general:
         raise InputError(
             f"{code.name} takes neither g nor sde, so give the equation that it solves, as sde=."

@@ -76,6 +76,11 @@ class Subject(ABC):
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
         """Its strong errors."""
 
+    @property
+    def probed(self) -> Equation:
+        """The equation from the time at which single steps start: not 0, where a forcing often has no slope."""
+        return self.equation.over(0.37 * self.T, self.T) if self.equation.timed else self.equation
+
     def tails(self) -> Rule | None:
         """Nodes far out, if its noise can be chosen."""
         return None
@@ -91,7 +96,7 @@ class Subject(ABC):
 
     def _moves(self, s: float, normals: Normals) -> Array:
         x = np.array([self.x0])
-        return np.asarray((self.step(x, s * s, normals)[0] - x) / (self.equation.g(x) * s))
+        return np.asarray((self.step(x, s * s, normals)[0] - x) / (self.probed.g(x, self.probed.span[0]) * s))
 
     def stiffness(self) -> float:
         return 0.0
@@ -130,9 +135,9 @@ class Stepped(Subject):
 
     def _run(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
         starts = x.repeat(normals.count)
-        self.scheme.check_step(self.equation, starts, h, self.T)
+        self.scheme.check_step(self.probed, starts, h, self.T)
         track = Track(_Chosen(normals, h, self.words), steps, h, range(starts.size))
-        stepper = self.scheme.start(self.equation, starts, starts.size, self.T)
+        stepper = self.scheme.start(self.probed, starts, starts.size, self.T)
         history = stepper.advance(track, 0, track.draw(stepper.words, range(steps)))
         return np.asarray(stepper.values(history).x.reshape(steps, x.size, -1))
 
@@ -194,7 +199,7 @@ class Stepped(Subject):
         return nodes.tails()
 
     def has_memory(self, h: float) -> bool:
-        if not self.whole_path:
+        if not self.whole_path or self.equation.timed:
             return False
         x, rows = np.array([self.x0]), self.noise(4).rows[..., :1]
         whole = self.walk(x, h, Normals(rows), 4).ravel()

@@ -220,6 +220,10 @@ class Trial:
             f.word == (1,) and f.expected < 0 and abs(f.found / f.expected + 1) < 0.01 for f in self.faults
         ):
             texts.append("It seems to use |g| for g, which is negative here.")
+        if self.subject.equation.timed and self.faults:
+            texts.append(f"That is at t = {self.subject.probed.span[0]:g}; the terms hold ∂f/∂t and ∂g/∂t.")
+            if any(fault.word in ((0, 1), (1, 0), (0, 0)) or fault.level < 3 for fault in self.faults):
+                texts.append("Check the time at which each coefficient is taken.")
         if self.faults and self.steps.own_noise <= 2 * expansion.order:
             power = self.steps.own_noise / 2
             texts.append(
@@ -277,6 +281,11 @@ class Trial:
                 "a step depends on the number of steps"
                 if self.clock.counts
                 else "single steps give no usable value"
+            )
+            why = (
+                "it takes whole paths of an equation with time"
+                if self.clock.counts and self.subject.equation.timed
+                else why
             )
             yield f"its terms, as {why}, so a small error in one can escape"
         elif self._top < self.claim.order and not self.faults:

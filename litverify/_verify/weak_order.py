@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litverify._oracles import ito_taylor
 from litverify._report.contents import Verdict
 from litverify._verify.local_error import TOLERANCE, Probe
 from litverify._verify.series import SURE, Series
@@ -67,7 +66,7 @@ class _Moments:
 
     def __init__(self, probe: Probe, rate: float) -> None:
         self.probe, self.rate, self._fits = probe, rate, dict[int, Series]()
-        self._exact = ito_taylor.moments(probe.point.f, probe.point.g, _TOP, _TOP // 2 + 1)
+        self._exact = probe.point.moments(_TOP, _TOP // 2 + 1)
 
     def scale(self, k: int, level: int) -> float:
         point = self.probe.point

@@ -44,6 +44,9 @@ def whole_path_scheme(name: str, run: Callable[..., Array], calculus: str, reads
 def evaluate(expr: Expr, functions: Callable[[str], Any], x: Any) -> Any:
     """In another library's arrays, so that it can trace and differentiate the result."""
 
+    if expr.timed:
+        raise InputError("The adapters do not take coefficients that depend on time. Write a step function.")
+
     def rule(item: Expr, *args: Any) -> Any:
         if not item.varies:
             return float(operation(item)(*map(np.float64, args)))

@@ -1,0 +1,199 @@
+"""How an equation depends on time over a span.
+
+If f = Σ a_k(t)·f_k(x) and g = s(t)·g₀(x), then on the clock τ = ∫s²dt it has the noise g₀ and the drift Σ (a_k/s²)·f_k.
+So Φ does not depend on time, and H at any time is a weighted sum of its values at a few: the `corners`.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from litverify._base.errors import AssumptionError
+from litverify._base.inputs import Array
+from litverify._expressions.graph import ONE, ZERO, Expr, call, constant, ordered
+
+Terms = dict[Expr, Expr]
+"""{a function of x: its factor, a function of t}."""
+_SAMPLES, _MOST_TERMS = 1 << 14, 32
+_GENTLE = 0.1
+"""The most by which a step may change s², or a weight of the corners, as a share of its size."""
+
+
+def _product(a: Terms, b: Terms) -> Terms:
+    return _sum((f * g, p * q) for f, p in a.items() for g, q in b.items())
+
+
+def _sum(pairs: "Iterator[tuple[Expr, Expr]]") -> Terms:
+    total: Terms = {}
+    for f, factor in pairs:
+        total[f] = total.get(f, ZERO) + factor
+    return total
+
+
+def _terms(item: Expr, *args: Terms | None) -> Terms | None:
+    if not (item.timed and item.varies):
+        return {ONE: item} if item.timed else {item: ONE}
+    a, b = args[0], args[-1]
+    if a is None or b is None or len(a) * len(b) > _MOST_TERMS:
+        return None
+    if item.op in ("+", "-"):
+        return _sum(iter([*a.items(), *((f, p if item.op == "+" else -p) for f, p in b.items())]))
+    if item.op == "*":
+        return _product(a, b)
+    if item.op == "^" and item.value in (2, 3, 4):
+        square = _product(a, a)
+        return square if item.value == 2 else _product(square, a if item.value == 3 else square)
+    if item.op in ("sin", "cos", "exp") and (parts := _apart(a)):
+        (x, t), sign = parts, 1 if item.op == "sin" else -1
+        if item.op == "exp":
+            return {call("exp", x): call("exp", t)}
+        other = "cos" if item.op == "sin" else "sin"
+        return {call(item.op, x): call("cos", t), call(other, x): sign * call("sin", t)}
+    if len(b) > 1:
+        return None
+    [(f, p)] = b.items()
+    if item.op == "/":
+        return _product(a, {1 / f: 1 / p})
+    if item.op == "^":
+        return {f**item.value: p**item.value}
+    return {call("log", f): ONE, ONE: call("log", p)} if item.op == "log" else None
+
+
+def _apart(terms: Terms) -> tuple[Expr, Expr] | None:
+    """As a function of x plus one of t."""
+    if any(f.varies and p.timed for f, p in terms.items()):
+        return None
+    x, t = ([f * p for f, p in terms.items() if f.varies == wanted] for wanted in (True, False))
+    return sum(x, ZERO), sum(t, ZERO)
+
+
+def breaks(exprs: list[Expr], start: float, end: float) -> Array:
+    """The times inside the span at which a coefficient jumps or has a corner."""
+    found, t = [], np.linspace(start, end, _SAMPLES + 1)
+    for item in ordered(exprs):
+        if item.data:
+            found.append(np.array(item.data[0]))
+        elif item.op in ("abs", "sign") and item.timed and not item.varies:
+            signs = item.args[0](t, t) >= 0
+            k = np.flatnonzero(np.diff(signs))
+            low, high = t[k], t[k + 1]
+            for _ in range(60):
+                same = (item.args[0](middle := (low + high) / 2, middle) >= 0) == signs[k]
+                low, high = np.where(same, middle, low), np.where(same, high, middle)
+            found.append(high)
+    times, slack = np.unique(np.concatenate([[], *found])), 1e-12 * (end - start) + 4 * math.ulp(end)
+    return np.asarray(
+        times[(np.diff(times, prepend=-math.inf) > slack) & (times > start + slack) & (times < end - slack)]
+    )
+
+
+class Forcing:
+    """f and g from `start` to `end`. `obstacle` says why they have no such form; empty if they have."""
+
+    def __init__(self, f: Expr, g: Expr, start: float, end: float, states: Array) -> None:
+        self.f, self.g, self.start, self.end, self._states = f, g, start, end, states
+        self.breaks = breaks([f, g], start, end)
+        edges = np.concatenate([[start], self.breaks, [end]])
+        spread = (np.arange(_SAMPLES) * (math.sqrt(5) - 1) / 2 + 0.37) % 1  # no period is in step with these
+        self.times: Array = np.append(start + (end - start) * spread, (edges[:-1] + edges[1:]) / 2)
+        self._parts = [item for item in ordered([f, g]) if item.timed and not item.varies]
+        for part in (
+            arg
+            for item in ordered([f, g])
+            for arg in (item.args if item.varies else ())
+            if arg in self._parts
+        ):
+            self._check(part)
+        for part in (f, g):
+            self._check(part.frozen(0) if part.varies else part)
+        self.obstacle = self._separate()
+
+    def _check(self, part: Expr) -> None:
+        if not part.varies and (bad := self.times[~np.isfinite(part(self.times, self.times))]).size:
+            raise AssumptionError(f"{str(part)[:60]} has no finite value at t = {bad.min():.6g}.")
+
+    def _separate(self) -> str:
+        drift, t = self.f.fold(_terms), self.times
+        with np.errstate(all="ignore"):
+            noise = self.g(self._states[:, None], t[:512])
+            row = int(np.nan_to_num(np.abs(noise), posinf=0).sum(axis=1).argmax())
+            shapes = noise / noise[row]
+            proportional = np.nanmax(np.abs(shapes - shapes[:, :1]), initial=0) < 1e-12
+        if drift is None:
+            return "f is not a sum of products of a function of t and a function of x"
+        if not proportional:
+            return "g is not a function of t times a function of x"
+        self._anchor = self._states[row]
+        self.noise = self.g.frozen(float(t[0]))
+        """g₀, which is g at the first of `times`."""
+        if self.g is not ZERO and not ((s := self.size(t)).min() > 1e-3 * s.max()):
+            return "g vanishes, or nearly, at some time"
+        self._drift: Terms = drift
+        return ""
+
+    def size(self, t: Array) -> Array:
+        """s."""
+        with np.errstate(all="ignore"):
+            return np.asarray(
+                np.nan_to_num(self.g(np.full(t.shape, self._anchor), t) / self.noise(self._anchor), nan=1)
+            )
+
+    def _factors(self, t: Array) -> Array:
+        """a_k/s², along a last axis."""
+        return (
+            np.stack([factor(t, t) for factor in self._drift.values()], axis=-1)
+            / self.size(t)[..., None] ** 2
+        )
+
+    @cached_property
+    def _simplex(self) -> tuple[Array, Array, Array]:
+        """The corners' times, each as far as can be from the flat that those before it span; and how to weigh them."""
+        factors = self._factors(self.times)
+        scale = np.abs(factors).max(axis=0) + 1e-300
+        chosen = [int(np.linalg.norm(factors / scale - (factors / scale).mean(axis=0), axis=1).argmax())]
+        rest = (factors - factors[chosen[0]]) / scale
+        while (sizes := np.linalg.norm(rest, axis=1)).max() > 1e-11:
+            chosen.append(int(sizes.argmax()))
+            rest -= np.outer(rest @ rest[chosen[-1]], rest[chosen[-1]]) / sizes.max() ** 2
+        edges = (factors[chosen[1:]] - factors[chosen[0]]) / scale
+        return self.times[chosen], factors[chosen[0]], np.linalg.pinv(edges) / scale[:, None]
+
+    @cached_property
+    def corners(self) -> list[tuple[Expr, Expr]]:
+        """Equations with no time, on the clock τ. If there is an obstacle, the equation itself at a few times."""
+        if self.obstacle:
+            return [(self.f.frozen(t), self.g.frozen(t)) for t in self.times[:5].tolist()]
+        rows = self._factors(self._simplex[0]).tolist()
+        return [
+            (sum((constant(a) * f for a, f in zip(row, self._drift, strict=True)), ZERO), self.noise)
+            for row in rows
+        ]
+
+    def weights(self, t: Array) -> Array:
+        """Of the corners at each time, along a last axis. They add up to 1."""
+        _, first, inverse = self._simplex
+        others = (self._factors(t) - first) @ inverse
+        return np.concatenate([1 - others.sum(axis=-1, keepdims=True), others], axis=-1)
+
+    @cached_property
+    def gentle(self) -> float:
+        """A step over which every part of f and g changes little, apart from its breaks."""
+        t, rates = self.times, [1e-300]
+        with np.errstate(all="ignore"):
+            for part in (part for part in self._parts if part.op != "t"):
+                values = part(t, t)
+                rates.append(np.abs(part.rate(t, t)).max() / (np.ptp(values) or 1) / 2)
+            if self.obstacle:
+                x = self._states[:, None]
+                rates += [
+                    np.nanmax(np.abs(e.rate(x, t[:512]))) / np.nanmax(np.abs(e(x, t[:512])))
+                    for e in (self.f, self.g)
+                ]
+            else:
+                x = np.full(t.shape, self._anchor)
+                rates.append(2 * np.abs(self.g.rate(x, t) / self.g(x, t)).max())
+        return float(
+            np.clip(_GENTLE / np.nanmax(rates), (self.end - self.start) * 2.0**-24, self.end - self.start)
+        )

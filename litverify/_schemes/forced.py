@@ -1,0 +1,344 @@
+"""The Lamperti methods where f and g depend on time.
+
+A step is that of an equation with no time, on the clock τ = ∫s²dt: the one whose H is the average over the step. Its
+table is a weighted sum of a few, so it runs on the same kernels, and is halved and meets the ends in the same way.
+With the term s'·(I_(0,1) − hΔB/2) in its noise, it has order 2.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from litverify._base.errors import AssumptionError, LimitError
+from litverify._base.inputs import Array, Indices
+from litverify._equation.assumptions import Breach, regularity
+from litverify._equation.equation import Equation
+from litverify._noise.multi_indices import Word
+from litverify._noise.source import Track
+from litverify._noise.stream import Stream
+from litverify._schemes.adaptive import CARE, Adaptive, HalvingSteps, covered, walls_of
+from litverify._schemes.end_kernels import CELLS, Ends, Zone
+from litverify._schemes.lit import coefficients, lit_words
+from litverify._schemes.lit_kernels import Bounds, Draws
+from litverify._schemes.method import Stepper
+from litverify._schemes.reachable import End
+from litverify._schemes.step_size import longest_steps, rate
+from litverify._transform.chart import number
+from litverify._transform.chebyshev import Window
+from litverify._transform.table import HEADER, Lookup, Table
+
+HIGHEST = 2.0
+_MOST_CORNERS = 7
+_BIAS = 0.003
+"""The largest error, in deviations, from holding H at its average over a step."""
+
+
+@dataclass(frozen=True)
+class Forced(Adaptive):
+    """Of order 2 at most. Without `adapts`, it takes the steps that it is given."""
+
+    adapts: bool = True
+
+    @property
+    def halves(self) -> bool:  # type: ignore[override]
+        return self.adapts
+
+    @property
+    def words(self) -> tuple[Word, ...]:
+        return lit_words(HIGHEST if self.order > 1 else 1)
+
+    def breaches(self, equation: Equation) -> list[Breach]:
+        obstacle = equation.forcing.obstacle
+        if equation.analysis.noiseless:
+            return []
+        if not obstacle and len(equation.analyses) > _MOST_CORNERS:
+            obstacle = f"f has more than {_MOST_CORNERS - 1} independent factors that depend on time"
+        if obstacle:
+            return [Breach(None, 0, f"{obstacle}, as the Lamperti methods need. Use method='em', or law.")]
+        if self.adapts:
+            return super().breaches(equation)
+        return next(filter(None, (each.breaches(regularity(self.order)) for each in equation.analyses)), [])
+
+    def noise_scales(self, equation: Equation, T: float) -> tuple[float, float]:
+        scale, curvature = super().noise_scales(equation, T)
+        speed = (
+            1.0
+            if equation.analysis.noiseless
+            else float(np.mean(equation.forcing.size(equation.forcing.times) ** 2))
+        )
+        return min(scale / speed, 10 * equation.forcing.gentle), curvature * speed**2
+
+    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
+        if equation.analysis.noiseless:
+            return super().start(equation, x0, paths, T)
+        return ForcedSteps(equation, self, x0, paths, T)
+
+
+def _drifts(equation: Equation, level: int, u: Array) -> Array:
+    """H, H' and H'' at each corner, shaped (corners, points, 3)."""
+    return np.array([each.transform.drift(level, 2)(u) for each in equation.analyses])
+
+
+def _quadratic(weights: Array) -> Array:
+    """The weights of the corners and of the midpoints between them, for a polynomial of degree 2 in H."""
+    pairs = [4 * weights[..., i] * weights[..., j] for i, j in combinations(range(weights.shape[-1]), 2)]
+    return np.concatenate([weights * (2 * weights - 1), *(pair[..., None] for pair in pairs)], axis=-1)
+
+
+class _Tables(NamedTuple):
+    tagged: Table
+    walls: tuple[bool, bool]
+    terms: Array
+    """For each corner and midpoint, each term of order 2 and then 1, and each row of `tagged`: its polynomial."""
+
+
+@lru_cache(maxsize=16)
+def _tables(equation: Equation, ends: tuple[End, ...], level: int, horizon: float | None) -> _Tables:
+    transform, count = equation.transform, len(equation.analyses)
+    mixes = np.vstack(
+        [np.eye(count), *(np.eye(count)[[i, j]].mean(axis=0) for i, j in combinations(range(count), 2))]
+    )
+    window = transform.drift(level, 2).window
+    for each in equation.analyses:
+        window = window.meet(covered(each, ends, HIGHEST, level) or each.transform.drift(level, 2).window)
+    central = np.max([each.transform.central_sizes(2) for each in equation.analyses], axis=0)
+
+    def sample(u: Array) -> Array:
+        return np.hstack(
+            [coefficients(HIGHEST, H) for H in np.tensordot(mixes, _drifts(equation, level, u), 1)]
+        )
+
+    def floor(u: Array) -> Array:
+        return (
+            np.tile(
+                coefficients(HIGHEST, np.abs(_drifts(equation, level, u)).max(axis=0) + central), len(mixes)
+            )
+            + 1e-290
+        )
+
+    crowd = [y for end in ends for y in end.knots().tolist()]
+    table = transform.in_y(level, sample, transform.drift(level, 2), window, floor, crowd, tolerance=1e-13)
+    walls, weights = walls_of(transform, level, window), equation.forcing.weights(equation.forcing.times)
+    extremes = weights[np.union1d(weights.argmin(axis=0), weights.argmax(axis=0))]
+    tags = np.array(
+        [
+            longest_steps(
+                transform,
+                level,
+                table,
+                walls,
+                horizon,
+                CARE if ends else 1.5,
+                partial(_mixed, equation, level, mix, window),
+            )
+            for mix in extremes
+        ]
+    )
+    least = np.take_along_axis(tags, np.abs(np.nan_to_num(tags)).argmin(axis=0)[None], 0)[0]
+    one = np.zeros((*table.powers.shape[:2], 1))
+    one[:, 0] = 1
+
+    def packed(powers: Array) -> Array:
+        return Table(table.edges, powers * np.eye(4)[0], table.unit, table.closed, least).lookup.rows
+
+    columns = [*np.split(table.powers, table.powers.shape[2], axis=2), one]
+    tagged = Table(table.edges, table.powers[..., :4], table.unit, table.closed, least)
+    return _Tables(tagged, walls, np.array([_body(tagged, packed(column))[:, 0, :, 0] for column in columns]))
+
+
+def _mixed(equation: Equation, level: int, mix: Array, window: Window, u: Array) -> Array:
+    return np.tensordot(mix, _drifts(equation, level, u.clip(window.low, window.high)), 1)
+
+
+def _body(table: Table, rows: Array) -> Array:
+    """A view of packed rows, shaped (rows, pairs of columns, powers, 2)."""
+    return rows.reshape(-1, int(table.lookup.stride))[:, int(HEADER) :].reshape(-1, 2, 8, 2)
+
+
+class _Averages(NamedTuple):
+    """Over each of some steps."""
+
+    lengths: Array
+    """In τ."""
+    weights: Array
+    means: Array
+    tilts: Array
+    """∫s dB is about mean·ΔB + tilt·(I_(0,1) − hΔB/2), with the right variance."""
+
+
+def _averages(equation: Equation, starts: Array, h: float) -> _Averages:
+    forcing, (points, weights) = equation.forcing, leggauss(3)
+    parts = min(math.ceil(h / forcing.gentle), 256)
+    places, weights = (
+        ((np.arange(parts)[:, None] + (1 + points) / 2) / parts).ravel(),
+        np.tile(weights, parts) / 2 / parts,
+    )
+    t = starts[:, None] + h * places
+    s = forcing.size(t)
+    squares, mean, tilt = s**2 @ weights, s @ weights, 12 * s @ (weights * (places - 0.5))
+    stretch = np.sqrt(squares / (mean**2 + tilt**2 / 12))
+    mix = np.einsum("sp,spc->sc", s**2 * weights, forcing.weights(t)) / squares[:, None]
+    return _Averages(h * squares, mix, mean * stretch, tilt * stretch / h)
+
+
+class ForcedSteps(HalvingSteps):
+    """One step at a time, each with a table of its own."""
+
+    method: Forced
+
+    def __init__(self, equation: Equation, method: Forced, x0: Array, paths: int, T: float) -> None:
+        super().__init__(equation, method, x0, paths, T)
+        self.equation, self._now = equation, equation.span[0]
+        self._speed = float(equation.forcing.size(equation.forcing.times).max()) ** 2
+        self.horizon = 4.0 ** math.ceil(math.log2(T * self._speed) / 2)
+        self._sides = [_Side(equation, end) for end in self.ends]
+
+    def table(self, level: int, horizon: float | None) -> tuple[Table, tuple[bool, bool]]:
+        return _tables(self.equation, self.ends, level, horizon)[:2]
+
+    def longest(self) -> Array:
+        return super().longest() / self._speed
+
+    def clock(self, track: Track, step: int) -> float:
+        return 0.0
+
+    def _take(self, track: Track, draws: Draws, tile: Array, steps: range, saved: Indices) -> Array:
+        """A step in which a coefficient jumps is taken as the finest steps of the noise."""
+        out, h, jumps = np.empty((saved.size, self.state.size)), track.h, self.equation.forcing.breaks
+        parts = track.noise.steps // track.steps if isinstance(track.noise, Stream) else 1
+        for first in steps[::1024]:
+            some = range(first, min(first + 1024, steps.stop))
+            starts = self._now + h * np.arange(len(some))
+            averages = _averages(self.equation, starts, h)
+            broken = np.searchsorted(jumps, starts + h * (1 - 1e-9)) > np.searchsorted(
+                jumps, starts + h * 1e-9
+            )
+            for j, k in enumerate(some):
+                if broken[j] and parts > 1:
+                    fine, own = (
+                        track._replace(steps=track.steps * parts, h=h / parts),
+                        range(k * parts, (k + 1) * parts),
+                    )
+                    self._take(fine, self._room, fine.draw(self.words, own), own, saved[:0])
+                else:
+                    self._step = _Averages(*(part[j] for part in averages))
+                    self._ruled, self._now = None, float(starts[j])
+                    super()._take(
+                        track,
+                        draws,
+                        tile[:, k - steps.start, None] if tile.size else tile,
+                        range(k, k + 1),
+                        saved[:0],
+                    )
+                self._now = float(starts[j]) + h
+                if (row := np.searchsorted(saved, k + 1)) < saved.size and saved[row] == k + 1:
+                    out[row] = self.state
+        return out
+
+    def _lookup(self, columns: Array) -> Lookup:
+        """The table whose four columns are these sums of the terms of order 2 and of 1."""
+        tagged, _, terms = self._tables
+        weights = np.vstack([np.kron(_quadratic(self._step.weights)[:, None], columns[:-1]), columns[-1]])
+        rows = tagged.lookup.rows.copy()
+        mixed = (weights.T @ terms.reshape(len(terms), -1)).reshape(2, 2, -1, 8)
+        _body(tagged, rows)[:] = mixed.transpose(2, 0, 3, 1)
+        return tagged.lookup._replace(rows=rows)
+
+    def rule(self, track: Track) -> tuple[Lookup, Bounds]:
+        (length, weights, mean, tilt), refinable = self._step, isinstance(track.noise, Stream)
+        self._tables = _tables(self.equation, self.ends, self.level, self.horizon if refinable else None)
+        columns, s, beside = np.zeros((5, 4)), math.sqrt(length / track.h), [Zone(), Zone()]
+        # The terms are H, HH' + H''/2, H' and H''. The columns go with 1, I_(1,0), I_(1,1,0) and ΔB.
+        if self.method.order > 1:
+            columns[0, 0], columns[1, 0], columns[2, 1], columns[3, 2] = length, length**2 / 2, s**3, s**4
+            columns[4, 1], columns[4, 3] = -tilt, mean - 1 + tilt * track.h / 2
+        else:
+            columns[0, 0], columns[4, 1] = length, s - 1
+        rates = np.zeros((2, CELLS + 1))
+        for side in self._sides:
+            place = int(side.end.inward < 0)
+            beside[place], rates[place] = side.zone(track.h * self._speed, weights)
+        bounds = self.bounds(track, float(length), Ends((beside[0], beside[1]), rates))
+        return self._lookup(columns), bounds if self.method.adapts and refinable else Bounds(
+            bounds.low, bounds.high
+        )
+
+    def mend(self, track: Track, step: int, lanes: Indices, dB: Array, new: Array) -> bool:
+        if not (self.method.adapts and isinstance(track.noise, Stream)):
+            if any(self._tables.walls) and not np.isnan(new[lanes]).any():
+                raise AssumptionError(
+                    "A step went too near an end. Use the default method with a seed, or shorter steps."
+                )
+            return False
+        self._coefficients, before = self._lookup(np.eye(5, 4)), self._hits.copy()
+        self._hits[before < math.inf] = -1  # so that the kernel leaves them
+        done = super().mend(track, step, lanes, dB, new)
+        since = self._now - self.equation.span[0] + self._hits * track.h / self._step.lengths
+        self._hits[:] = np.minimum(before, np.where(self._hits < 0, math.inf, since))
+        return done
+
+
+class _Side:
+    """A reachable end at each corner."""
+
+    def __init__(self, equation: Equation, end: End) -> None:
+        self.end, self.corners = end, _corners(equation, end)
+        self.deltas, self.mus = np.transpose([(each.delta, each.mu) for each in self.corners])
+        self.longest = min(each.longest for each in self.corners) / (len(self.corners) - 1 or 1)
+        if (self.deltas != 1).any():
+            self.mus = 0 * self.mus
+        self._drifts = lru_cache(maxsize=4)(self._at_points)
+
+    def _at_points(self, h: float) -> tuple[Array, Array]:
+        z = max(self.corners, key=lambda each: abs(each.mu)).points(h)
+        return z, np.array([each.drift(z) for each in self.corners])
+
+    def zone(self, h: float, weights: Array) -> tuple[Zone, Array]:
+        z, drifts = self._drifts(h := min(h * (1 + 1e-9), self.longest))
+        delta = max(float(weights @ self.deltas), -math.inf if self.end.absorbs else 1e-300)
+        return self.end.zone_of(h, z, weights @ drifts, delta, float(weights @ self.mus))
+
+
+@lru_cache(maxsize=16)
+def _corners(equation: Equation, end: End) -> list[End]:
+    found = [End(each, end.side, end.fate) for each in equation.analyses]
+    if not all(each.near for each in found):
+        raise LimitError(
+            f"A drift that depends on time and carries paths to x={number(end.x)} is not supported. Use law."
+        )
+    return found
+
+
+def forcing_step(stepper: ForcedSteps, t: Array, y: Array) -> float:
+    """The longest step over which H may be held at its average, for paths that are at y, shaped (times, paths)."""
+    equation, forcing = stepper.equation, stepper.equation.forcing
+    shift, speed = 1e-5 * forcing.gentle, forcing.size(t) ** 2
+    changes = [
+        np.diff(forcing.weights(t + np.array([[side * shift], [2 * side * shift]])), axis=0)[0] / shift
+        for side in (1, -1)
+    ]
+    change = np.where(
+        np.abs(changes[0]).sum(1, keepdims=True) < np.abs(changes[1]).sum(1, keepdims=True), *changes
+    )
+    low, high = stepper.table(stepper.level, stepper.horizon)[0].edges[[1, -2]]
+    u = equation.transform.u(y.clip(low, high).ravel())
+    H = equation.transform.reaching(lambda level: _drifts(equation, level, u)).reshape(-1, *y.shape, 3)
+    r = rate(np.einsum("tc,ctpk->tpk", forcing.weights(t), H)) + 1e-300
+    with np.errstate(all="ignore"):
+        push = np.abs(np.einsum("tc,ctp->tp", change, H[..., 0])) * np.sqrt(
+            np.minimum(stepper.horizon, 1 / r)
+        )
+        stiff = 2 * _BIAS / (push * ((y > low) & (y < high)))
+        steps = np.maximum(stiff, np.sqrt(6 * stiff / (r * speed[:, None])))
+        found = [forcing.gentle, float(np.quantile(np.nan_to_num(steps, nan=1e300), 0.2, axis=1).min())]
+    for end in (end for end in stepper.ends if not end.absorbs):  # the mass beside it is a power of δ
+        deltas = np.array([each.delta for each in _corners(equation, end)])
+        found.append(
+            4 * _BIAS / max(float(np.abs(change @ deltas / (forcing.weights(t) @ deltas)).max()), 1e-300)
+        )
+    return max(min(found), forcing.gentle / 1024)
