@@ -2,10 +2,13 @@
 
 It holds the results of the helpers in `litverify.testing`, and a row for each test marked
 `@pytest.mark.litverify("subject")`. The library itself is imported only to write it.
+
+pytest loads this file in every project of the environment, so it uses nothing that old versions of pytest lack.
 """
 
+from __future__ import annotations
+
 import re
-import shlex
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
@@ -27,26 +30,30 @@ def pytest_configure(config: pytest.Config) -> None:
     option, setting = config.getoption("--litverify-report"), config.getini("litverify_report")
     if (option or setting) and not hasattr(config, "workerinput"):
         folder = config.invocation_params.dir / option if option else config.rootpath / setting
-        config.pluginmanager.register(
-            _Gatherer(folder, shlex.join(["pytest", *config.invocation_params.args]))
-        )
+        config.pluginmanager.register(_Gatherer(folder, ["pytest", *map(str, config.invocation_params.args)]))
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, Any]:
-    report = yield
-    marker = item.get_closest_marker("litverify")
-    # xdist carries a report's plain attributes to the main process.
-    report.litverify = {
-        "reports": pending.copy(),
-        "subject": str(marker.args[0]) if marker and marker.args else None,
-    }
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
+    outcome = yield
+    if outcome.excinfo is None:
+        # xdist carries a report's plain attributes to the main process.
+        outcome.get_result().litverify = {"reports": pending.copy(), "subject": _subject(item)}
     pending.clear()
-    return report
+
+
+def _subject(item: pytest.Item) -> str | None:
+    """A marker that gives none stands for the test's file."""
+    marker = item.get_closest_marker("litverify")
+    if marker is None:
+        return None
+    return str(
+        marker.args[0] if marker.args else marker.kwargs.get("subject", item.nodeid.partition("::")[0])
+    )
 
 
 class _Gatherer:
-    def __init__(self, folder: Path, command: str) -> None:
+    def __init__(self, folder: Path, command: list[str]) -> None:
         self.folder, self.command = folder, command
         self.reports: list[tuple[str, int, str]] = []
         self.outcomes: dict[tuple[str, str], list[str]] = {}
@@ -61,7 +68,9 @@ class _Gatherer:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         if not (self.reports or self.outcomes):
             return
+        from litverify._base.console import command_line
         from litverify._base.errors import LitverifyError
+        from litverify._base.ownership import check_replaceable
         from litverify._report.contents import Check, Report, combined, run_record
         from litverify._report.page import write
 
@@ -76,8 +85,11 @@ class _Gatherer:
             checks.append(Check(subject, claim[:1].upper() + claim[1:], verdict, detail))
         sections = [section for part in parts for section in part.sections]
         try:
+            check_replaceable(self.folder, ("results.json", "index.html"), "--litverify-report")
             page = write(
-                Report("Verification by pytest", checks, sections, run_record(self.command, None)),
+                Report(
+                    "Verification by pytest", checks, sections, run_record(command_line(self.command), None)
+                ),
                 self.folder,
             )
             terminalreporter.write_line(f"litverify report: {page}")

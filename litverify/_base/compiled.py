@@ -5,10 +5,7 @@ round alike, and a path is the same to the bit wherever it falls in a batch.
 """
 
 import math
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,33 +16,28 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from litverify._base.errors import InputError
+from litverify._base.kernel_cache import cached
+
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 DEGREE = 7
 
-
-@cache
-def _fingerprint() -> str:
-    """Numba watches only a kernel's own file, so the cache's name must follow the pieces in other files."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    pieces = b"".join(
-        text
-        for text in sources
-        if any(word in text for word in (b"@inline", b"@kernel", b"@bare", b"llvmlite"))
+if numba.config.DISABLE_JIT:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but litverify's kernels hold machine instructions and run only when compiled. "
+        "Unset it, or set NUMBA_DISABLE_JIT=0."
     )
-    return f"_{zlib.crc32(pieces):x}"
 
 
 def kernel(function: _F) -> _F:
     """Compile on first use, cache on disk, and release the GIL."""
-    function.__qualname__ += _fingerprint()
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_F, cached(function, numba.njit(nogil=True, error_model="numpy")))
 
 
 def bare(function: _F) -> _F:
     """A kernel that is handed all its memory, and so is spared the counting of references."""
-    function.__qualname__ += _fingerprint()
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return cast(_F, cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=False)))
 
 
 def inline(function: _F) -> _F:

@@ -3,6 +3,7 @@
 import textwrap
 from dataclasses import dataclass
 
+from litverify._base.console import for_console
 from litverify._equation.asymptotics import bounded, probe
 from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, equation_of
@@ -39,6 +40,7 @@ class Diagnosis:
     """ "fail" if no method applies, "inconclusive" if an end is undecided, and else "pass"."""
     _text: str
 
+    @for_console
     def __repr__(self) -> str:
         return self._text
 

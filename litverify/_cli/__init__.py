@@ -1,37 +1,84 @@
-"""The `litverify` command. Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive."""
+"""The `litverify` command. Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 70 internal error."""
 
+import os
+import signal
 import sys
+import threading
+import traceback
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
+from litverify._base.console import printable, say
 from litverify._base.errors import LitverifyError
-from litverify._cli.arguments import parser
+from litverify._cli.arguments import parse
+from litverify._cli.examples import example
+from litverify._cli.heartbeat import Heartbeat
+
+INTERNAL_ERROR = 70
+"""EX_SOFTWARE of sysexits.h."""
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does, so that no part file is left."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    options = parser().parse_args(words)
-    options.words = words
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="litverify")
     try:
-        from litverify._cli import commands
-
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
-            return int(getattr(commands, options.command)(options))
+        with _stopping_cleanly():
+            status = _run(parse(list(sys.argv[1:] if argv is None else argv)))
+            sys.stdout.flush()
+            return status
     except LitverifyError as error:
-        _say(str(error))
+        say(str(error))
         return 2
     except MemoryError:
-        _say("There is not enough memory. Use fewer paths, or save fewer times.")
+        say("There is not enough memory. Use fewer paths, or save fewer times.")
         return 2
-    except KeyboardInterrupt:
-        _say("Stopped.")
-        return 130
+    except KeyboardInterrupt as stop:
+        say("Stopped.")
+        return 143 if isinstance(stop, _Terminated) else 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        say(f"The system refused a file or a stream: {error}.")
+        return 2
+    except Exception:
+        print(printable(traceback.format_exc(), sys.stderr), file=sys.stderr)
+        say("This is an error in litverify, and no verdict. Please report it with the lines above.")
+        return INTERNAL_ERROR
 
 
-def _say(text: str) -> None:
-    print(f"litverify: {text}", file=sys.stderr)
+def _run(options: Namespace) -> int:
+    if options.command == "example":
+        return example(options.name)
+    with Heartbeat() as heartbeat, warnings.catch_warnings():
+        from litverify._cli.commands import COMMANDS
+        from litverify._cli.progress import watching_compiler
+
+        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        with watching_compiler(heartbeat):
+            return COMMANDS[options.command](options)
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    def stop(*_: object) -> None:
+        raise _Terminated
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if ours:
+        signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)

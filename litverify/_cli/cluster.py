@@ -29,7 +29,7 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     with client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
-            yield client.get_executor(pure=False)
+            yield client
         except (OSError, KilledWorker, CancelledError, ModuleNotFoundError) as error:
             cause = f"{type(error).__name__}: {error}"
             raise InputError(

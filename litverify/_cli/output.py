@@ -1,7 +1,7 @@
 """Where a command writes, and what it prints."""
 
-import shlex
-import sys
+import os
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,16 +10,30 @@ from itertools import count, groupby
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from litverify._base.console import command_line, printable, say, show
+from litverify._base.errors import InputError
 from litverify._base.files import make_folder
+from litverify._base.ownership import check_replaceable
 from litverify._report.contents import Report
 from litverify._report.page import write
 
 STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _STYLES = {"pass": "green", "fail": "bold red", "inconclusive": "yellow"}
+_FILE_ENDING = re.compile(
+    r"\.(csv|tsv|txt|dat|xlsx?|json|toml|ya?ml|np[yz]|parquet|feather|pkl|h5|hdf5|nc|mat|rds|gz|zip"
+    r"|png|jpe?g|gif|tiff?|svg|pdf|eps|html?|md|tex|py)",
+    re.IGNORECASE,
+)
+_BATCH = re.compile(r"[0-9a-f]{24}-\d+-\d+\.npz|\.[0-9a-f]{12}\.part")
+
+
+def check_folder_name(out: Path | None, wanted: str = "a folder, such as results") -> None:
+    """Refuse to make a folder whose name shows that a file was meant."""
+    if out is not None and _FILE_ENDING.fullmatch(out.suffix) and not os.path.exists(out):
+        raise InputError(f"--out {out} must be {wanted}.")
 
 
 @contextmanager
@@ -41,21 +55,29 @@ def folder(out: Path | None, command: str) -> Iterator[Path]:
 
 
 @contextmanager
+def report_folder(out: Path | None, command: str) -> Iterator[Path]:
+    """A `folder` in which a report replaces nothing of the user's."""
+    check_folder_name(out)
+    with folder(out, command) as made:
+        check_replaceable(made, ("results.json", "index.html"))
+        yield made
+
+
+@contextmanager
 def checkpoint(out: Path, seed: int) -> Iterator[Path]:
     """A folder for finished batches, which is removed once the work is written."""
     batches = out / "unfinished"
     try:
         yield batches
-        for path in (*batches.glob("*-*-*.npz"), *batches.glob(".*.part")):
-            path.unlink()
+        for path in list(batches.glob("*")):
+            if _BATCH.fullmatch(path.name):
+                path.unlink()
     finally:
         with suppress(OSError):
             batches.rmdir()
-        if batches.exists():
-            print(
-                f"Finished batches are kept. To resume, repeat with --seed {seed} --out {out}",
-                file=sys.stderr,
-            )
+        if any(_BATCH.fullmatch(path.name) for path in batches.glob("*")):
+            flags = command_line(["--seed", str(seed), "--out", str(out)])
+            say(f"Finished batches are kept. To resume, repeat with {flags}")
 
 
 def repeating(options: Namespace, seed: int | None) -> str:
@@ -66,47 +88,7 @@ def repeating(options: Namespace, seed: int | None) -> str:
             next(words)
         elif not word.startswith(("--out=", "--seed=")):
             kept.append(word)
-    return shlex.join(kept if seed is None else [*kept, "--seed", str(seed)])
-
-
-class Stages:
-    """Progress through named stages: a bar on a terminal, and a line for each stage elsewhere."""
-
-    def __init__(self, total: int) -> None:
-        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-        console = Console(stderr=True)
-        self._bar = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
-        self._task, self._done, self._total = self._bar.add_task("", total=total), -1, total
-        self._name, self._tenths = "", 0
-
-    def __enter__(self) -> "Stages":
-        self._bar.live.transient = True
-        self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
-            self._bar.stop()
-
-    def begin(self, name: str) -> None:
-        self._done, self._name, self._tenths = self._done + 1, name, 0
-        self._bar.update(self._task, description=name, completed=self._done)
-        if self._bar.disable:
-            self._line("")
-
-    def __call__(self, share: float) -> None:
-        """`share` of the current stage is done."""
-        self._bar.update(self._task, completed=self._done + share)
-        if (
-            self._bar.disable
-            and 10 > int(10 * share) > self._tenths
-            and (self._bar.tasks[0].elapsed or 0) > 10
-        ):
-            self._tenths = int(10 * share)
-            self._line(f": {share:.0%}")
-
-    def _line(self, more: str) -> None:
-        self._bar.console.out(f"[{self._done + 1}/{self._total}] {self._name}{more}", highlight=False)
+    return command_line(kept if seed is None else [*kept, "--seed", str(seed)])
 
 
 def conclude(report: Report, out: Path) -> int:
@@ -117,11 +99,15 @@ def conclude(report: Report, out: Path) -> int:
     for subject, checks in groupby(report.checks, key=lambda check: check.subject):
         table = Table(box=None, show_header=False)
         for check in checks:
-            table.add_row(Text(check.verdict, _STYLES[check.verdict]), Text(check.claim), Text(check.detail))
-        console.print(Text(subject, "bold"), table, "")
+            table.add_row(
+                Text(check.verdict, _STYLES[check.verdict]),
+                Text(printable(check.claim)),
+                Text(printable(check.detail)),
+            )
+        console.print(Text(printable(subject), "bold"), table, "")
     passed = sum(check.verdict == "pass" for check in report.checks)
     console.print(
         Text(f"{report.verdict}: {passed} of {len(report.checks)} checks pass.", _STYLES[report.verdict])
     )
-    console.out(f"Report: {page}")
+    show(f"Report: {page}")
     return STATUS[report.verdict]

@@ -1,5 +1,6 @@
 """Arrays over time as CSV or NPZ, with a plot beside them."""
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.files import replacing
 from litverify._base.inputs import Array
+from litverify._base.ownership import check_replaceable, is_ours, signed, spare
+from litverify._cli.output import check_folder_name
 from litverify._convergence.figures import paths_figure
 from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law
@@ -20,7 +23,6 @@ _SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
 
 
 class Output(NamedTuple):
-    stem: str
     method: str
     arrays: dict[str, Any]
     """The first is the one that the others follow: the times, or for a law the shares."""
@@ -41,7 +43,6 @@ def of_paths(found: Solution, csv: bool) -> Output:
     headline += f" {absorbed:,} are absorbed." if absorbed else ""
     figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "", found.hit_time)
     return Output(
-        "paths",
         found.method,
         {"t": found.t} | columns,
         figure,
@@ -70,7 +71,7 @@ def of_summary(found: Ensemble, csv: bool) -> Output:
     headline = f"{found.method}: {found.paths:,} paths have {moments} at t = {found.t[-1]:g}."
     for end, share in zip(found.sde.domain, found.absorbed[:, -1], strict=True):
         headline += f" {share:.2%} are absorbed at {end:g}." if share else ""
-    return Output("summary", found.method, {"t": found.t} | arrays, figure, headline)
+    return Output(found.method, {"t": found.t} | arrays, figure, headline)
 
 
 def of_law(found: Law) -> Output:
@@ -92,7 +93,7 @@ def of_law(found: Law) -> Output:
         "quantile": found.quantile(shares),
         "density": found.pdf(found.quantile(shares)),
     }
-    return Output("law", "", arrays, law_figure(found), "\n".join(lines))
+    return Output("", arrays, law_figure(found), "\n".join(lines))
 
 
 class Target(NamedTuple):
@@ -106,19 +107,29 @@ class Target(NamedTuple):
     def of(cls, out: Path | None, kind: str | None) -> "Target":
         ending = out.suffix.lower()[1:] if out else ""
         if out is None or ending not in ("csv", "npz"):
-            if ending in ("txt", "tsv", "xlsx", "json", "npy", "png", "parquet", "h5", "mat", "gz"):
-                raise InputError(f"--out {out} must be a folder, or a file that ends in .csv or .npz.")
+            check_folder_name(out, "a folder, or a file that ends in .csv or .npz")
             return cls(out, None, kind != "npz")
         if kind not in (None, ending):
             raise InputError(f"--format {kind} contradicts --out {out}.")
         return cls(out.parent, out.name, ending == "csv")
 
-    def write(self, folder: Path, output: Output, about: dict[str, str], title: str) -> list[Path]:
-        """A CSV has a row for each time and a column for each array. An NPZ holds `about` too."""
-        from litverify._report.plots import image
+    def file(self, folder: Path, stem: str, model: Path) -> Path:
+        """Where the arrays go. Call this before long work, so that a refusal loses none of it."""
+        path = folder / (self.name or f"{stem}.{'csv' if self.csv else 'npz'}")
+        if self.name is None:
+            check_replaceable(folder, [path.name])
+        elif os.path.isdir(path):
+            raise InputError(f"--out {path} is a folder with the name of a file. Give another name.")
+        elif os.path.exists(path) and path.samefile(model):
+            raise InputError(f"--out {path} is the model file itself. Give another name.")
+        return path
 
-        path = folder / (self.name or f"{output.stem}.{'csv' if self.csv else 'npz'}")
-        arrays, picture = output.arrays, image(output.figure, "png", title)
+    def write(self, path: Path, output: Output, about: dict[str, str], title: str) -> list[Path]:
+        """A CSV has a row for each time and a column for each array. An NPZ holds `about` too.
+
+        The plot comes last, so that nothing is lost if it cannot be drawn.
+        """
+        arrays, again = output.arrays, is_ours(path)
         with replacing(path) as stream:
             if self.csv:
                 stream.write(",".join(arrays).encode() + b"\n")
@@ -134,10 +145,14 @@ class Target(NamedTuple):
                 np.savez(stream, **contents)
         files = [path]
         if self.csv and output.hit_time is not None:
-            files.append(path.with_name(f"{path.stem}_hit_time.csv"))
+            files.append(spare(path.with_name(f"{path.stem}_hit_time.csv"), reuse=again))
             with replacing(files[-1]) as stream:
                 rows = (f"{k},{time!r}\n" for k, time in enumerate(output.hit_time.tolist()))
                 stream.write("".join(["path,hit_time\n", *rows]).encode())
-        with replacing(path.with_suffix(".png")) as stream:
+        from litverify._report.plots import image  # Matplotlib is slow to load
+
+        picture = signed(image(output.figure, "png", title))
+        files.append(spare(path.with_suffix(".png")))
+        with replacing(files[-1]) as stream:
             stream.write(picture)
-        return [*files, path.with_suffix(".png")]
+        return files

@@ -64,7 +64,7 @@ def users_traceback() -> Iterator[None]:
         yield
     except (LitverifyError, MemoryError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         ours, frames = Path(__file__).parents[1], traceback.extract_tb(error.__traceback__)
         calls = [k for k, frame in enumerate(frames) if (Path(frame.filename).name, frame.name) in _CALLERS]
         if not calls:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, shown, whole
 from litverify._convergence.measurement import Measurement, Reference, measure
@@ -82,6 +83,7 @@ class Study:
         """The same paths in another L^p norm."""
         return study_of(self._measured.with_p(positive("p", p)))
 
+    @for_console
     def __repr__(self) -> str:
         low, high = self.interval
         head = f"{self.method}: strong order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, real, reals, shown
 from litverify._equation.assumptions import refuse
@@ -112,6 +113,7 @@ class Law:
             return math.inf
         return self._expect(lambda x: (x - self.mean) ** 2, "The variance")
 
+    @for_console
     def __repr__(self) -> str:
         ends = "".join(
             f", {m:.6g} on {end:g}" for m, end in zip(self.absorbed, self.sde.domain, strict=True) if m > 1e-9

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.compiled import kernel
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, check_size, reals, shown, whole
 from litverify._equation.sde import SDE
@@ -72,6 +73,7 @@ class Ensemble:
         ]
         return np.moveaxis(np.array(rows), 0, -1)
 
+    @for_console
     def __repr__(self) -> str:
         size = f"{self.paths:,} paths at {self.t.size:,} times"
         return f"<Ensemble of {self.sde.name} by {self.method}: {size}, seed={self.seed}>"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from litverify._base.console import for_console
 from litverify._base.inputs import Array, check_size
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
@@ -78,6 +79,7 @@ class Solution:
         given = np.isinf(self.y) | (np.arange(self.t.size) == 0)
         return np.where(given, plain[0], exact[0]), np.where(given, plain[1], exact[1])
 
+    @for_console
     def __repr__(self) -> str:
         paths, times = self.x.shape
         return f"<Solution of {self.sde.name} by {self.method}: {paths} paths at {times} times, seed={self.seed}>"

@@ -2,16 +2,18 @@
 
 import math
 import os
+import pkgutil
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, TypeVar
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, LitverifyError
 from litverify._base.inputs import shown, whole
+from litverify._base.version import VERSION
 from litverify._noise.source import Tick, no_tick
 from litverify._runs.checkpoint import Checkpoint
 from litverify._schemes.functions import BATCH
@@ -38,12 +40,19 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = cores if threads is None else whole("threads", threads, most=4096)
         if executor is not None and not hasattr(executor, "submit"):
-            raise InputError(f"executor={shown(executor)} must be a concurrent.futures executor.")
+            raise InputError(
+                f"executor={shown(executor)} must be a concurrent.futures executor or a Dask Client."
+            )
         if not (isinstance(progress, bool | None) or callable(progress)):
             raise InputError(f"progress={shown(progress)} must be True, False or a function.")
         if not isinstance(checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint={shown(checkpoint)} must be the name of a folder.")
+        if executor is not None and hasattr(executor, "get_executor"):  # a Dask Client
+            executor = executor.get_executor(pure=False)
         self.executor, self.progress = executor, progress
+        self._client = _dask_client(executor)
+        if self._client is not None:
+            _check_cluster(self._client)
         self.checkpoint = None if checkpoint is None else Path(checkpoint)
 
     def cut(self, paths: int, steps: int, compiled: bool) -> list[range]:
@@ -95,10 +104,18 @@ class Workers:
                 while len(pending) < (4 * threads if self.executor is None else 256) and (
                     task := next(waiting, None)
                 ):
-                    pending.append(pool.submit(task, tick if self.executor is None else no_tick))
-                while not wait([pending[0]], timeout=0.1).done:
+                    if self.executor is None:
+                        pending.append(pool.submit(task, tick))
+                    else:
+                        pending.append(pool.submit(_on_worker, VERSION, task))
+                while not pending[
+                    0
+                ].done():  # `wait` alone never sees a future that was cancelled in the queue
+                    if self._client is not None and self._client.status == "closed":
+                        pending[0].cancel()
+                    wait([pending[0]], timeout=0.1)
                     report(min(max(done[0], finished / count), 1.0))
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
                 report(min(max(done[0], (finished + 1) / count), 1.0))
 
     def resumed(
@@ -133,6 +150,40 @@ class Workers:
         bar = stack.enter_context(Bar(console=Console(stderr=True), transient=True))
         task = bar.add_task("Solving", total=1)
         return lambda share: bar.update(task, completed=share)
+
+
+def _dask_client(executor: Executor | None) -> Any:
+    is_dask = type(executor).__module__.startswith("distributed.")
+    return getattr(executor, "_client", None) if is_dask else None
+
+
+def _check_cluster(client: Any) -> None:
+    """Ask with a function of the standard library, which a worker of any version can unpickle."""
+    for version in client.run(pkgutil.resolve_name, "litverify:__version__", on_error="return").values():
+        _check_version(version if isinstance(version, str) else "missing", VERSION)
+
+
+def _check_version(workers: str, callers: str) -> None:
+    if workers != callers:
+        raise InputError(
+            f"litverify is {callers} here and {workers} on a worker, so the paths could differ. "
+            f"Install litverify {callers} on every worker, and restart them."
+        )
+
+
+def _on_worker(version: str, task: Callable[[Tick], _T]) -> _T:
+    """Each batch checks again, since workers may join at any time."""
+    _check_version(VERSION, version)
+    return task(no_tick)
+
+
+def _result(future: Future[_T]) -> _T:
+    try:
+        return future.result()
+    except CancelledError:
+        raise LitverifyError(
+            "The executor cancelled a batch of paths, as it does when it is shut down. Run again with one that is open."
+        ) from None
 
 
 def _cancel(futures: Iterable[Future[Any]]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import shown
 from litverify._equation.equation import Equation
@@ -51,6 +52,7 @@ class Scheme:
         """One step. f, g, H and their derivatives are taken at its start, and X = Φ⁻¹(Y)."""
         return self._method.formula(bool(latex))
 
+    @for_console
     def __str__(self) -> str:
         return f"{self.name}: {self.formula()}" if self._method.built_in else self.name
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from litverify._base.console import for_console
 from litverify._convergence.study import Study
 from litverify._noise.multi_indices import Word
 from litverify._report.contents import Report, Verdict
@@ -45,6 +46,7 @@ class Result:
     def __bool__(self) -> bool:
         return self.verdict == "pass"
 
+    @for_console
     def __repr__(self) -> str:
         seed = "" if self.seed is None else f" (seed={self.seed})"
         lines, subject = [f"{self._report.title}: {self.verdict.upper()}{seed}"], None

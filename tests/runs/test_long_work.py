@@ -23,6 +23,7 @@ from litverify._cli import main
 from litverify._convergence import coupling
 
 pytestmark = pytest.mark.litverify("Clusters and long work")
+posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 SDE, MODEL = lv.models.allen_cahn(1), str(ROOT / "examples" / "allen_cahn.toml")
 
 
@@ -56,8 +57,9 @@ def test_threads_and_processes_give_the_local_results():
             assert_local(results(executor=pool))
 
 
+@posix
 def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(client, tmp_path):
-    assert_local(results(executor=client.get_executor()))
+    assert_local(results(executor=client))
     victim, killed = min(client.run(os.getpid).values()), []
 
     def kill(share):
@@ -84,7 +86,8 @@ def test_a_bad_address_is_named(capsys, monkeypatch):
     assert "Cannot reach a Dask scheduler at pigeon://loft" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@posix
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_path, stop, status):
     """Left alone, it would run for minutes."""
     words = f"solve {MODEL} --summary --paths 1e10 --steps 2 --seed 0 --out {tmp_path}".split()
@@ -97,14 +100,14 @@ def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_pa
         try:
             while not list(tmp_path.glob("unfinished/*.npz")) and run.poll() is None:
                 time.sleep(0.05)
-            run.send_signal(stop)
+            run.send_signal(getattr(signal, stop))
             error = run.communicate(timeout=60)[1].decode()
         finally:
             run.kill()
     assert (run.returncode, "Traceback" in error, "To resume" in error) == (
         status,
         False,
-        stop == signal.SIGINT,
+        stop == "SIGINT",
     )
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished"]
 

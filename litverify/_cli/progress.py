@@ -1,0 +1,82 @@
+"""What a command is doing, and how far it has come."""
+
+import sys
+from contextlib import AbstractContextManager
+from typing import Any, cast
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from litverify._base import kernel_cache
+from litverify._base.console import printable
+from litverify._cli.heartbeat import Heartbeat, bar_is_drawn
+
+
+class Stages:
+    """Progress through named stages: a bar on a terminal, and a line for each stage elsewhere."""
+
+    def __init__(self, total: int) -> None:
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        console = Console(stderr=True)
+        self._bar = Progress(*columns, TimeElapsedColumn(), console=console, disable=not console.is_terminal)
+        self._task, self._done, self._total = self._bar.add_task("", total=total), -1, total
+        self._name, self._tenths = "", 0
+
+    def __enter__(self) -> "Stages":
+        self._bar.live.transient = True
+        self._bar.start()
+        if not self._bar.disable:
+            bar_is_drawn.set()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            bar_is_drawn.clear()
+            self._bar.stop()
+
+    def begin(self, name: str) -> None:
+        name = printable(name, sys.stderr)
+        self._done, self._name, self._tenths = self._done + 1, name, 0
+        self._bar.update(self._task, description=name, completed=self._done)
+        if self._bar.disable:
+            self._line("")
+
+    def __call__(self, share: float) -> None:
+        """`share` of the current stage is done."""
+        self._bar.update(self._task, completed=self._done + share)
+        if (
+            self._bar.disable
+            and 10 > int(10 * share) > self._tenths
+            and (self._bar.tasks[0].elapsed or 0) > 10
+        ):
+            self._tenths = int(10 * share)
+            self._line(f": {share:.0%}")
+
+    def _line(self, more: str) -> None:
+        self._bar.console.out(f"[{self._done + 1}/{self._total}] {self._name}{more}", highlight=False)
+
+
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Numba compiles one kernel at a time, and inside it those that it calls."""
+
+    def __init__(self, heartbeat: Heartbeat) -> None:
+        self._heartbeat, self._depth = heartbeat, 0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        self._heartbeat.note = (
+            "compiling kernels, which cannot be cached here. To keep them, set NUMBA_CACHE_DIR to a writable folder."
+            if kernel_cache.unkept
+            else "compiling kernels, which later runs reuse."
+        )
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._heartbeat.note = ""
+
+
+def watching_compiler(heartbeat: Heartbeat) -> AbstractContextManager[None]:
+    """Have the heartbeat say when the time goes into compilation."""
+    return cast(AbstractContextManager[None], event.install_listener("numba:compile", _Compiling(heartbeat)))

@@ -1,0 +1,127 @@
+"""The commands that give a verdict and write a report: verify and paper."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from litverify._base.console import show
+from litverify._base.errors import InputError
+from litverify._base.inputs import whole
+from litverify._claims.paper import Experiments, experiments
+from litverify._claims.suite import Case, Stage, Suite, noise_checks, paper_cases
+from litverify._cli.cluster import executor_at
+from litverify._cli.model_options import model_of, optional_model
+from litverify._cli.output import (
+    STATUS,
+    checkpoint,
+    conclude,
+    repeating,
+    report_folder,
+)
+from litverify._cli.progress import Stages
+from litverify._cli.samples_file import read_samples
+from litverify._cli.user_code import load_scheme, users_traceback
+from litverify._noise.brownian import check_seed
+from litverify._report.contents import Check, Report, run_record
+from litverify._report.page import write
+from litverify._runs.workers import Workers
+from litverify._verify import scheme
+from litverify._verify.result import report_of
+from litverify._verify.samples import verify_law
+from litverify._verify.solver import verify_solver
+
+
+def verify(options: Namespace) -> int:
+    names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain")
+    given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    if options.samples is not None:
+        return _verify_samples(
+            options, [*given, *(name for name in ("scheme", "solver", "paths") if getattr(options, name))]
+        )
+    if stray := [name for name in ("column", "tolerance") if getattr(options, name) is not None]:
+        raise InputError(f"--{stray[0]} describes samples: give --samples too.")
+    if options.scheme is not None or options.solver is not None:
+        return _verify_scheme(options, given)
+    if given:
+        raise InputError(
+            f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme or --solver too."
+        )
+    seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
+    model = optional_model(options)
+    title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
+    with executor_at(options.scheduler) as executor:
+        workers = Workers(options.threads, executor)
+        suites = [
+            Suite(case, paths, seed, workers) for case in ([Case(model, model)] if model else paper_cases())
+        ]
+        with report_folder(options.out, "verify") as out:
+            return conclude(_run(options, title, seed, suites, [("noise", partial(noise_checks, seed))]), out)
+
+
+def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
+    if options.scheduler is not None:
+        raise InputError("Your code is verified on this machine: leave out --scheduler.")
+    if options.solver is not None and (options.scheme is not None or options.whole_path):
+        raise InputError("--solver is for a whole loop: leave out --scheme and --whole-path.")
+    seed, model = check_seed(options.seed), optional_model(options)
+    with report_folder(options.out, "verify") as out:
+        with users_traceback(), Stages(1) as progress:
+            progress.begin(f"Verifying {options.scheme or options.solver}")
+            given |= {"paths": options.paths, "seed": seed, **(model._asdict() if model else {})}
+            if options.solver is None:
+                found = scheme.verify(load_scheme(options.scheme), **given, threads=options.threads)
+            else:
+                found = verify_solver(load_scheme(options.solver, "--solver"), **given)
+        page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
+    show(found, f"Report: {page}")
+    return STATUS[found.verdict]
+
+
+def _verify_samples(options: Namespace, others: list[str]) -> int:
+    if others:
+        raise InputError(f"--{others[0].replace('_', '-')} has no meaning with --samples: leave it out.")
+    if options.model is None:
+        raise InputError("--samples needs the model that they are of: litverify verify MODEL --samples FILE.")
+    (sde, x0, T), samples = model_of(options, long_run=True), read_samples(options.samples, options.column)
+    with report_folder(options.out, "verify") as out:
+        found = verify_law(samples, sde, x0, T, tolerance=options.tolerance or 0)
+        page = write(replace(report_of(found), run=run_record(repeating(options, None), None)), out)
+    show(found, f"Report: {page}")
+    return STATUS[found.verdict]
+
+
+def paper(options: Namespace) -> int:
+    seed, title = check_seed(options.seed), "The paper's experiments"
+    if options.full:
+        title += " at full scale"
+    place = options.out or (Path("reports", "runs", "paper-full") if options.full else None)
+    with (
+        executor_at(options.scheduler) as executor,
+        report_folder(place, "paper") as out,
+        checkpoint(out, seed) as batches,
+    ):
+        workers = Workers(options.threads, executor, checkpoint=batches if options.full else None)
+        parts = experiments(seed, workers, options.full, options.trapezoid)
+        return conclude(_run(options, title, seed, parts, [], workers), out)
+
+
+def _run(
+    options: Namespace,
+    title: str,
+    seed: int,
+    parts: Sequence[Suite | Experiments],
+    more: list[Stage],
+    watched: Workers | None = None,
+) -> Report:
+    stages = [stage for part in parts for stage in part.stages] + more
+    checks: list[Check] = []
+    with Stages(len(stages)) as progress:
+        if watched:
+            watched.progress = progress
+        for name, stage in stages:
+            progress.begin(name)
+            checks += stage()
+    return Report(title, checks, [part.section for part in parts], run_record(repeating(options, seed), seed))
