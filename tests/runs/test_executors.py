@@ -42,7 +42,9 @@ def test_a_dask_client_is_an_executor_whose_workers_are_checked(monkeypatch):
         return schemes.platen(sde, x, dt, I) + I[1, 0]
 
     run = *RUN, step, 40, 0
-    with Client(processes=False, n_workers=1, dashboard_address=None, host="127.0.0.1") as client:
+    with Client(
+        processes=False, n_workers=1, dashboard_address=None, host="127.0.0.1", protocol="tcp"
+    ) as client:
         np.testing.assert_array_equal(lv.solve(*run, executor=client).x, lv.solve(*run).x)
         assert "Compute Failed" not in str(client.get_worker_logs())
         monkeypatch.setattr(lv, "__version__", "0.0.1")
