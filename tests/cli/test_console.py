@@ -13,9 +13,9 @@ from litverify._cli import commands, heartbeat, main
 
 
 def test_results_print_on_a_cp1252_console(monkeypatch):
-    sde = lv.SDE("0", "x", (0, "inf"), name="λ ≥ 1\x1b[2J")
-    law = lv.law(sde, 1, 0.1)
-    results = [law, lv.check(sde), lv.Scheme("lit2"), lv.verify_law([1.0, 1.1, 0.9] * 40, sde, 1, 0.1)]
+    sde = lv.SDE("1 - x", "sqrt(x)/2", (0, "inf"), name="λ ≥ 1\x1b[2J")
+    law = lv.law(sde, 1, 1)
+    results = [law, lv.check(sde), lv.Scheme("lit2"), lv.verify_law([1.0, 1.1, 0.9] * 40, sde, 1, 1)]
     console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
     monkeypatch.setattr(sys, "stdout", console)
     print(*results, sde)
@@ -27,7 +27,7 @@ def test_results_print_on_a_cp1252_console(monkeypatch):
 @pytest.mark.parametrize("command", ["check", "law"])
 def test_control_characters_in_a_name_are_escaped(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    model = 'name = "a\\u001b[2J"\nf = "0"\ng = "x"\ndomain = [0, inf]\nx0 = 1\nT = 0.1'
+    model = 'name = "a\\u001b[2J"\nf = "1 - x"\ng = "sqrt(x)/2"\ndomain = [0, inf]\nx0 = 1\nT = 1'
     (tmp_path / "m.toml").write_text(model)
     assert main([command, "m.toml"]) == 0
     assert "\x1b" not in "".join(capsys.readouterr())
