@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import integrate, stats
 
 import litverify as lv
@@ -17,6 +18,7 @@ SEED = int(os.environ.get("LITVERIFY_SEED", "0"))
 
 SLOW = bool(os.environ.get("LITVERIFY_SLOW"))
 """Whether to take the sizes that are too slow for every run."""
+slow = pytest.mark.skipif(not SLOW, reason="tox -e slow runs it")
 
 PAPER = {
     "Allen–Cahn": (lv.models.allen_cahn(1), 0.0),

@@ -1,5 +1,6 @@
 """`check`: what is known about an equation before it is solved."""
 
+import html
 import textwrap
 from dataclasses import dataclass
 
@@ -42,7 +43,14 @@ class Diagnosis:
 
     @for_console
     def __repr__(self) -> str:
+        return f"<Diagnosis: {self.verdict}, default={self.default!r}; print it for the reasons>"
+
+    @for_console
+    def __str__(self) -> str:
         return self._text
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self._text)}</pre>"
 
 
 def check(sde: SDE) -> Diagnosis:

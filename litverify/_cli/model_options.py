@@ -6,18 +6,13 @@ from argparse import Namespace
 from litverify._base.errors import InputError
 from litverify._base.inputs import positive, shown
 from litverify._cli.examples import model_file
-from litverify._equation.sde import equation_of
-from litverify._runs.model_file import Model, load_model
-from litverify._runs.problem import check_start
+from litverify._runs.model_file import Model, read_model
 
 
 def model_of(options: Namespace, long_run: bool = False) -> Model:
     """The file's model, with the flags over it. With `long_run`, T may be infinite."""
-    stored = load_model(model_file(options.model), _params(options.set or []))
+    stored = read_model(model_file(options.model), _params(options.set or []), getattr(options, "x0", None))
     x0, T = stored.x0, stored.T
-    if getattr(options, "x0", None) is not None:
-        x0 = options.x0
-        check_start(equation_of(stored.sde), x0, None, on_end=True)
     if getattr(options, "T", None) is not None:
         T = math.inf if long_run and math.inf == options.T else positive("T", options.T)
     model = Model(stored.sde, x0, T)

@@ -164,6 +164,9 @@ def constant(value: Fraction | float) -> Expr:
 
 def call(name: str, argument: Expr) -> Expr:
     """One of FUNCTIONS."""
+    if name in ("abs", "sign") and argument.op == "const":  # at 0 they have no series
+        value = argument.value
+        return constant(abs(value) if name == "abs" else (value > 0) - (value < 0))
     return node(name, argument)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from litverify._base.errors import InputError
 from litverify._base.files import read_bytes, replacing
+from litverify._base.ownership import check_replaceable
 from litverify._report.contents import Check, Figure, Report
 
 _LEADING = 4
@@ -75,6 +76,7 @@ def render(report: Report) -> str:
 def write(report: Report, folder: str | os.PathLike[str]) -> Path:
     """Write `results.json` and `index.html`, and return the page's path."""
     stored = report.to_json()
+    check_replaceable(Path(folder), ("results.json", "index.html"), "it")
     with replacing(Path(folder) / "results.json") as stream:
         stream.write(stored.encode(errors="replace"))
     return _write_page(Report.from_json(stored), Path(folder))

@@ -49,11 +49,15 @@ def load_model(path: str | os.PathLike[str], params: Mapping[str, float | str] |
 
     `params` replaces values of the file's parameters, before anything is computed from them.
     """
-    path = Path(path)
+    return read_model(Path(path), {} if params is None else params)
+
+
+def read_model(path: Path, params: Any, x0: float | None = None) -> Model:
+    """The same, with a start in place of the file's if one is given."""
     data = read_bytes(path, MAX_BYTES)
     try:
         table = _table(decoded(data))
-        model, scope = _model(table, path.stem, {} if params is None else params)
+        model, scope = _model(table, path.stem, params, x0)
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
@@ -85,7 +89,7 @@ def _table(text: str) -> dict[str, Any]:
         ) from None
 
 
-def _model(table: dict[str, Any], stem: str, values: Any) -> tuple[Model, Scope]:
+def _model(table: dict[str, Any], stem: str, values: Any, start: float | None) -> tuple[Model, Scope]:
     for key in table:
         if key not in _KEYS:
             hint = nearest(key, _KEYS) or " A parameter goes under [params]."
@@ -111,6 +115,7 @@ def _model(table: dict[str, Any], stem: str, values: Any) -> tuple[Model, Scope]
     )
     sde, scope = defined(given, table.get("name", stem))
     x0 = number_in(scope, "x0", table["x0"])
+    x0 = x0 if start is None else start
     check_start(equation_of(sde), x0, None, on_end=True)
     settings = {key: _computed(key, table[key], scope) for key in _SETTINGS if key in table}
     T = positive("T", number_in(scope, "T", table["T"])) if "T" in table else None

@@ -48,6 +48,10 @@ class Result:
 
     @for_console
     def __repr__(self) -> str:
+        return f"<{self.verdict.upper()}: {self._report.title}; print it for the diagnosis>"
+
+    @for_console
+    def __str__(self) -> str:
         seed = "" if self.seed is None else f" (seed={self.seed})"
         lines, subject = [f"{self._report.title}: {self.verdict.upper()}{seed}"], None
         if self.untested:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from common import AWKWARD, PAPER, confirm
+from common import AWKWARD, PAPER, SLOW, confirm
 from hypothesis import given, settings
 
 import litverify as lv
@@ -21,7 +21,7 @@ def renamed(name):
     return lv.SDE(*equation_of(sde).text, sde.domain, sde.params, f"Transform: {name}")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES if SLOW else [*PAPER, "negative g", "rounded ends", "double root"])
 def test_phi_inverse_is_a_lipschitz_bijection_and_H_is_bounded(name):
     claims = Claims(renamed(name))
     bounded, table = claims.bounded()

@@ -36,7 +36,7 @@ def test_verify_writes_an_offline_report_of_the_three_models(tmp_path, capsys):
         orders = {series["label"]: series["order"] for series in section["figures"][0]["series"]}
         assert section["title"] == name
         assert [round(2 * orders[method]) for method in ("lem", "lit1.5", "lit2")] == [2, 3, 4]
-    assert page.index("Verdicts") < page.index("<img")
+    assert page.index("checks pass") < page.index("<img") < page.index("Strong orders")
     assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
     assert "lit1.5 has strong order 1.5" in capsys.readouterr().out
 
@@ -92,7 +92,7 @@ def test_users_text_stays_text(tmp_path):
     section = Section(text, [text], [figure], [Table(text, [text], [[text]])])
     page = write(Report(text, [Check(text, text, "pass", text)], [section], run_record(text, 0)), tmp_path)
     assert "<script" not in page.read_text("utf-8")
-    assert page.read_text("utf-8").count("&lt;script&gt;alert(&#34;$\\bad$ [/b] {{ 7*7 }}") == 14
+    assert page.read_text("utf-8").count("&lt;script&gt;alert(&#34;$\\bad$ [/b] {{ 7*7 }}") == 15
 
 
 def test_a_stored_report_is_drawn_again_whole(tmp_path):

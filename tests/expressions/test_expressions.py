@@ -139,3 +139,8 @@ def test_errors_have_one_root_and_are_value_errors():
 
 def test_an_equation_from_a_lambda_can_be_pickled():
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(read(lambda x: x**2))).f(X), X**2)
+
+
+def test_the_size_or_sign_of_a_constant_zero_is_a_number():
+    sde = lv.SDE("max(a, 0) + sign(a) - x", "1", ("-inf", "inf"), {"a": 0})
+    assert sde.H(0.5) == pytest.approx(-0.5)

@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import ROOT, SEED
+from common import ROOT, SEED, slow
 from distributed import Client, LocalCluster
 
 import litverify as lv
@@ -58,6 +58,7 @@ def test_threads_and_processes_give_the_local_results():
 
 
 @posix
+@slow
 def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(client, tmp_path):
     assert_local(results(executor=client))
     victim, killed = min(client.run(os.getpid).values()), []
@@ -140,6 +141,7 @@ def test_the_full_experiments_resume_from_the_batches_that_they_finished(tmp_pat
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it compiles for the oldest x86-64")
+@slow
 def test_the_kernels_run_without_avx_or_fused_multiply_adds(tmp_path):
     call = "lv.solve(lv.models.allen_cahn(1), 0.2, 1, 30, 'lit2', 11, 0).x[:, -1].tolist()"
     env = os.environ | {

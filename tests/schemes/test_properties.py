@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import find, given, settings
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import litverify as lv
@@ -68,10 +68,12 @@ def test_a_refusal_names_the_one_assumption_that_is_broken(assumption, data):
 
 
 def test_equations_shrink_to_a_readable_one_and_reach_fourfold_roots():
-    simplest = find(equations(), lambda sde: True, settings=settings(derandomize=True))
+    simplest = find(equations(), lambda sde: True, settings=settings(derandomize=True, phases=list(Phase)))
     assert repr(simplest) == "SDE('0', 'x*(1 - x)', domain=(0.0, 1.0))"
     fourfold = find(
-        equations(), lambda sde: "**4" in equation_of(sde).text[1], settings=settings(max_examples=200)
+        equations(),
+        lambda sde: "**4" in equation_of(sde).text[1],
+        settings=settings(max_examples=200, phases=list(Phase)),
     )
     assert fourfold.domain == (0, 1)
     assert len(repr(fourfold)) < 60

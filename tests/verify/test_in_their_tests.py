@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from common import SLOW
 
 from litverify._cli import main
 
@@ -50,14 +51,14 @@ def project(tmp_path, monkeypatch):
 def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path):
     (tmp_path / "test_mine.py").write_text(TESTS)
     stored = []
-    for workers in ("0", "2"):
+    for workers in ("0", "2") if SLOW else ("0",):
         command = [sys.executable, "-m", "pytest", "-n", workers, "--litverify-report", workers]
         run = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
         assert "1 failed, 2 passed" in run.stdout
         assert "The coefficient of I_(1,1) is 0, not" in run.stdout
         stored.append(json.loads((tmp_path / workers / "results.json").read_text()) | {"run": None})
         assert "The noise of" in (tmp_path / workers / "index.html").read_text("utf-8")
-    assert stored[0] == stored[1]
+    assert stored[0] == stored[-1]
     assert (stored[0]["verdict"], len(stored[0]["sections"])) == ("fail", 2)
 
 
