@@ -45,6 +45,17 @@ def speed(goals):
         goals.add(f"A saved step over two NumPy normals: {name}", time / numpy, detail, most)
 
 
+def seasons(goals):
+    rates = ("4", "4(1 + 0.3cos(2pi t))")
+    equations = [lv.SDE(f"{beta}*x(1 - x) - 2x", "0.6x(1 - x)", (0, 1)) for beta in rates]
+    plain, seasonal = fastest(
+        *(partial(lv.solve, sde, 0.1, 1, STEPS, paths=PATHS, seed=0, threads=1) for sde in equations),
+        rounds=7,
+    )
+    detail = f"{seasonal * 1e9 / (PATHS * STEPS):.1f} ns against {plain * 1e9 / (PATHS * STEPS):.1f} ns"
+    goals.add("A seasonal SIS step over one with constant coefficients", seasonal / plain, detail, 1.5)
+
+
 def orders():
     """Returns whether the goals are met: an order above 1.75, and an error 50 times below the implicit method's."""
     print(
@@ -68,4 +79,5 @@ def orders():
 if __name__ == "__main__":
     goals = Goals()
     speed(goals)
+    seasons(goals)
     sys.exit(not (orders() and goals.met))

@@ -1,8 +1,10 @@
 """`check`: what is known about an equation before it is solved."""
 
+import html
 import textwrap
 from dataclasses import dataclass
 
+from litverify._base.console import for_console
 from litverify._base.inputs import positive, real
 from litverify._equation.asymptotics import bounded, probe
 from litverify._equation.equation import Equation
@@ -40,8 +42,16 @@ class Diagnosis:
     """ "fail" if no method applies, "inconclusive" if an end is undecided, and else "pass"."""
     _text: str
 
+    @for_console
     def __repr__(self) -> str:
+        return f"<Diagnosis: {self.verdict}, default={self.default!r}; print it for the reasons>"
+
+    @for_console
+    def __str__(self) -> str:
         return self._text
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self._text)}</pre>"
 
 
 def check(sde: SDE, *, T: float = 1.0, t0: float = 0.0) -> Diagnosis:

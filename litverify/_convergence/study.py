@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, shown, whole
 from litverify._convergence.figures import errors_figure
@@ -88,11 +89,13 @@ class Study(Pictured):
     def _figure(self) -> Figure:
         return errors_figure([(self._measured, None)])
 
+    @for_console
     def __repr__(self) -> str:
         return (
             f"<Study of {self.method}: order {self.order:.2f} on {self.steps.size} grids, seed={self.seed}>"
         )
 
+    @for_console
     def __str__(self) -> str:
         low, high = self.interval
         head = f"{self.method}: strong order {self.order:.2f} (95% interval {low:.2f} to {high:.2f})"

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, real, reals, shown
 from litverify._equation.assumptions import refuse
@@ -118,6 +119,7 @@ class Law(Pictured):
     def _figure(self) -> Figure:
         return law_figure(self)
 
+    @for_console
     def __repr__(self) -> str:
         ends = "".join(
             f", {m:.6g} on {end:g}" for m, end in zip(self.absorbed, self.sde.domain, strict=True) if m > 1e-9

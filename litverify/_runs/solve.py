@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from litverify._base.console import for_console
 from litverify._base.inputs import Array, check_size
 from litverify._equation.sde import SDE, computed, equation_of
 from litverify._noise.brownian import Brownian
@@ -83,6 +84,7 @@ class Solution(Pictured):
     def _figure(self) -> Figure:
         return paths_figure(self.sde, self.t, {self.method: self.x[:30]}, "", self.hit_time[:30])
 
+    @for_console
     def __repr__(self) -> str:
         paths, times = self.x.shape
         return f"<Solution of {self.sde.name} by {self.method}: {paths} paths at {times} times, seed={self.seed}>"

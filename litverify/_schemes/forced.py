@@ -91,10 +91,12 @@ def _quadratic(weights: Array) -> Array:
 
 
 class _Tables(NamedTuple):
-    tagged: Table
+    table: Table
+    tags: Array
+    """Those of each corner."""
     walls: tuple[bool, bool]
     terms: Array
-    """For each corner and midpoint, each term of order 2 and then 1, and each row of `tagged`: its polynomial."""
+    """For each corner and midpoint, each term of order 2 and then 1, and each row of `table`: its polynomial."""
 
 
 @lru_cache(maxsize=16)
@@ -123,36 +125,36 @@ def _tables(equation: Equation, ends: tuple[End, ...], level: int, horizon: floa
 
     crowd = [y for end in ends for y in end.knots().tolist()]
     table = transform.in_y(level, sample, transform.drift(level, 2), window, floor, crowd, tolerance=1e-13)
-    walls, weights = walls_of(transform, level, window), equation.forcing.weights(equation.forcing.times)
-    extremes = weights[np.union1d(weights.argmin(axis=0), weights.argmax(axis=0))]
-    tags = np.array(
-        [
-            longest_steps(
-                transform,
-                level,
-                table,
-                walls,
-                horizon,
-                CARE if ends else 1.5,
-                partial(_mixed, equation, level, mix, window),
-            )
-            for mix in extremes
-        ]
-    )
-    least = np.take_along_axis(tags, np.abs(np.nan_to_num(tags)).argmin(axis=0)[None], 0)[0]
+    walls, care = walls_of(transform, level, window), CARE if ends else 1.5
+    drifts = (partial(_corner, equation, level, k, window) for k in range(count))
+    tags = np.array([longest_steps(transform, level, table, walls, horizon, care, drift) for drift in drifts])
     one = np.zeros((*table.powers.shape[:2], 1))
     one[:, 0] = 1
 
     def packed(powers: Array) -> Array:
-        return Table(table.edges, powers * np.eye(4)[0], table.unit, table.closed, least).lookup.rows
+        return Table(table.edges, powers * np.eye(4)[0], table.unit, table.closed).lookup.rows
 
     columns = [*np.split(table.powers, table.powers.shape[2], axis=2), one]
-    tagged = Table(table.edges, table.powers[..., :4], table.unit, table.closed, least)
-    return _Tables(tagged, walls, np.array([_body(tagged, packed(column))[:, 0, :, 0] for column in columns]))
+    first = Table(table.edges, table.powers[..., :4], table.unit, table.closed)
+    return _Tables(
+        first, tags, walls, np.array([_body(first, packed(column))[:, 0, :, 0] for column in columns])
+    )
 
 
-def _mixed(equation: Equation, level: int, mix: Array, window: Window, u: Array) -> Array:
-    return np.tensordot(mix, _drifts(equation, level, u.clip(window.low, window.high)), 1)
+def _corner(equation: Equation, level: int, k: int, window: Window, u: Array) -> Array:
+    return equation.analyses[k].transform.drift(level, 2)(u.clip(window.low, window.high))
+
+
+@lru_cache(maxsize=512)
+def _tagged(
+    equation: Equation, ends: tuple[End, ...], level: int, horizon: float | None, sizes: tuple[float, ...]
+) -> Table:
+    """For weights of these sizes. A sum of drifts needs no more steps than they do together."""
+    table, tags, *_ = _tables(equation, ends, level, horizon)
+    with np.errstate(all="ignore"):
+        needs = np.array(sizes)[:, None] / tags
+        total = np.where((needs < 0).any(axis=0), -1, 1) / np.abs(needs).sum(axis=0)
+    return Table(table.edges, table.powers, table.unit, table.closed, total)
 
 
 def _body(table: Table, rows: Array) -> Array:
@@ -196,10 +198,12 @@ class ForcedSteps(HalvingSteps):
         self.equation, self._now = equation, equation.span[0]
         self._speed = float(equation.forcing.size(equation.forcing.times).max()) ** 2
         self.horizon = 4.0 ** math.ceil(math.log2(T * self._speed) / 2)
+        self._sizes = (1.0,) * len(equation.analyses)
         self._sides = [_Side(equation, end) for end in self.ends]
 
     def table(self, level: int, horizon: float | None) -> tuple[Table, tuple[bool, bool]]:
-        return _tables(self.equation, self.ends, level, horizon)[:2]
+        setting = self.equation, self.ends, level, horizon
+        return _tagged(*setting, self._sizes), _tables(*setting).walls
 
     def longest(self) -> Array:
         return super().longest() / self._speed
@@ -242,7 +246,7 @@ class ForcedSteps(HalvingSteps):
 
     def _lookup(self, columns: Array) -> Lookup:
         """The table whose four columns are these sums of the terms of order 2 and of 1."""
-        tagged, _, terms = self._tables
+        tagged, terms = self._tagged, self._tables.terms
         weights = np.vstack([np.kron(_quadratic(self._step.weights)[:, None], columns[:-1]), columns[-1]])
         rows = tagged.lookup.rows.copy()
         mixed = (weights.T @ terms.reshape(len(terms), -1)).reshape(2, 2, -1, 8)
@@ -251,7 +255,9 @@ class ForcedSteps(HalvingSteps):
 
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
         (length, weights, mean, tilt), refinable = self._step, isinstance(track.noise, Stream)
-        self._tables = _tables(self.equation, self.ends, self.level, self.horizon if refinable else None)
+        self._sizes = tuple((np.ceil(16 * np.abs(weights) + 0.01) / 16).tolist())
+        setting = self.equation, self.ends, self.level, self.horizon if refinable else None
+        self._tables, self._tagged = _tables(*setting), _tagged(*setting, self._sizes)
         columns, s, beside = np.zeros((5, 4)), math.sqrt(length / track.h), [Zone(), Zone()]
         # The terms are H, HH' + H''/2, H' and H''. The columns go with 1, I_(1,0), I_(1,1,0) and ΔB.
         if self.method.order > 1:

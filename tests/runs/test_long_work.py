@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import ROOT, SEED
+from common import ROOT, SEED, slow
 from distributed import Client, LocalCluster
 
 import litverify as lv
@@ -23,6 +23,7 @@ from litverify._cli import main
 from litverify._convergence import coupling
 
 pytestmark = pytest.mark.litverify("Clusters and long work")
+posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 SDE, MODEL = lv.models.allen_cahn(1), str(ROOT / "examples" / "allen_cahn.toml")
 
 
@@ -56,8 +57,10 @@ def test_threads_and_processes_give_the_local_results():
             assert_local(results(executor=pool))
 
 
+@posix
+@slow
 def test_a_dask_cluster_gives_the_local_results_though_a_worker_is_killed(client, tmp_path):
-    assert_local(results(executor=client.get_executor()))
+    assert_local(results(executor=client))
     victim, killed = min(client.run(os.getpid).values()), []
 
     def kill(share):
@@ -84,7 +87,8 @@ def test_a_bad_address_is_named(capsys, monkeypatch):
     assert "Cannot reach a Dask scheduler at pigeon://loft" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@posix
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_path, stop, status):
     """Left alone, it would run for minutes."""
     words = f"solve {MODEL} --summary --paths 1e10 --steps 2 --seed 0 --out {tmp_path}".split()
@@ -97,14 +101,14 @@ def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_pa
         try:
             while not list(tmp_path.glob("unfinished/*.npz")) and run.poll() is None:
                 time.sleep(0.05)
-            run.send_signal(stop)
+            run.send_signal(getattr(signal, stop))
             error = run.communicate(timeout=60)[1].decode()
         finally:
             run.kill()
     assert (run.returncode, "Traceback" in error, "To resume" in error) == (
         status,
         False,
-        stop == signal.SIGINT,
+        stop == "SIGINT",
     )
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished"]
 
@@ -137,6 +141,7 @@ def test_the_full_experiments_resume_from_the_batches_that_they_finished(tmp_pat
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it compiles for the oldest x86-64")
+@slow
 def test_the_kernels_run_without_avx_or_fused_multiply_adds(tmp_path):
     call = "lv.solve(lv.models.allen_cahn(1), 0.2, 1, 30, 'lit2', 11, 0).x[:, -1].tolist()"
     env = os.environ | {

@@ -66,7 +66,7 @@ def test_a_linear_equation_has_its_normal_law_by_the_forward_equation_and_at_any
     x = exact.ppf(np.linspace(1e-4, 1 - 1e-4, 99))
     assert np.abs(law.cdf(x) - exact.cdf(x)).max() <= law.error < 1e-5
     for steps in (1, 7):
-        assert_law(last(sde, x0, T, steps, t0=t0), exact.cdf, 0.003)
+        assert_law(last(sde, x0, T, steps, PATHS // 2, t0=t0), exact.cdf, 0.003)
 
 
 @pytest.mark.parametrize("sigmas", [(1, 1.1), (0.15, 0.4)], ids=["past Feller's condition", "across it"])
