@@ -23,7 +23,8 @@ from litverify._schemes.scheme import Scheme
 
 
 def check(options: Namespace) -> int:
-    found = diagnose(model_of(options).sde)
+    model = model_of(options)
+    found = diagnose(model.sde, T=model.T)
     show(found)
     return STATUS[found.verdict]
 

@@ -5,7 +5,7 @@ So Φ does not depend on time, and H at any time is a weighted sum of its values
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,7 @@ def _product(a: Terms, b: Terms) -> Terms:
     return _sum((f * g, p * q) for f, p in a.items() for g, q in b.items())
 
 
-def _sum(pairs: "Iterator[tuple[Expr, Expr]]") -> Terms:
+def _sum(pairs: Iterable[tuple[Expr, Expr]]) -> Terms:
     total: Terms = {}
     for f, factor in pairs:
         total[f] = total.get(f, ZERO) + factor
@@ -39,7 +39,7 @@ def _terms(item: Expr, *args: Terms | None) -> Terms | None:
     if a is None or b is None or len(a) * len(b) > _MOST_TERMS:
         return None
     if item.op in ("+", "-"):
-        return _sum(iter([*a.items(), *((f, p if item.op == "+" else -p) for f, p in b.items())]))
+        return _sum([*a.items(), *((f, p if item.op == "+" else -p) for f, p in b.items())])
     if item.op == "*":
         return _product(a, b)
     if item.op == "^" and item.value in (2, 3, 4):
@@ -98,21 +98,20 @@ class Forcing:
         edges = np.concatenate([[start], self.breaks, [end]])
         spread = (np.arange(_SAMPLES) * (math.sqrt(5) - 1) / 2 + 0.37) % 1  # no period is in step with these
         self.times: Array = np.append(start + (end - start) * spread, (edges[:-1] + edges[1:]) / 2)
-        self._parts = [item for item in ordered([f, g]) if item.timed and not item.varies]
-        for part in (
-            arg
-            for item in ordered([f, g])
-            for arg in (item.args if item.varies else ())
-            if arg in self._parts
-        ):
-            self._check(part)
-        for part in (f, g):
-            self._check(part.frozen(0) if part.varies else part)
+        parts = [item for item in ordered([f, g]) if item.timed and not item.varies]
+        used = {f, g, *(arg for item in ordered([f, g]) if item.varies for arg in item.args)}
+        self._parts, t = [part for part in parts if part.op != "t"], np.append(self.times, [start, end])
+        for part in (part for part in parts if part in used):
+            if (bad := t[~np.isfinite(part(t, t))]).size:
+                raise AssumptionError(
+                    f"{str(part)[:60]} has no finite value at t = {bad.min():.6g}. Choose t0 and T to leave that out."
+                )
+        self._noisy = (
+            self.times[(g(states[::4, None], self.times) != 0).any(axis=0)] if g.timed else self.times
+        )
+        self.pauses = 0 < self._noisy.size < self.times.size - 2 - self.breaks.size
+        """Whether the noise stops for a while."""
         self.obstacle = self._separate()
-
-    def _check(self, part: Expr) -> None:
-        if not part.varies and (bad := self.times[~np.isfinite(part(self.times, self.times))]).size:
-            raise AssumptionError(f"{str(part)[:60]} has no finite value at t = {bad.min():.6g}.")
 
     def _separate(self) -> str:
         drift, t = self.f.fold(_terms), self.times
@@ -121,6 +120,8 @@ class Forcing:
             row = int(np.nan_to_num(np.abs(noise), posinf=0).sum(axis=1).argmax())
             shapes = noise / noise[row]
             proportional = np.nanmax(np.abs(shapes - shapes[:, :1]), initial=0) < 1e-12
+        if self.pauses:
+            return "g is zero for a while"
         if drift is None:
             return "f is not a sum of products of a function of t and a function of x"
         if not proportional:
@@ -164,7 +165,10 @@ class Forcing:
     def corners(self) -> list[tuple[Expr, Expr]]:
         """Equations with no time, on the clock τ. If there is an obstacle, the equation itself at a few times."""
         if self.obstacle:
-            return [(self.f.frozen(t), self.g.frozen(t)) for t in self.times[:5].tolist()]
+            return [
+                (self.f.frozen(t), self.g.frozen(t))
+                for t in (self._noisy if self._noisy.size else self.times)[:5].tolist()
+            ]
         rows = self._factors(self._simplex[0]).tolist()
         return [
             (sum((constant(a) * f for a, f in zip(row, self._drift, strict=True)), ZERO), self.noise)
@@ -180,20 +184,19 @@ class Forcing:
     @cached_property
     def gentle(self) -> float:
         """A step over which every part of f and g changes little, apart from its breaks."""
-        t, rates = self.times, [1e-300]
+        t, span = np.sort(self.times[: 512 if self.obstacle else None]), self.end - self.start
         with np.errstate(all="ignore"):
-            for part in (part for part in self._parts if part.op != "t"):
-                values = part(t, t)
-                rates.append(np.abs(part.rate(t, t)).max() / (np.ptp(values) or 1) / 2)
+            rates = [np.abs(part.rate(t, t)) / (np.ptp(part(t, t)) or 1) / 2 for part in self._parts]
             if self.obstacle:
-                x = self._states[:, None]
+                x = np.repeat(self._states[:, None], t.size, axis=1)
                 rates += [
-                    np.nanmax(np.abs(e.rate(x, t[:512]))) / np.nanmax(np.abs(e(x, t[:512])))
+                    np.fmax.reduce(np.abs(e.rate(x, t))) / np.nanmax(np.abs(e(x, t)))
                     for e in (self.f, self.g)
                 ]
             else:
                 x = np.full(t.shape, self._anchor)
-                rates.append(2 * np.abs(self.g.rate(x, t) / self.g(x, t)).max())
-        return float(
-            np.clip(_GENTLE / np.nanmax(rates), (self.end - self.start) * 2.0**-24, self.end - self.start)
-        )
+                rates.append(2 * np.abs(self.g.rate(x, t) / self.g(x, t)))
+        rate = np.nan_to_num(np.fmax.reduce(rates), posinf=0).clip(_GENTLE / span, 2.0**24 / span)
+        change = np.cumsum(rate * np.gradient(t))  # finite even where the rate is not, as for √t
+        waits = np.interp(change + _GENTLE, change, t, right=math.inf) - t
+        return float(min(waits.min(), span))

@@ -102,9 +102,10 @@ class Diffusion:
     def _rim(self, side: int, start: float, T: float) -> Rim:
         outward, absorbs = 2 * side - 1, self.fates[side] in ("absorb", "undeclared")
         depth = np.arange(1, _DEEPEST if side in self._powers else 340)
-        (D, drift), (middle, _) = self(outward * depth), self(np.zeros(1))
+        t = 0.37 * min(T, 1e300)  # not the start, at which g may be zero
+        (D, drift), (middle, _) = self(outward * depth, t), self(np.zeros(1), t)
         with np.errstate(all="ignore"):
-            speed, decay = np.maximum(D, np.abs(drift)), self.decay(side, outward * depth)
+            speed, decay = np.maximum(D, np.abs(drift)), self.decay(side, outward * depth, t)
             usable = np.cumprod((speed < 1e200) & (D > 1e-280)).astype(bool)
             settled = np.append(np.abs(np.diff(decay)) < 1e-5 * decay[1:], False)
         far = (speed > _FASTEST * max(1 / T, middle[0])) & (depth > 11) & usable

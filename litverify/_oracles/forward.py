@@ -34,7 +34,8 @@ FINE, COARSE = Accuracy(2e-9, 1e-5, 1e-6, 1e30), Accuracy(4e-8, 5e-5, 2e-5, 1e22
 def _first(diffusion: Diffusion, T: float, share: float) -> tuple[Distribution, float]:
     u = diffusion.start
     D, drift = (float(value[0]) for value in diffusion(np.array([u])))
-    t = (0.003 if diffusion.from_cut else share) * min(T, 1 / (D + abs(drift)))
+    t = (0.003 if diffusion.from_cut else share) * min(T, 1 / (D + abs(drift) + 1e-300))
+    D = float(diffusion(np.full(3, u), t * np.array([1, 3, 5]) / 6)[0].mean())  # g may start at zero
     deviation, z = math.sqrt(2 * D * t), np.array([-12, -9, -6.5, -4, -2, 0, 2, 4, 6.5, 9, 12])
     drift = float(diffusion(u + deviation * np.array([-1.0, 1.0]))[1].mean())  # it may jump at the start
     return Distribution(u + drift * t, z * deviation, np.array([ndtr(nodes(z)), -ndtr(-nodes(z))])), t

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._base.console import for_console
-from litverify._base.errors import InputError
+from litverify._base.errors import AssumptionError, InputError
 from litverify._base.inputs import Array, real, reals, shown
 from litverify._equation.assumptions import refuse
 from litverify._equation.ends import Fate, check_reached, explosions
@@ -152,6 +152,8 @@ def law(sde: SDE, x0: float | str, T: float | str, *, t0: float = 0.0) -> Law:
     if equation.timed and math.isinf(T):
         raise InputError("There is no long-run law, as the equation depends on time. Give a finite T.")
     equation = equation.over(t0, T)
+    if equation.timed and equation.forcing.pauses:
+        raise AssumptionError("g is zero for a while, so the law is not found. Sample it, with method='em'.")
     analysis, chart = equation.analysis, equation.chart
     refuse(
         analysis.obstacles,

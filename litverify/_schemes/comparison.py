@@ -38,7 +38,9 @@ class Comparison(Method):
             rate = np.abs(f(x, 1)) + g(x, 1) ** 2 + np.abs(g(x) * g(x, 2))
             bias = np.abs(f(x) / g(x)) * rate * np.sqrt(np.minimum(T, 1 / rate))
             taming = (50 * (np.abs(f(x)) + g(x) ** 2)) ** 2 / T if self.tames else 0.0
-        return np.fmax(first_order_needs(np.nan_to_num(rate, posinf=0), np.nan_to_num(bias)), taming)
+        return np.fmax(
+            first_order_needs(np.nan_to_num(rate, posinf=0), np.nan_to_num(bias, posinf=0)), taming
+        )
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
         return Steps(partial(self.step, T), equation.sde, self.words, spread(x0, paths), equation.span[0])

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -34,6 +34,8 @@ from litverify._transform.table import HEADER, Lookup, Table
 
 HIGHEST = 2.0
 _MOST_CORNERS = 7
+_WINDOW = 256
+"""The steps whose averages are found at once."""
 _BIAS = 0.003
 """The largest error, in deviations, from holding H at its average over a step."""
 
@@ -59,7 +61,8 @@ class Forced(Adaptive):
         if not obstacle and len(equation.analyses) > _MOST_CORNERS:
             obstacle = f"f has more than {_MOST_CORNERS - 1} independent factors that depend on time"
         if obstacle:
-            return [Breach(None, 0, f"{obstacle}, as the Lamperti methods need. Use method='em', or law.")]
+            advice = "Use method='em'." if equation.forcing.pauses else "Use method='em', or law."
+            return [Breach(None, 0, f"The Lamperti methods do not apply: {obstacle}. {advice}")]
         if self.adapts:
             return super().breaches(equation)
         return next(filter(None, (each.breaches(regularity(self.order)) for each in equation.analyses)), [])
@@ -86,8 +89,8 @@ def _drifts(equation: Equation, level: int, u: Array) -> Array:
 
 def _quadratic(weights: Array) -> Array:
     """The weights of the corners and of the midpoints between them, for a polynomial of degree 2 in H."""
-    pairs = [4 * weights[..., i] * weights[..., j] for i, j in combinations(range(weights.shape[-1]), 2)]
-    return np.concatenate([weights * (2 * weights - 1), *(pair[..., None] for pair in pairs)], axis=-1)
+    w = weights.tolist()
+    return np.array([*(a * (2 * a - 1) for a in w), *(4 * a * b for a, b in combinations(w, 2))])
 
 
 class _Tables(NamedTuple):
@@ -171,9 +174,13 @@ class _Averages(NamedTuple):
     means: Array
     tilts: Array
     """∫s dB is about mean·ΔB + tilt·(I_(0,1) − hΔB/2), with the right variance."""
+    broken: Any
+    """Whether a coefficient jumps within it."""
 
 
-def _averages(equation: Equation, starts: Array, h: float) -> _Averages:
+@lru_cache(maxsize=64)
+def _averages(equation: Equation, origin: float, h: float, steps: range) -> _Averages:
+    starts = origin + h * np.array(steps)
     forcing, (points, weights) = equation.forcing, leggauss(3)
     parts = min(math.ceil(h / forcing.gentle), 256)
     places, weights = (
@@ -185,7 +192,8 @@ def _averages(equation: Equation, starts: Array, h: float) -> _Averages:
     squares, mean, tilt = s**2 @ weights, s @ weights, 12 * s @ (weights * (places - 0.5))
     stretch = np.sqrt(squares / (mean**2 + tilt**2 / 12))
     mix = np.einsum("sp,spc->sc", s**2 * weights, forcing.weights(t)) / squares[:, None]
-    return _Averages(h * squares, mix, mean * stretch, tilt * stretch / h)
+    first, last = (np.searchsorted(forcing.breaks, starts + h * share) for share in (1e-9, 1 - 1e-9))
+    return _Averages(h * squares, mix, mean * stretch, tilt * stretch / h, last > first)
 
 
 class ForcedSteps(HalvingSteps):
@@ -195,7 +203,7 @@ class ForcedSteps(HalvingSteps):
 
     def __init__(self, equation: Equation, method: Forced, x0: Array, paths: int, T: float) -> None:
         super().__init__(equation, method, x0, paths, T)
-        self.equation, self._now = equation, equation.span[0]
+        self.equation, self._origin, self._length = equation, equation.span[0], 0.0
         self._speed = float(equation.forcing.size(equation.forcing.times).max()) ** 2
         self.horizon = 4.0 ** math.ceil(math.log2(T * self._speed) / 2)
         self._sizes = (1.0,) * len(equation.analyses)
@@ -212,49 +220,46 @@ class ForcedSteps(HalvingSteps):
         return 0.0
 
     def _take(self, track: Track, draws: Draws, tile: Array, steps: range, saved: Indices) -> Array:
-        """A step in which a coefficient jumps is taken as the finest steps of the noise."""
-        out, h, jumps = np.empty((saved.size, self.state.size)), track.h, self.equation.forcing.breaks
-        parts = track.noise.steps // track.steps if isinstance(track.noise, Stream) else 1
-        for first in steps[::1024]:
-            some = range(first, min(first + 1024, steps.stop))
-            starts = self._now + h * np.arange(len(some))
-            averages = _averages(self.equation, starts, h)
-            broken = np.searchsorted(jumps, starts + h * (1 - 1e-9)) > np.searchsorted(
-                jumps, starts + h * 1e-9
-            )
-            for j, k in enumerate(some):
-                if broken[j] and parts > 1:
-                    fine, own = (
-                        track._replace(steps=track.steps * parts, h=h / parts),
-                        range(k * parts, (k + 1) * parts),
-                    )
-                    self._take(fine, self._room, fine.draw(self.words, own), own, saved[:0])
-                else:
-                    self._step = _Averages(*(part[j] for part in averages))
-                    self._ruled, self._now = None, float(starts[j])
-                    super()._take(
-                        track,
-                        draws,
-                        tile[:, k - steps.start, None] if tile.size else tile,
-                        range(k, k + 1),
-                        saved[:0],
-                    )
-                self._now = float(starts[j]) + h
-                if (row := np.searchsorted(saved, k + 1)) < saved.size and saved[row] == k + 1:
-                    out[row] = self.state
+        if steps.start == 0:
+            self._origin, self._length = self._origin + self._length, track.steps * track.h
+        out, rows = np.empty((saved.size, self.state.size)), {k: row for row, k in enumerate(saved.tolist())}
+        for k in steps:
+            self._one(track, draws, tile[:, k - steps.start, None] if tile.size else tile, k)
+            if k + 1 in rows:
+                out[rows[k + 1]] = self.state
         return out
+
+    def _one(self, track: Track, draws: Draws, tile: Array, k: int) -> None:
+        """A step in which a coefficient jumps is taken as the finest steps of the noise."""
+        window = range(k - k % _WINDOW, min(k - k % _WINDOW + _WINDOW, track.steps))
+        averages = _averages(self.equation, self._origin, track.h, window)
+        self._step = _Averages(*(part[k % _WINDOW] for part in averages))
+        parts = track.noise.steps // track.steps if isinstance(track.noise, Stream) else 1
+        if self._step.broken and parts > 1:
+            fine, own = (
+                track._replace(steps=track.steps * parts, h=track.h / parts),
+                range(k * parts, (k + 1) * parts),
+            )
+            tile = fine.draw(self.words, own)
+            for j in own:
+                self._one(fine, self._room, tile[:, j - own.start, None], j)
+        else:
+            self._ruled, self._now = None, self._origin + k * track.h
+            super()._take(track, draws, tile, range(k, k + 1), np.zeros(0, np.intp))
 
     def _lookup(self, columns: Array) -> Lookup:
         """The table whose four columns are these sums of the terms of order 2 and of 1."""
         tagged, terms = self._tagged, self._tables.terms
-        weights = np.vstack([np.kron(_quadratic(self._step.weights)[:, None], columns[:-1]), columns[-1]])
+        weights = np.vstack(
+            [np.multiply.outer(_quadratic(self._step.weights), columns[:-1]).reshape(-1, 4), columns[-1]]
+        )
         rows = tagged.lookup.rows.copy()
         mixed = (weights.T @ terms.reshape(len(terms), -1)).reshape(2, 2, -1, 8)
         _body(tagged, rows)[:] = mixed.transpose(2, 0, 3, 1)
         return tagged.lookup._replace(rows=rows)
 
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
-        (length, weights, mean, tilt), refinable = self._step, isinstance(track.noise, Stream)
+        (length, weights, mean, tilt, _), refinable = self._step, isinstance(track.noise, Stream)
         self._sizes = tuple((np.ceil(16 * np.abs(weights) + 0.01) / 16).tolist())
         setting = self.equation, self.ends, self.level, self.horizon if refinable else None
         self._tables, self._tagged = _tables(*setting), _tagged(*setting, self._sizes)
@@ -342,9 +347,11 @@ def forcing_step(stepper: ForcedSteps, t: Array, y: Array) -> float:
         stiff = 2 * _BIAS / (push * ((y > low) & (y < high)))
         steps = np.maximum(stiff, np.sqrt(6 * stiff / (r * speed[:, None])))
         found = [forcing.gentle, float(np.quantile(np.nan_to_num(steps, nan=1e300), 0.2, axis=1).min())]
-    for end in (end for end in stepper.ends if not end.absorbs):  # the mass beside it is a power of δ
-        deltas = np.array([each.delta for each in _corners(equation, end)])
-        found.append(
-            4 * _BIAS / max(float(np.abs(change @ deltas / (forcing.weights(t) @ deltas)).max()), 1e-300)
-        )
+    for end in stepper.ends:
+        deltas, mus = np.transpose([(each.delta, each.mu) for each in _corners(equation, end)])
+        tilt = float(np.abs(change @ mus * np.sqrt(speed)).max())  # a wall remembers when the drift came
+        found.append((10 * _BIAS / max(tilt, 1e-300)) ** (2 / 3))
+        if not end.absorbs:  # the mass beside it is a power of δ
+            growth = float(np.abs(change @ deltas / (forcing.weights(t) @ deltas)).max())
+            found.append(4 * _BIAS / max(growth, 1e-300))
     return max(min(found), forcing.gentle / 1024)

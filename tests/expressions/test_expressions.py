@@ -78,9 +78,6 @@ def test_derivatives_agree_with_sympy(name):
 @pytest.mark.parametrize(
     ("f", "message"),
     [
-        ("cos(t) + 1.1", "may depend on x alone"),
-        (sympy.cos(sympy.Symbol("t")) * x, "may depend on x alone"),
-        (lambda t, x: x, "may depend on x alone"),
         ("lamda*x", "Did you mean 'lambda'"),
         ("sinn(x)", "Did you mean 'sin"),
         ("", "it ends where"),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import sympy
 from closed_forms import HALF, LINE, cir_law
-from common import SEED, SLOW, assert_law
+from common import SEED, SLOW, assert_law, slow
 from known_schemes import milstein
 from scipy import integrate, stats
 
@@ -40,6 +40,7 @@ TABLE = {"times": [0, 0.3, 0.77], "values": [1, -2, 3]}
 LINEAR = {
     "Hull–White": (HULL_WHITE, 0.1, 0.2, 0, 5, None),
     "fast forcing from t0": (FORCED, 3, 1, 2.5, 6, None),
+    "a rate that is infinite at the start": (lv.SDE("-x", "1 + sqrt(t)", LINE), 1, 1, 0, 1, None),
     "a held table": (
         lv.SDE("a - 2x", "1 + (t > 0.41)", LINE, {"a": TABLE | {"between": "hold"}}),
         2,
@@ -86,16 +87,17 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
     [
         (lv.SDE("x - x^3 + 0.3sin(0.1225t)", "1", LINE), -1, 500 if SLOW else 60),
         (SEASONAL, 0.1, 2.3),
-        (lv.SDE("sin(x - t)", "0.8", LINE), 0, 3),
+        pytest.param(lv.SDE("sin(x - t)", "0.8", LINE), 0, 3, marks=slow),
         (lv.SDE("2(0.05 + 0.04sin(6t) - x)", "0.5sqrt(x)", HALF), 0.05, 0.9),
         (lv.SDE("2cos(4t)", "1 + t", (-1, 1), ends="absorb"), 0, 0.8),
+        (lv.SDE("t - 1", "1", HALF, ends="reflect"), 0, 2),
     ],
 )
 def test_paths_have_the_law_of_the_forward_equation(sde, x0, T):
     found = lv.solve(sde, x0, T, 2, paths=PATHS // 5, seed=SEED)
     result = lv.verify_law(found.x[:, -1], sde, x0, T, tolerance=0.003)
     assert result.verdict == "pass", result
-    if any(sde.ends):
+    if "absorb" in sde.ends:
         early = sum(lv.law(sde, x0, 0.27).absorbed)
         assert np.mean(found.hit_time <= 0.27) == pytest.approx(early, abs=0.003 + 2.7 / len(found.x) ** 0.5)
 
@@ -134,9 +136,9 @@ def test_a_step_that_names_t_gets_it_and_a_coefficient_at_the_wrong_time_is_name
         area = (sde.g(x, t=t + dt) - s) / dt * I[0, 1] + sde.f(x, 1) * (s * I[1, 0] + f * dt * dt / 2)
         return x + f * dt + s * I[1] + area
 
-    assert lv.verify(step, FORCED, 1.5, 0.3, seed=SEED, weak_order=2)
+    assert lv.verify(step, FORCED, 1.5, 0.3, 0.4, seed=SEED, weak_order=2)
     wrong = lv.verify(
-        lambda sde, x, dt, I, t: step(sde, x, dt, I, t, 1), FORCED, 1.5, 0.3, seed=SEED, paths=20
+        lambda sde, x, dt, I, t: step(sde, x, dt, I, t, 1), FORCED, 1.5, 0.3, 0.4, seed=SEED, paths=20
     )
     assert list(wrong.wrong_terms) == [(0, 0)]
     assert "time at which" in " ".join(str(wrong).split())
@@ -163,3 +165,17 @@ def test_time_is_read_however_it_is_written_and_a_parameter_t_stays_one():
     )
     assert lv.check(lv.SDE("1 - x", "(1 + t)sqrt(x)", HALF), T=0.3).reachable == (False, False)
     assert lv.check(lv.SDE("1 - x", "(1 + t)sqrt(x)", HALF), T=1).reachable == (True, False)
+
+
+def test_noise_that_stops_or_a_coefficient_with_no_value_is_refused_with_a_way_out():
+    paused = lv.SDE("-x", "(t > 0.5)", LINE)
+    for work in (lv.solve, lv.law):
+        with pytest.raises(lv.AssumptionError, match=r"g is zero for a while.*method='em'\.$"):
+            work(paused, 1, 1)
+    exact = normal_law(paused, 1, 1, 0, 1, [0.5])
+    assert_law(last(paused, 1, 1, 200, 5000, method="em"), exact.cdf)
+    rising = lv.SDE("-x", "t", LINE)
+    assert lv.law(rising, 0, 1).variance == pytest.approx(normal_law(rising, 1, 0, 0, 1).var(), rel=1e-6)
+    with pytest.raises(lv.AssumptionError, match=r"log\(t\) has no finite value at t = 0\. Choose t0"):
+        lv.solve(singular := lv.SDE("log(t) - x", "1", LINE), 1, 1)
+    assert lv.solve(singular, 1, 1, 2, t0=0.5).inside.all()
