@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from litverify._convergence.study import Study as Study
     from litverify._convergence.study import convergence as convergence
     from litverify._equation.sde import SDE as SDE
+    from litverify._equation.system import System as System
     from litverify._noise.brownian import Brownian as Brownian
     from litverify._oracles.law import Law as Law
     from litverify._oracles.law import law as law
@@ -40,6 +41,7 @@ if _TYPE_CHECKING:
 
 _PLACES = {
     "_equation.sde": ["SDE"],
+    "_equation.system": ["System"],
     "_base.errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
     "_runs.model_file": ["load_model"],
     "_noise.brownian": ["Brownian"],

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from numpy.typing import ArrayLike
 
 from litverify._equation.sde import SDE
+from litverify._equation.system import System
 from litverify._schemes.scheme import MethodLike
 from litverify._verify.noise import verify_noise
 from litverify._verify.result import Result, Verification, report_of
@@ -27,14 +28,14 @@ __tracebackhide__ = True
 
 
 def assert_order(
-    scheme: MethodLike, sde: SDE | None = None, order: float | None = None, **options: Any
+    scheme: MethodLike, sde: SDE | System | None = None, order: float | None = None, **options: Any
 ) -> Verification:
     """`verify`, which must pass. An inconclusive verdict is no pass, and says what to change."""
     return _required(verify(scheme, sde, order, **{"seed": 0, **options}))
 
 
 def assert_solver(
-    solver: Callable[..., Any], sde: SDE | None = None, order: float | None = None, **options: Any
+    solver: Callable[..., Any], sde: SDE | System | None = None, order: float | None = None, **options: Any
 ) -> Verification:
     """`verify_solver`, which must pass."""
     return _required(verify_solver(solver, sde, order, **{"seed": 0, **options}))

@@ -26,7 +26,7 @@ FAULTS = {
     "Assumption 3 unchecked": ("_equation/assumptions.py", "if not math.isfinite(ratio):", "if False:", "equation/test_equation.py"),
     "no ½ in L⁰": ("_schemes/terms.py", "+= value / 2", "+= value", "schemes/test_terms.py"),
     "L⁰ and L¹ swapped": ("_schemes/terms.py", "_l1 if word[0] else _l0", "_l0 if word[0] else _l1", "schemes/test_terms.py"),
-    "the Δt² term dropped from A_1.5": ("_noise/multi_indices.py", "weight(word) - (1 not in word)", "weight(word)", "convergence/test_orders.py"),
+    "the Δt² term dropped from A_1.5": ("_noise/multi_indices.py", "weight(word) - (not any(word))", "weight(word)", "convergence/test_orders.py"),
     "the I_(1,1,0) term dropped": ("_schemes/lit.py", "words.index(word)] = 1", "words.index(word)] = word != (1, 1, 0)", "convergence/test_orders.py"),
     "the top term of lit4 dropped": ("_schemes/lit.py", "words.index(word)] = 1", "words.index(word)] = len(word) < 7", "schemes/test_high_orders.py"),
     "no factorial in the time integrals": ("_noise/multi_indices.py", " / math.factorial(len(word))", "", "convergence/test_orders.py"),

@@ -14,7 +14,8 @@ from litverify._claims.suite import Case, Stage, paper_cases
 from litverify._convergence import figures
 from litverify._convergence.coupling import Coupling, Run
 from litverify._convergence.measurement import Measurement, measure, pairs_for, studies_of
-from litverify._convergence.verdict import judge, pace
+from litverify._convergence.time_scale import pace
+from litverify._convergence.verdict import judge
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._noise.stream import Stream

@@ -12,7 +12,8 @@ from litverify import models
 from litverify._claims.consistency import same_limit
 from litverify._claims.propositions import Claims, quietly
 from litverify._convergence import figures
-from litverify._convergence.verdict import grids, judge, pace, settle
+from litverify._convergence.time_scale import pace
+from litverify._convergence.verdict import grids, judge, settle
 from litverify._equation.assumptions import regularity
 from litverify._equation.sde import equation_of
 from litverify._noise.brownian import Brownian, Integrals

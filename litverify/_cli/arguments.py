@@ -85,6 +85,11 @@ def parser() -> argparse.ArgumentParser:
     own.add_argument("--order", type=number, help="the strong order that it should have")
     own.add_argument("--steps", type=count, nargs="+", metavar="N", help="default: chosen for the equation")
     own.add_argument("--calculus", choices=["ito", "stratonovich"], help="the drift that it expects")
+    own.add_argument(
+        "--noise",
+        choices=["general", "commutative", "diagonal", "additive"],
+        help="try it on built-in systems with this noise",
+    )
     own.add_argument("--whole-path", action="store_true", default=None, help="it is solver(sde, x0, t, I)")
     own.add_argument(
         "--keep-domain", action="store_true", default=None, help="fail it if it leaves the domain"

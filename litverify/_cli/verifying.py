@@ -35,7 +35,7 @@ from litverify._verify.solver import verify_solver
 
 
 def verify(options: Namespace) -> int:
-    names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain")
+    names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain", "noise")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     if options.samples is not None:
         return _verify_samples(

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.equation import Equation
 from litverify._noise.iterated import Joiner
 from litverify._noise.source import Tick, Track
 from litverify._noise.stream import Stream
@@ -39,15 +38,27 @@ class Gaps(NamedTuple):
     size: Array
     """sup |reference|."""
     end: Array
-    """The run's last value."""
+    """The run's last value; for a system, its length."""
     reference_end: Array
+
+
+def gaps_between(x: Array, exact: Array) -> Gaps:
+    """For one pair. Both are shaped (times, paths), or (times, paths, d) with the Euclidean norm."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        parts = [x - exact, exact, x[-1], exact[-1]]
+        gap, size, end, reference_end = (
+            (np.linalg.norm(part, axis=-1) for part in parts) if x.ndim > 2 else parts
+        )
+        largest = np.abs(gap).max(axis=0)
+    return Gaps(np.where(np.isnan(largest), math.inf, largest), np.abs(size).max(axis=0), end, reference_end)
 
 
 @dataclass(frozen=True)
 class Coupling:
     """Pairs of runs on one equation, start and noise."""
 
-    equation: Equation
+    equation: Any
+    """A scalar one, or a system if every method is a function."""
     x0: Array
     noise: Stream
     pairs: Sequence[Pair]
@@ -110,11 +121,7 @@ def _stream(coupling: Coupling, methods: dict[Run, Method], paths: range, tick: 
                     steppers[member[0]].values(histories[member[0]][(-before - 1) % every :: every]).x
                 )
             x, exact = points[run, grid], points[reference, grid]
-            with np.errstate(over="ignore", invalid="ignore"):
-                out[:2, k] = np.maximum(
-                    out[:2, k], [np.abs(x - exact).max(axis=0), np.abs(exact).max(axis=0)]
-                )
-            out[2:, k] = x[-1], exact[-1]
+            new = gaps_between(x, exact)
+            out[:2, k], out[2:, k] = np.maximum(out[:2, k], new[:2]), new[2:]
         done += tile.shape[1]
-    out[0][np.isnan(out[0])] = math.inf
     return out

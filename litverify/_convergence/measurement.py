@@ -14,6 +14,7 @@ from litverify._convergence import regression
 from litverify._convergence.coupling import Coupling, Gaps, Pair, Run
 from litverify._convergence.reference import reference_for
 from litverify._equation.equation import Equation
+from litverify._equation.system import AnyEquation
 from litverify._noise.stream import Stream
 from litverify._runs.pilot import check_pathwise
 from litverify._runs.workers import Workers
@@ -160,7 +161,7 @@ class Measurement:
 
 def measure(
     methods: Sequence[Method],
-    equation: Equation,
+    equation: AnyEquation,
     x0: Array,
     T: float,
     levels: list[int],
@@ -175,8 +176,9 @@ def measure(
         4 * paths * len(levels) * len(methods), f"paths={paths:,} on {len(levels)} levels", "Use fewer paths."
     )
     best, common = reference_for(equation, expected), math.lcm(*levels)
-    check_pathwise(equation, x0, T, "no strong order is measured")
-    factor = {1.0: 32, 2.0: 8}.get(best.order or 0, 4)
+    if isinstance(equation, Equation):
+        check_pathwise(equation, x0, T, "no strong order is measured")
+    factor = {1.0: 32, 1.5: 8 if expected > 1 else 4, 2.0: 8}.get(best.order or 0, 4)
     steps = 4 * common * math.ceil(factor * max(levels) / (4 * common))
     if steps > min(_MAX_REFERENCE, 1000 * max(levels) + 10**5):
         raise LimitError(

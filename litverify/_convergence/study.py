@@ -14,7 +14,9 @@ from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, shown, whole
 from litverify._convergence.figures import errors_figure
 from litverify._convergence.measurement import Measurement, Reference, measure
-from litverify._equation.sde import SDE, equation_of
+from litverify._equation.sde import SDE
+from litverify._equation.system import System, any_equation
+from litverify._equation.vector import VectorEquation
 from litverify._noise.brownian import check_seed
 from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured
@@ -112,7 +114,7 @@ def study_of(measured: Measurement) -> Study:
 
 def convergence(
     method: MethodLike,
-    sde: SDE,
+    sde: SDE | System,
     x0: ArrayLike,
     T: float = 1.0,
     steps: Iterable[int] = (16, 32, 64, 128, 256),
@@ -129,8 +131,11 @@ def convergence(
     All grids share the same Brownian paths: 300 of them, unless `paths` or `x0` says otherwise. The reference is
     a method of higher order on a finer grid.
     """
-    equation = equation_of(sde).over(0.0, positive("T", T))
-    start, count = check_start(equation, x0, paths, default=300)
+    equation = any_equation(sde).over(0.0, positive("T", T))
+    if isinstance(equation, VectorEquation):
+        start, count = np.array([equation.start(x0)]), whole("paths", 300 if paths is None else paths)
+    else:
+        start, count = check_start(equation, x0, paths, default=300)
     grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
     seed, chosen = check_seed(seed), choose(method, equation)
     norm, expected = positive("p", p), chosen.order or math.inf

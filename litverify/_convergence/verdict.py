@@ -14,10 +14,9 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._convergence.measurement import Measurement, measure
-from litverify._convergence.reference import reference_for
+from litverify._convergence.time_scale import pace
 from litverify._equation.equation import Equation
 from litverify._report.contents import Verdict
-from litverify._runs.pilot import check_pathwise, survey
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 
@@ -34,36 +33,6 @@ class Judged(NamedTuple):
     claimed: float
     verdict: Verdict
     detail: str
-
-
-def pace(equation: Equation, x0: Array, T: float) -> float:
-    """One over the time in which the coefficients change along typical paths, in x or after the transform."""
-    reference_for(equation)
-    check_pathwise(equation, x0, T, "no strong order is measured")
-    return float(np.quantile(paces(equation, survey(equation, x0, T).x.ravel()), 0.9, method="lower"))
-
-
-def paces(equation: Equation, x: Array) -> Array:
-    """The same at each x."""
-    if equation.timed:
-        t, f, g = equation.forcing.times[:16, None], equation.f, equation.g
-        with np.errstate(all="ignore"):
-            rates = (
-                np.abs(f.derivative(x, t))
-                + g.derivative(x, t) ** 2
-                + np.abs(g(x, t) * g.derivative.derivative(x, t))
-            )
-        return np.asarray(np.fmax(np.atleast_2d(rates).max(axis=0), 0.2 / equation.forcing.gentle))
-    return _fixed_paces(equation, x)
-
-
-def _fixed_paces(equation: Equation, x: Array) -> Array:
-    g, slope, curvature = equation.g(x), np.zeros(x.size), np.zeros(x.size)
-    if not equation.analysis.noiseless:
-        slope, curvature = (np.abs(equation.transform.H(equation.chart.u(x), k)) for k in (1, 2))
-    with np.errstate(all="ignore"):
-        plain = np.abs(equation.sde.f(x, 1)) + equation.sde.g(x, 1) ** 2 + np.abs(g * equation.sde.g(x, 2))
-    return np.asarray(np.fmax(plain, np.maximum(slope, curvature ** (2 / 3))))
 
 
 def grids(rate: float, T: float) -> tuple[float, list[int]]:

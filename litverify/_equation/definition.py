@@ -62,11 +62,6 @@ def read_coefficient(name: str, source: Any, scope: Scope) -> tuple[Expr, Any]:
     return expr, _Function(source) if callable(source) else source
 
 
-def printed(expr: Expr, state: str) -> str:
-    """As text, in the state's own name."""
-    return re.sub(r"\bx\b", state, str(expr))
-
-
 def warn_of_slips(f: Any, scope: Scope, settings: Collection[str] = ()) -> None:
     """Name the parameters that nothing uses, and one that looks like the state.
 

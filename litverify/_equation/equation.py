@@ -36,6 +36,8 @@ class Equation:
     span: tuple[float, float] = (0.0, 1.0)
     """The first and last time of a run."""
 
+    noises = 1
+
     @property
     def name(self) -> str:
         return self.sde.name

@@ -3,7 +3,7 @@
 import graphlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from types import MappingProxyType
 from typing import Any
@@ -70,12 +70,12 @@ def named_values(params: Any) -> dict[str, Any]:
     }
 
 
-def read_params(params: Mapping[str, Any], state: str) -> Scope:
+def read_params(params: Mapping[str, Any], state: str | Sequence[str]) -> Scope:
     """The equation's names, with each parameter computed after those that it uses."""
     for name in params:
         if not is_name(name) or canonical(name) == "x":
             raise InputError(f"{shown(name)} cannot name a parameter: use a word other than x.")
-        if canonical(name) == canonical(state):
+        if canonical(name) in map(canonical, [state] if isinstance(state, str) else state):
             raise InputError(f"{name!r} is the state, so take it out of params. Its first value is x0.")
     values = dict.fromkeys(params, math.nan)
     scope = Scope(values, state)
@@ -119,7 +119,7 @@ def _params_in(value: Any, scope: Scope) -> list[str]:
     if isinstance(value, str):
         with suppress(InputError):  # Computing the value reports it, with the parameter's name.
             names = [scope.find(token.text) for token in tokenize(value, scope) if token.kind == "name"]
-            return [name for name in names if name and name != scope.state]
+            return [name for name in names if name and name not in scope.states]
     return []
 
 

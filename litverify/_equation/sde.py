@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, reals, shown, whole
-from litverify._equation.definition import Definition, overridden, printed, read_coefficient, warn_of_slips
+from litverify._equation.definition import Definition, overridden, read_coefficient, warn_of_slips
 from litverify._equation.equation import Equation
 from litverify._equation.reading import (
     named_values,
@@ -34,9 +34,9 @@ _MAX_DERIVATIVE = 12
 class SDE:
     """The Itô equation dX = f(X)dt + g(X)dB on an open interval.
 
-    f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x, and may
-    depend on the time t. `params` gives
-    the values of the other names. A parameter or an end of `domain` is a number, or text such as "pi" or "R0*gamma".
+    f and g are text such as "lam*(1 - x**2)", SymPy expressions, or Python functions of x, and may depend on the
+    time t. `params` gives the values of the other names. A parameter or an end of `domain` is a number, or text such
+    as "pi" or "R0*gamma".
 
     `state` is the name of the unknown in f and g. With calculus="stratonovich" they are read as those of
     dX = f dt + g∘dB, and `sde.f` is the Itô drift f + gg'/2 of the same process.
@@ -74,8 +74,8 @@ class SDE:
         (drift, f), (noise, g) = read_coefficient("f", given.f, scope), read_coefficient("g", given.g, scope)
         domain, ends = pair_of_ends(given.domain), read_ends(given.ends)
         text = (
-            f if isinstance(f, str) else printed(drift, state),
-            g if isinstance(g, str) else printed(noise, state),
+            f if isinstance(f, str) else drift.text([state]),
+            g if isinstance(g, str) else noise.text([state]),
         )
         self._definition = Definition(f, g, domain, params, ends, state, calculus)
         self._params, self._written, self._calculus = dict(scope.params), text, calculus
@@ -87,7 +87,7 @@ class SDE:
         self.name = name or self._formula
         if calculus == "stratonovich":
             drift += noise * noise.derivative / 2
-            text = (printed(drift, state), text[1])
+            text = (drift.text([state]), text[1])
         self._equation = Equation(
             drift,
             noise,
@@ -179,17 +179,14 @@ def computed(name: str, value: Any, sde: Any) -> Any:
 
 def equation_of(sde: Any) -> Equation:
     """What the inner code reads of `sde`, if it is one."""
+    if hasattr(sde, "noise") and hasattr(sde, "m"):
+        raise InputError(
+            "This takes a scalar equation. A system serves to judge your own code: with verify, verify_solver or "
+            "convergence, or on the command line with verify --scheme or --solver."
+        )
     if not isinstance(sde, SDE):
         raise InputError(f"sde={shown(sde)} must be an SDE, such as litverify.models.sis(lam=1).")
     return sde._equation  # noqa: SLF001
-
-
-def at_time(sde: SDE, t: float) -> SDE:
-    """As a step is handed it: f and g are taken at the step's start unless it says otherwise."""
-    if equation_of(sde).timed:
-        sde = copy.copy(sde)
-        sde._now = t  # noqa: SLF001
-    return sde
 
 
 def stratonovich(equation: Equation) -> SDE:
@@ -200,7 +197,7 @@ def stratonovich(equation: Equation) -> SDE:
 def altered(equation: Equation, f: Expr, g: Expr) -> SDE:
     """With other coefficients, on the same domain."""
     sde, texts = copy.copy(equation.sde), zip((f, g), (equation.f, equation.g), equation.text, strict=True)
-    drift, noise = (text if new is old else printed(new, sde.state) for new, old, text in texts)
+    drift, noise = (text if new is old else new.text([sde.state]) for new, old, text in texts)
     sde._equation = replace(equation, f=f, g=g, text=(drift, noise), sde=sde)  # noqa: SLF001
     sde._written, sde._calculus = (drift, noise), "ito"  # noqa: SLF001
     return sde

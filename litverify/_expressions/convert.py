@@ -16,7 +16,7 @@ import numpy as np
 from litverify._base.errors import ExpressionError, InputError, LimitError
 from litverify._base.inputs import nearest, real, shown
 from litverify._expressions import forms
-from litverify._expressions.graph import ARITHMETIC, PI, Expr, T, X, constant
+from litverify._expressions.graph import ARITHMETIC, PI, Expr, T, X, constant, variable
 from litverify._expressions.names import Scope
 from litverify._expressions.parse import parse
 
@@ -28,13 +28,26 @@ def to_expr(name: str, source: Any, scope: Scope) -> Expr:
             return forms.checked(parse(source, scope))
         if _is_sympy(source) and type(source).__name__ != "Lambda":
             return forms.checked(_from_sympy(source, scope))
-        return forms.checked(_trace(source, scope) if callable(source) else _lift(source))
+        return forms.checked(_lift(_trace(source, scope) if callable(source) else source))
     except RecursionError:
         raise LimitError(f"{name} is nested too deeply to be read.") from None
     except InputError as error:
         kind = LimitError if isinstance(error, LimitError) else ExpressionError
         stop = "" if str(error)[-1] in ".?" else "."
         raise kind(f"{name}={shown(source)} cannot be read: {error}{stop}") from error.__cause__
+
+
+def to_entries(name: str, source: Any, scope: Scope) -> Any:
+    """Nested lists, an array, a SymPy matrix or a function that returns one, as an array of objects for `to_expr`."""
+    if callable(source) and not _is_sympy(source):
+        try:
+            source = _trace(source, scope)
+        except InputError as error:
+            raise ExpressionError(f"{name}={shown(source)} cannot be read: {error}.") from error.__cause__
+    try:
+        return np.array(source.tolist() if hasattr(source, "tolist") else source, dtype=object)
+    except ValueError:
+        raise InputError(f"{name}={shown(source)} must have rows of equal length.") from None
 
 
 def _is_sympy(value: Any) -> bool:
@@ -49,7 +62,7 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
     for name in unknown:
         # Unless the state is named, a lone symbol is taken for it.
         lone = len(unknown) == 1 and all(scope.find(symbol.name) != "x" for symbol in source.free_symbols)
-        if not lone or scope.state != "x" or nearest(name, scope.params):
+        if not lone or scope.system or scope.state != "x" or nearest(name, scope.params):
             raise scope.unknown(name)
 
     def convert(term: Any) -> Expr:
@@ -191,7 +204,7 @@ def _without_math(function: Any) -> Any:
     return copy
 
 
-def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
+def _trace(function: Callable[..., Any], scope: Scope) -> Any:
     try:
         arguments = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -207,8 +220,9 @@ def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
         name: value for name, value in scope.params.items() if takes_any or name in names
     }
     given |= {name: _Traced(scope.timed[name]) for name in given if name in scope.timed}
-    scope.used |= {scope.state, *given}
-    first = [_Traced(T), _Traced(X)] if timed and arguments[0].name == "t" else [_Traced(X)]
+    scope.used |= {*scope.states, *given}
+    x = np.array([_Traced(variable(k)) for k in range(len(scope.states))]) if scope.system else _Traced(X)
+    first = [_Traced(T), x] if timed and arguments[0].name == "t" else [x]
     if (
         "t" in names
         and "t" not in scope.params
@@ -218,7 +232,7 @@ def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
     if getattr(function, "__module__", None) == "math":
         function = getattr(_Math(), function.__name__)
     try:
-        result = _without_math(function)(*first, **given)
+        return _without_math(function)(*first, **given)
     except InputError:
         raise
     except Exception as error:
@@ -226,7 +240,6 @@ def _trace(function: Callable[..., Any], scope: Scope) -> Expr:
             f"calling it on a symbolic x raised {type(error).__name__}: {error}. "
             "Use arithmetic and NumPy's functions, or give the coefficient as text"
         ) from error
-    return _lift(result)
 
 
 def to_sympy(expr: Expr) -> Any:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
 
 
 class Expr:
-    """A node: `op` applied to `args`. `value` is a constant's value, or the exponent of a power.
+    """A node: `op` applied to `args`. `value` is a constant's value, the exponent of a power, or a state's number.
 
     It `varies` if it depends on x, and is `timed` if it depends on t. `data` is a table's times and values.
     """
@@ -87,16 +87,12 @@ class Expr:
     @cached_property
     def derivative(self) -> Expr:
         """d/dx."""
-        slopes: dict[Expr, Expr] = {}
-        for item in self.nodes:
-            slopes[item] = _differentiate(item, [slopes[arg] for arg in item.args])
-        return slopes[self]
+        return differentiated([self], X)[0]
 
     @cached_property
     def rate(self) -> Expr:
         """∂/∂t."""
-        result: Expr = self.fold(lambda item, *slopes: _differentiate(item, list(slopes), T))
-        return result
+        return differentiated([self], T)[0]
 
     def frozen(self, t: float) -> Expr:
         """At one time."""
@@ -164,13 +160,9 @@ class Expr:
         )
         place = {item: k for k, item in enumerate([X, *fixed, *moving])}
 
-        def function(item: Expr) -> Callable[..., float]:
-            power = float(item.rounded)
-            if item.op == "^":
-                return lambda base: math.pow(base, power)
-            return getattr(math, item.op, None) or operation(item)
-
-        program = [(function(n), place[n.args[0]], place[n.args[1]] if n.args[1:] else -1) for n in moving]
+        program = [
+            (float_operation(n), place[n.args[0]], place[n.args[1]] if n.args[1:] else -1) for n in moving
+        ]
         return [float(item(np.zeros(()))) for item in fixed], program
 
     @cached_property
@@ -181,8 +173,16 @@ class Expr:
             for item in self.nodes
         ]
 
+    def text(self, states: Sequence[str]) -> str:
+        """With these names for the states."""
+
+        def rule(item: Expr, *args: tuple[str, int]) -> tuple[str, int]:
+            return (states[int(item.value)], 3) if item.op == "x" else _print(item, *args)
+
+        return str(self.fold(rule)[0])
+
     def __str__(self) -> str:
-        return str(self.fold(_print)[0])
+        return self.text(["x"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         place = {item: k for k, item in enumerate(self.nodes)}
@@ -209,7 +209,12 @@ def call(name: str, argument: Expr) -> Expr:
     return node(name, argument)
 
 
-X, T, PI, ZERO, ONE = node("x"), node("t"), node("pi"), constant(0), constant(1)
+def variable(k: int) -> Expr:
+    """The state with this number in a system. The first is x."""
+    return node("x", value=Fraction(k))
+
+
+X, T, PI, ZERO, ONE = variable(0), node("t"), node("pi"), constant(0), constant(1)
 HALF = Fraction(1, 2)
 
 
@@ -307,8 +312,16 @@ def elementary(expr: Expr) -> Expr:
     return result
 
 
-def _differentiate(item: Expr, slopes: list[Expr], by: Expr = X) -> Expr:
-    if item is by or not (item.varies if by is X else item.timed) or item.op == "hold":
+def differentiated(exprs: Sequence[Expr], by: Expr) -> list[Expr]:
+    """Their derivatives by a state, or by t."""
+    slopes: dict[Expr, Expr] = {}
+    for item in ordered(exprs):
+        slopes[item] = _differentiate(item, [slopes[arg] for arg in item.args], by)
+    return [slopes[expr] for expr in exprs]
+
+
+def _differentiate(item: Expr, slopes: list[Expr], by: Expr) -> Expr:
+    if not (item.args and (item.timed if by is T else item.varies)) or item.op == "hold":
         return ONE if item is by else ZERO
     if item.op == "linear":
         times, values = item.data
@@ -344,6 +357,14 @@ def operation(item: Expr) -> Callable[..., Any]:
     ):  # NumPy's general power is many times slower than a few products
         return lambda base: math.prod([base] * int(value))
     return (lambda base: base**value) if item.args else lambda: value
+
+
+def float_operation(item: Expr) -> Callable[..., float]:
+    """The same for plain floats. It raises where NumPy gives inf or NaN."""
+    power = float(item.rounded)
+    if item.op == "^":
+        return lambda base: math.pow(base, power)
+    return getattr(math, item.op, None) or operation(item)
 
 
 def _number(value: Fraction) -> tuple[str, int]:

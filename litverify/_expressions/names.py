@@ -4,12 +4,12 @@ import copy
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from litverify._base.errors import ExpressionError, InputError
 from litverify._base.inputs import nearest, shown
 from litverify._expressions import forms
-from litverify._expressions.graph import Expr, T, X, constant
+from litverify._expressions.graph import Expr, T, constant, variable
 
 SUBSCRIPTS = "₀-₉ₐ-ₜᵢ-ᵪⱼ"
 """As the inside of a character class."""
@@ -34,22 +34,26 @@ def _loose(name: str) -> str:
 
 
 class Scope:
-    """The names of one equation. `used` gathers the parameters, and the state, that were asked for."""
+    """The names of one equation. `used` gathers the parameters, and the states, that were asked for.
 
-    def __init__(self, params: Mapping[str, float], state: str = "x") -> None:
-        self.params, self.state, self.may_vary = params, state, True
+    `state` is a name, or for a system a list of names.
+    """
+
+    def __init__(self, params: Mapping[str, float], state: str | Sequence[str] = "x") -> None:
+        self.system, self.states = not isinstance(state, str), [state] if isinstance(state, str) else [*state]
+        self.params, self.state, self.may_vary = params, self.states[0], True
         self.used: set[str] = set()
         self.timed: dict[str, Expr] = {}
         """The parameters that depend on time."""
-        self._states = ["x", "X"] if state == "x" else [canonical(state)]
-        self._states += [f"{name}_t" for name in self._states]
+        self._states = ({"X": "x"} if "x" in self.states else {}) | {canonical(s): s for s in self.states}
+        self._states = {f"{word}_t": name for word, name in self._states.items()} | self._states
         given: dict[str, str] = {}
         for name in params:
             if (first := given.setdefault(canonical(name), name)) != name:
                 raise InputError(f"The parameters {first!r} and {name!r} are one name. Rename one of them.")
-        self._exact = dict.fromkeys(self._states, state) | given
+        self._exact = self._states | given
         self._alike: dict[str, set[str]] = defaultdict(set)
-        for name in (state, *params):
+        for name in (*self.states, *params):
             for spelling in (canonical(name), unicodedata.normalize("NFKC", name)):
                 self._alike[_loose(spelling)].add(name)
 
@@ -88,19 +92,23 @@ class Scope:
             if word == "t":
                 return T
             raise self.unknown(word)
-        if name == self.state and not self.may_vary:
-            raise ExpressionError(f"it may not depend on {self.state}")
+        if name in self.states and not self.may_vary:
+            raise ExpressionError(f"it may not depend on {name}")
         self.used.add(name)
-        return X if name == self.state else self.timed.get(name) or constant(self.params[name])
+        if name in self.states:
+            return variable(self.states.index(name))
+        return self.timed.get(name) or constant(self.params[name])
 
     def unknown(self, word: str) -> ExpressionError:
         """The refusal of a name that stands for nothing."""
         functions = [*forms.UNARY, *forms.BINARY, "pi"] if len(word) > 2 else []
         hint = nearest(word, self.params) or nearest(word, functions)
-        if self.may_vary and self.state not in self.used:
+        if self.may_vary and self.system:
+            hint = hint or " If it is a state, list the states' names as state=[...]."
+        elif self.may_vary and self.state not in self.used:
             state = re.sub("(?<=.)_t$", "", canonical(word))
             hint = f" If it is the state, give state={shown(state)}.{hint}"
-        kinds = f"{self.state}, a known function" if self.may_vary else "a known function"
+        kinds = f"{', '.join(self.states)}, a known function" if self.may_vary else "a known function"
         given = ", ".join(self.params)[:200] or "none"
         return ExpressionError(
             f"{word[:40]!r} is not {kinds} or a parameter (parameters given: {given}).{hint}"

@@ -142,7 +142,7 @@ class _Parser:
     def named(self, name: str) -> Expr:
         if self.scope.knows(name) or (name not in forms.UNARY and name not in forms.BINARY):
             ahead = [token.text for token in self.tokens[self.place : self.place + 3]]
-            if ahead == ["(", "t", ")"] and self.scope.find(name) == self.scope.state:
+            if ahead == ["(", "t", ")"] and self.scope.find(name) in self.scope.states:
                 if self.scope.find("t"):
                     raise ExpressionError(
                         f"{name}(t) is ambiguous, as t is a parameter: write {name} or {name}*t"

@@ -9,16 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, check_size, positive, shown, whole
-from litverify._noise.moments import mean_square_error
-from litverify._noise.multi_indices import Word, check_order, hierarchy, random_words, time_integral, weight
+from litverify._noise.moments import MAX_MODES, mean_square_error
+from litverify._noise.multi_indices import (
+    MAX_NOISES,
+    Word,
+    check_order,
+    hierarchy,
+    random_words,
+    time_integral,
+    weight,
+)
 from litverify._noise.source import TILE
 from litverify._noise.stream import Stream
 
 MAX_STEPS = 10**12
 MAX_PATHS = 10**12
-MAX_MODES = 256
 _RULES = ("legendre", "trapezoid")
 
 
@@ -49,6 +56,9 @@ class Brownian:
     number. More modes refine the same paths.
 
     With rule="trapezoid", I_(1,1,0) follows the paper instead: the trapezoidal rule on this object's grid.
+
+    With several `noises`, multi-indices have the letters 0 to that number, and I_(1,2) − I_(2,1) is twice a Lévy
+    area. The first noise is the one that the same seed gives alone.
     """
 
     T: float
@@ -57,6 +67,7 @@ class Brownian:
     seed: int
     modes: int
     rule: str
+    noises: int
 
     def __init__(
         self,
@@ -66,6 +77,8 @@ class Brownian:
         seed: int | None = None,
         modes: int = 4,
         rule: str = "legendre",
+        *,
+        noises: int = 1,
     ) -> None:
         if rule not in _RULES:
             raise InputError(f"rule={shown(rule)} must be 'legendre' or 'trapezoid'.")
@@ -75,13 +88,16 @@ class Brownian:
         object.__setattr__(self, "seed", check_seed(seed))
         object.__setattr__(self, "modes", whole("modes", modes, most=MAX_MODES))
         object.__setattr__(self, "rule", rule)
+        object.__setattr__(self, "noises", whole("noises", noises, most=MAX_NOISES))
+        if rule == "trapezoid" and self.noises > 1:
+            raise InputError(f"rule='trapezoid' is for one noise, not noises={self.noises}.")
         if not 1e-60 <= self.T / self.steps <= 1e30:
             raise InputError(f"T={self.T:g} in {self.steps} steps: a step must lie between 1e-60 and 1e30.")
 
     def integrals(self, steps: int | None = None, order: float = 2) -> Integrals:
         """I_α for all of A_order, on this grid or on one of `steps` steps that divides it."""
         stream = stream_of(self)
-        steps, words = stream.check_grid(steps), hierarchy(check_order(order))
+        steps, words = stream.check_grid(steps), self._words(order)
         check_size(
             len(words) * steps * self.paths,
             f"{len(words)} integrals, paths={self.paths} and steps={steps}",
@@ -95,15 +111,20 @@ class Brownian:
                 values[:, done : done + tile.shape[1], paths.start : paths.stop] = tile[: len(drawn)]
                 done += tile.shape[1]
         shape, h = (steps, self.paths), self.T / steps
-        found = {w: values[drawn.index(w)] if 1 in w else np.full(shape, time_integral(w, h)) for w in words}
+        found = {w: values[drawn.index(w)] if any(w) else np.full(shape, time_integral(w, h)) for w in words}
         return Integrals(
             {w: value.T for w, value in found.items()}, partial(self.mean_square_error, steps, order)
         )
 
+    def _words(self, order: float) -> tuple[Word, ...]:
+        if check_order(order) > 2 and self.noises > 1:
+            raise LimitError(f"order={order:g} is above 2, the highest for several noises.")
+        return hierarchy(check_order(order), self.noises)
+
     def mean_square_error(self, steps: int | None = None, order: float = 2) -> dict[Word, float]:
         """The exact mean-square error of each integral that `integrals` gives, without drawing any."""
         steps = stream_of(self).check_grid(steps)
-        parts, words = self.steps // steps, hierarchy(check_order(order))
+        parts, words = self.steps // steps, self._words(order)
         errors = {word: mean_square_error(word, self.modes, parts) for word in words}
         if self.rule == "trapezoid" and (1, 1, 0) in errors:
             errors[1, 1, 0] = Fraction(1, 24 * parts**2)

@@ -14,8 +14,8 @@ from litverify._noise.source import TILE, Noise, Tick, no_tick
 class Given(Noise):
     """{multi-index: (paths, steps) array}. A flat array is one path."""
 
-    def __init__(self, integrals: Mapping[Any, Any], first: int = 0) -> None:
-        words = [check_word(key) for key in integrals]
+    def __init__(self, integrals: Mapping[Any, Any], first: int = 0, noises: int = 1) -> None:
+        words = [check_word(key, noises) for key in integrals]
         self.values = {w: reals(label(w), v) for w, v in zip(words, integrals.values(), strict=True)}
         self._first = first
         shape = np.atleast_2d(self._get((1,))).shape
@@ -23,7 +23,7 @@ class Given(Noise):
             raise InputError(f"I_(1) in noise has shape {shape}; it must be (paths, steps).")
         self.paths, self.steps = shape
         for word, value in self.values.items():
-            if 1 in word and np.atleast_2d(value).shape != shape:
+            if any(word) and np.atleast_2d(value).shape != shape:
                 raise InputError(f"{label(word)} in noise has shape {value.shape}, but I_(1) has {shape}.")
             if not np.isfinite(value).all():
                 raise InputError(
@@ -32,7 +32,7 @@ class Given(Noise):
 
     def part(self, paths: range) -> "Given":
         rows = slice(paths.start, paths.stop)
-        return Given({w: np.atleast_2d(v)[rows] for w, v in self.values.items() if 1 in w}, paths.start)
+        return Given({w: np.atleast_2d(v)[rows] for w, v in self.values.items() if any(w)}, paths.start)
 
     def _get(self, word: Word) -> Array:
         if word not in self.values:

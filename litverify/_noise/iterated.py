@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from litverify._base.compiled import aligned, bare, fma, inline, kernel
 from litverify._base.inputs import Array
-from litverify._noise.moments import Monomial, norm, projection
+from litverify._noise.moments import MAX_MODES, Monomial, norm, projection
 from litverify._noise.multi_indices import Word, weight
 from litverify._noise.normals import PADDING, draw
 
@@ -26,6 +26,8 @@ class Plan(NamedTuple):
     """Row 0 of the Wick products is 1, and the normals follow it."""
 
     pairs: int
+    each: int
+    """The pairs of normals of each noise."""
     wick: Rows
     """(a, b, n, c): the next product is row a·row b − n·row c."""
     terms: Rows
@@ -80,14 +82,19 @@ def chen_rows(words: tuple[Word, ...]) -> Rows:
 def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
     """How to draw `words` on finest steps of length h. If they will be `joined`, they must be closed."""
     projections = [projection(word, modes) for word in words]
-    pairs = max((max(m) // 2 + 1 for terms in projections for m in terms if m), default=0)
-    rows: dict[Monomial, int] = {(): 0} | {(j,): j + 1 for j in range(2 * pairs)}
+    used = {j for terms in projections for monomial in terms for j in monomial}
+    each, noises = (
+        max((j % MAX_MODES // 2 + 1 for j in used), default=0),
+        max(used, default=0) // MAX_MODES + 1,
+    )
+    normals = [(k * MAX_MODES + j,) for k in range(noises) for j in range(2 * each)]
+    rows: dict[Monomial, int] = {monomial: k for k, monomial in enumerate([(), *normals])}
     wick: list[tuple[int, ...]] = []
 
     def row(monomial: Monomial) -> int:
         if monomial not in rows:
             rest, j = monomial[:-1], monomial[-1]
-            wick.append((row(rest), j + 1, rest.count(j), row(rest[:-1]) if j in rest else 0))
+            wick.append((row(rest), rows[j,], rest.count(j), row(rest[:-1]) if j in rest else 0))
             rows[monomial] = len(rows)
         return rows[monomial]
 
@@ -96,13 +103,14 @@ def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
         for word, terms in zip(words, projections, strict=True)
     ]
     joins = chen_rows(words) if joined else _rows([], 3)
-    return Plan(pairs, _rows(wick, 4), *_in_twos(sums), joins)
+    return Plan(each * noises, each, _rows(wick, 4), *_in_twos(sums), joins)
 
 
 def linear_plan(matrix: Array) -> Plan:
     """The plan whose rows are `matrix` times an even number of normals."""
     sums = [list(enumerate(row, 1)) for row in matrix.tolist()]
-    return Plan(matrix.shape[1] // 2, _rows([], 4), *_in_twos(sums), _rows([], 3))
+    pairs = matrix.shape[1] // 2
+    return Plan(pairs, pairs, _rows([], 4), *_in_twos(sums), _rows([], 3))
 
 
 def _in_twos(sums: list[list[tuple[int, float]]]) -> tuple[Rows, Array]:
@@ -186,7 +194,8 @@ def fill(
             _copy(out, start, total, 0, n)
         for part in range(begin, end):
             for pair in range(plan.pairs):
-                draw(steps_of, paths_of, part, pair, k0, k1, bits, products[1 + 2 * pair :], n)
+                counter = pair % plan.each + pair // plan.each * (MAX_MODES // 2)
+                draw(steps_of, paths_of, part, counter, k0, k1, bits, products[1 + 2 * pair :], n)
             project(
                 plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n
             )

@@ -16,9 +16,10 @@ from litverify._base.errors import LimitError
 from litverify._noise.multi_indices import Word, label, weight
 
 Monomial = tuple[int, ...]
-"""The sorted modes of a Wick product: (0, 0, 2) is :ξ₀²ξ₂:."""
+"""The sorted modes of a Wick product: (0, 0, 2) is :ξ₀²ξ₂:. Mode j of noise k is j + (k − 1)·MAX_MODES."""
 
-TRAPEZOID = 2
+MAX_MODES = 256
+TRAPEZOID = -1
 """A letter that stands for dt, integrated by the trapezoidal rule on each finest step."""
 _MAX_MONOMIALS = 80_000
 
@@ -33,20 +34,20 @@ def moment(a: Word, b: Word = ()) -> Fraction:
         total += moment(a[:-1], b)
     if b[-1:] == (0,):
         total += moment(a, b[:-1])
-    if a[-1:] == b[-1:] == (1,):
+    if a[-1:] == b[-1:] != (0,):
         total += moment(a[:-1], b[:-1])
     return 2 * total / (weight(a) + weight(b))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=2048)
 def projection(word: Word, modes: int) -> dict[Monomial, Fraction]:
     """E[I_word | ξ] = Σ coefficient·√norm(M)·:ξ^M:, as {M: coefficient}."""
     if word[-1:] == (TRAPEZOID,):
         ends = projection(word[:-1], modes)
         return {monomial: value / 2 for monomial, value in ends.items()} if word[:-1] else ends
-    if 0 not in word:
-        return {(0,) * len(word): Fraction(1, math.factorial(len(word)))}
-    if math.comb(modes + word.count(1) - 1, modes - 1) > _MAX_MONOMIALS:
+    if len(set(word)) <= 1 and 0 not in word:
+        return {tuple((k - 1) * MAX_MODES for k in word): Fraction(1, math.factorial(len(word)))}
+    if math.prod(math.comb(modes + n - 1, n) for n in Counter(_noises(word)).values()) > _MAX_MONOMIALS:
         raise LimitError(f"modes={modes} is too many for {label(word)}. Use fewer modes on more steps.")
     values = {monomial: poly(1) for monomial, poly in sorted(_running(word, modes).items())}
     return {monomial: Fraction(int(v.p), int(v.q)) for monomial, v in values.items() if v}
@@ -54,7 +55,11 @@ def projection(word: Word, modes: int) -> dict[Monomial, Fraction]:
 
 def norm(monomial: Monomial) -> int:
     """The squared factor between p_j and the Legendre polynomials with rational coefficients."""
-    return math.prod(2 * j + 1 for j in monomial)
+    return math.prod(2 * (j % MAX_MODES) + 1 for j in monomial)
+
+
+def _noises(word: Word) -> list[int]:
+    return sorted(filter(None, word))
 
 
 def mean_square_error(word: Word, modes: int, parts: int) -> Fraction:
@@ -65,7 +70,7 @@ def mean_square_error(word: Word, modes: int, parts: int) -> Fraction:
 @lru_cache(maxsize=200_000)
 def _joined_moment(a: Word, b: Word, modes: int, parts: int) -> Fraction:
     """E[Î_a·Î_b] over `parts` steps of length 1."""
-    if a.count(1) != b.count(1):
+    if _noises(a) != _noises(b):
         return Fraction(0)
     if parts == 1:
         first, second = projection(a, modes), projection(b, modes)
@@ -75,7 +80,7 @@ def _joined_moment(a: Word, b: Word, modes: int, parts: int) -> Fraction:
         )
         return sum(terms, Fraction(0))
     half = parts // 2
-    cuts = [(i, j) for i in range(len(a) + 1) for j in range(len(b) + 1) if a[:i].count(1) == b[:j].count(1)]
+    cuts = [(i, j) for i in range(len(a) + 1) for j in range(len(b) + 1) if _noises(a[:i]) == _noises(b[:j])]
     terms = (
         _joined_moment(a[:i], b[:j], modes, half) * _joined_moment(a[i:], b[j:], modes, parts - half)
         for i, j in cuts
@@ -94,9 +99,9 @@ def _running(word: Word, modes: int) -> dict[Monomial, Any]:
     if not word:
         return {(): fmpq_poly([1])}
     integrands = _running(word[:-1], modes)
-    if word[-1] == 1:
+    if word[-1]:
         inner, integrands = integrands, defaultdict(fmpq_poly)
         for monomial, poly in inner.items():
             for j in range(modes):
-                integrands[tuple(sorted((*monomial, j)))] += poly * _legendre(j)
+                integrands[tuple(sorted((*monomial, j + (word[-1] - 1) * MAX_MODES)))] += poly * _legendre(j)
     return {monomial: poly.integral() for monomial, poly in integrands.items()}

@@ -1,4 +1,4 @@
-"""Multi-indices. A 0 stands for dt and a 1 for dB; the first entry is the innermost integral."""
+"""Multi-indices. A 0 stands for dt and a j for dB^j; the first entry is the innermost integral."""
 
 import math
 from collections.abc import Iterable
@@ -6,34 +6,44 @@ from functools import cache
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import real, shown
 
 Word = tuple[int, ...]
 
 MAX_ORDER = 4.0
+MAX_NOISES = 4
 
 
 def weight(word: Word) -> int:
     """ℓ(α) + n(α): I_α is of size h^(weight/2)."""
-    return 2 * len(word) - word.count(1)
+    return sum(1 if letter > 0 else 2 for letter in word)
 
 
 def first_order(word: Word) -> float:
     """The least γ with the word in A_γ."""
-    return max(weight(word) - (1 not in word), 1) / 2
+    return max(weight(word) - (not any(word)), 1) / 2
 
 
 @cache
-def hierarchy(order: float) -> tuple[Word, ...]:
+def hierarchy(order: float, noises: int = 1) -> tuple[Word, ...]:
     """A_γ, shortest first."""
     lengths = range(round(2 * order) + 1)
-    return tuple(word for n in lengths for word in product((0, 1), repeat=n) if first_order(word) <= order)
+    words = (word for n in lengths for word in product(range(noises + 1), repeat=n))
+    return tuple(word for word in words if first_order(word) <= order)
+
+
+@cache
+def of_weight(k: int, noises: int = 1) -> tuple[Word, ...]:
+    """The words whose integrals are of size h^(k/2)."""
+    return tuple(word for word in hierarchy(k / 2, noises) if weight(word) == k) if k else ((),)
 
 
 def random_words(words: Iterable[Word]) -> tuple[Word, ...]:
     """Those whose integrals depend on the Brownian path."""
-    return tuple(word for word in words if 1 in word)
+    return tuple(word for word in words if any(word))
 
 
 def time_integral(word: Word, h: float) -> float:
@@ -51,12 +61,13 @@ def check_order(value: Any, name: str = "order") -> float:
     return order
 
 
-def check_word(key: Any) -> Word:
+def check_word(key: Any, noises: int = 1) -> Word:
     """A multi-index as users write it: I[1, 0], I[1,] or I[1]."""
     word = key if isinstance(key, tuple) else (key,)
-    if not all(isinstance(letter, int) and letter in (0, 1) for letter in word):
-        raise InputError(f"{shown(key)} is not a multi-index: use a tuple of 0s and 1s, such as (1, 0).")
-    return word
+    if not all(isinstance(letter, int | np.integer) and 0 <= letter <= noises for letter in word):
+        letters = "0s and 1s" if noises == 1 else f"0 for dt and 1 to {noises} for the noises"
+        raise InputError(f"{shown(key)} is not a multi-index: use a tuple of {letters}, such as (1, 0).")
+    return tuple(map(int, word))
 
 
 def label(word: Word) -> str:

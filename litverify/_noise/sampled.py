@@ -18,10 +18,17 @@ class Normals(dict[Word, Array]):
     `rows` is shaped (modes, nodes), or (modes, steps, nodes). `seed` is the one on which a solver drew them.
     """
 
+    noises = 1
+
     def __init__(self, rows: Any, seed: int = 0) -> None:
         super().__init__()
         self.rows: Array = np.array(rows, dtype=float)
         self.seed, self.count = seed, int(self.rows.shape[-1])
+
+    @property
+    def increments(self) -> Array:
+        """ΔB of each noise, along a first axis."""
+        return self.rows[:1]
 
     def __missing__(self, word: Word) -> Array:
         total = np.zeros(self.rows.shape[1:])

@@ -12,11 +12,11 @@ from litverify._noise.multi_indices import Word
 
 @cache
 def product(a: Word, b: Word) -> Counter[Word]:
-    """I_a·I_b as a sum of iterated integrals: the shuffles of a and b, and a dt wherever two dB meet."""
+    """I_a·I_b as a sum of iterated integrals: the shuffles of a and b, and a dt wherever a noise meets itself."""
     if not a or not b:
         return Counter([a + b])
     parts = [(a[:-1], b, a[-1]), (a, b[:-1], b[-1])]
-    if a[-1] == b[-1] == 1:
+    if a[-1] == b[-1] != 0:
         parts.append((a[:-1], b[:-1], 0))
     total: Counter[Word] = Counter()
     for left, right, letter in parts:
@@ -36,7 +36,7 @@ def expectation(*words: Word) -> Fraction:
 
     noisy = [k for k, word in enumerate(words) if word[-1]]
     rate = [shortened(k) for k in range(len(words)) if k not in noisy] + [
-        shortened(*pair) for pair in combinations(noisy, 2)
+        shortened(j, k) for j, k in combinations(noisy, 2) if words[j][-1] == words[k][-1]
     ]
     return 2 * sum(rate, Fraction(0)) / sum(len(word) + word.count(0) for word in words)
 

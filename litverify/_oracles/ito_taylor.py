@@ -10,8 +10,6 @@ from itertools import product
 from math import comb, factorial
 from typing import Any
 
-import numpy as np
-
 Jet = list[Any]
 
 
@@ -60,50 +58,3 @@ def moments(drift: Jet, noise: Jet, top: int, terms: int) -> list[list[Any]]:
             jet = [a + b / 2 for a, b in zip(times(drift, jet[1:]), times(variance, jet[2:]), strict=False)]
         found.append(series)
     return found
-
-
-class Timed:
-    """The same where f and g depend on time. They are Taylor coefficients: entry [a, b] goes with δx^a·δt^b."""
-
-    def __init__(self, drift: Any, noise: Any) -> None:
-        self.drift, self.noise, self._variance = drift, noise, self._times(noise, noise)
-
-    @staticmethod
-    def _times(a: Any, b: Any) -> Any:
-        total = np.zeros(a.shape)
-        for i, j in zip(*np.nonzero(a), strict=True):
-            total[i:, j:] += a[i, j] * b[: len(a) - i, : a.shape[1] - j]
-        return total
-
-    @staticmethod
-    def _slope(a: Any, axis: int) -> Any:
-        return np.roll(a * np.indices(a.shape)[axis], -1, axis)
-
-    def _apply(self, letter: int, a: Any) -> Any:
-        """L¹ = g·∂x, or L⁰ = ∂t + f·∂x + ½g²·∂x²."""
-        slope = self._slope(a, 0)
-        if letter:
-            return self._times(self.noise, slope)
-        return (
-            self._slope(a, 1)
-            + self._times(self.drift, slope)
-            + self._times(self._variance, self._slope(slope, 0)) / 2
-        )
-
-    def coefficients(self, words: Iterable[tuple[int, ...]]) -> dict[tuple[int, ...], float]:
-        @cache
-        def series(word: tuple[int, ...]) -> Any:
-            return self._apply(word[0], series(word[1:])) if word[1:] else (self.drift, self.noise)[word[0]]
-
-        return {word: float(series(word)[0, 0]) for word in words}
-
-    def moments(self, top: int, terms: int) -> list[list[float]]:
-        found = []
-        for k in range(top + 1):
-            power, series = np.zeros(self.drift.shape), []
-            power[k, 0] = 1
-            for j in range(terms + 1):
-                series.append(float(power[0, 0]) / factorial(j))
-                power = self._apply(0, power)
-            found.append(series)
-        return found

@@ -74,6 +74,8 @@ class Report:
     run: dict[str, Any] = field(default_factory=dict)
     untested: list[str] = field(default_factory=list)
     """What the verdict does not cover. A stored report may lack it."""
+    summary: str = ""
+    """What to say right after the verdict. A stored report may lack it too."""
 
     @property
     def verdict(self) -> Verdict:
@@ -81,8 +83,7 @@ class Report:
 
     def to_json(self) -> str:
         stored = {"format": FORMAT, "verdict": self.verdict, **asdict(self)}
-        if not self.untested:
-            del stored["untested"]
+        stored = {key: value for key, value in stored.items() if value or key not in ("untested", "summary")}
         return json.dumps(_plain(stored), allow_nan=False, separators=(",", ":")) + "\n"
 
     @classmethod
@@ -92,7 +93,14 @@ class Report:
             raise InputError(f"its format is {stored['format']!r}, and this release reads {FORMAT}")
         sections = [Section(**s | {"tables": [Table(**t) for t in s["tables"]]}) for s in stored["sections"]]
         checks = [Check(**check) for check in stored["checks"]]
-        return cls(stored["title"], checks, sections, stored["run"], stored.get("untested", []))
+        return cls(
+            stored["title"],
+            checks,
+            sections,
+            stored["run"],
+            stored.get("untested", []),
+            stored.get("summary", ""),
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -14,7 +14,8 @@ from litverify._base.files import decoded, read_bytes
 from litverify._base.inputs import nearest, positive, shown, whole
 from litverify._equation.definition import Definition, overridden, warn_of_slips
 from litverify._equation.reading import number_in
-from litverify._equation.sde import SDE, defined, equation_of
+from litverify._equation.sde import defined, equation_of
+from litverify._equation.system import face, read_system
 from litverify._expressions.names import Scope
 from litverify._expressions.tokens import NO_LATEX
 from litverify._runs.grid import Grid
@@ -32,8 +33,10 @@ _WORDS = ("name", "ends", "state", "calculus", "method")
 
 
 class _Start(NamedTuple):
-    sde: SDE
-    x0: float
+    sde: Any
+    """An `SDE`, or a `System`."""
+    x0: Any
+    """A float, or for a system a tuple."""
     T: float
 
 
@@ -46,6 +49,8 @@ class Model(_Start):
 
 def load_model(path: str | os.PathLike[str], params: Mapping[str, float | str] | None = None) -> Model:
     """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, `ends`, settings and `[params]`.
+
+    If f is a list, it is a `System`: g is a list of rows, x0 a list, and there is no domain.
 
     `params` replaces values of the file's parameters, before anything is computed from them.
     """
@@ -97,8 +102,13 @@ def _model(table: dict[str, Any], stem: str, values: Any, start: float | None) -
     params = table.get("params", {})
     if not isinstance(params, dict):
         raise InputError(f"params={shown(params)} must map names to numbers, below a line [params].")
+    system = isinstance(table.get("f"), list)
+    if system and (stray := [key for key in ("domain", "ends", *_SETTINGS) if key in table]):
+        raise InputError(
+            f"{stray[0]} is for a scalar equation, and f is a list, which makes a system. Leave it out."
+        )
     for key in _REQUIRED:
-        if key not in table and not (key == "T" and "times" in table):
+        if key not in table and not ((key == "T" and "times" in table) or (key == "domain" and system)):
             hint = " Move it above the line [params]." if key in params else ""
             raise InputError(f"the key {key!r} is missing.{hint}")
     for key, value in params.items():
@@ -107,12 +117,19 @@ def _model(table: dict[str, Any], stem: str, values: Any, start: float | None) -
     given = Definition(
         table["f"],
         table["g"],
-        table["domain"],
+        table.get("domain"),
         overridden(params, values),
         table.get("ends"),
-        table.get("state", "x"),
+        table.get("state", None if system else "x"),
         table.get("calculus", "ito"),
     )
+    if system:
+        equation, scope = read_system(given, table.get("name", stem))
+        x = table["x0"] if start is None else start
+        x = [number_in(scope, "x0", value) for value in x] if isinstance(x, list) else x
+        return Model(
+            face(equation), equation.start(x), positive("T", number_in(scope, "T", table["T"]))
+        ), scope
     sde, scope = defined(given, table.get("name", stem))
     x0 = number_in(scope, "x0", table["x0"])
     x0 = x0 if start is None else start

@@ -47,7 +47,7 @@ def check_start(
 
 def starts(x0: Array, paths: range) -> Array:
     """The part of a checked x0 that a batch needs."""
-    return x0 if x0.size == 1 else x0[paths.start : paths.stop]
+    return x0 if len(x0) == 1 else x0[paths.start : paths.stop]
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,8 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, at_time
+from litverify._equation.sde import SDE
+from litverify._equation.system import System, at_time
 from litverify._schemes.functions import StepIntegrals, Steps
 from litverify._schemes.method import Method, Stepper, spread
 from litverify._schemes.step_size import first_order_needs
@@ -49,6 +50,11 @@ class Comparison(Method):
 def euler(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """Euler–Maruyama."""
     return x + sde.f(x) * dt + sde.g(x) * I[1]
+
+
+def vector_euler(sde: System, x: Array, dt: float, I: StepIntegrals) -> Array:
+    """The same for a system."""
+    return np.asarray(x + sde.f(x) * dt + np.einsum("pdm,mp->pd", sde.g(x), [I[j + 1] for j in range(sde.m)]))
 
 
 def tamed(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:

@@ -12,14 +12,13 @@ import numpy as np
 
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
-from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, at_time, equation_of, stratonovich
+from litverify._equation.system import AnyEquation, any_equation, at_time, face
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_word, first_order, label, time_integral
 from litverify._noise.source import Noise, Tick, Track, no_tick
 from litverify._noise.stream import Stream
-from litverify._schemes.method import Method, Stepper, Values, spread
+from litverify._schemes.method import Method, Stepper, Values
 
-StepFunction = Callable[[SDE, Array, float, Any], Any]
+StepFunction = Callable[[Any, Array, float, Any], Any]
 BATCH = 1 << 16
 """The most paths that a function is handed at once."""
 
@@ -27,19 +26,21 @@ BATCH = 1 << 16
 class StepIntegrals(Mapping[Word, Array]):
     """The `I` of a step function: I[1, 0] holds one value a path. `fetch` gives those that are not in `rows`."""
 
-    def __init__(self, rows: Mapping[Word, Array], h: float, fetch: Callable[[Word], Array]) -> None:
-        self._rows, self._h, self._fetch = rows, h, fetch
+    def __init__(
+        self, rows: Mapping[Word, Array], h: float, fetch: Callable[[Word], Array], noises: int
+    ) -> None:
+        self._rows, self._h, self._fetch, self._noises = rows, h, fetch, noises
 
     def __getitem__(self, key: Any) -> Array:
-        word = check_word(key)
+        word = check_word(key, self._noises)
         if word in self._rows:
             return self._rows[word].copy()
-        if 1 not in word:
+        if not any(word):
             return np.full(self._rows[1,].shape, time_integral(word, self._h))
-        if 0 not in word:  # Hermite's recurrence
-            return (self[1] * self[word[1:]] - self._h * self[word[2:]]) / len(word)
-        if first_order(word) > MAX_ORDER:
-            raise LimitError(f"{label(word)} lies beyond order {MAX_ORDER:g}, the highest supported.")
+        if len(word) > 1 and len(set(word)) == 1:  # Hermite's recurrence
+            return (self[word[0]] * self[word[1:]] - self._h * self[word[2:]]) / len(word)
+        if first_order(word) > (highest := MAX_ORDER if self._noises == 1 else 2):
+            raise LimitError(f"{label(word)} lies beyond order {highest:g}, the highest supported.")
         return self._fetch(word).copy()
 
     def __iter__(self) -> Iterator[Word]:
@@ -72,7 +73,7 @@ def _returned(result: Any, shape: tuple[int, ...], what: str) -> Array:
     new = np.asarray(result)
     if new.dtype.kind not in "iuf" or new.shape != shape:
         found = f"an array of {new.dtype} with shape {new.shape}" if new.ndim else shown(result)
-        raise InputError(f"The scheme returned {found}; it must return one real value {what}, shape {shape}.")
+        raise InputError(f"The scheme returned {found}; it must return {what}, shape {shape}.")
     return new.astype(np.float64)
 
 
@@ -84,7 +85,7 @@ class Function(Method):
     calculus: str = "ito"
     whole_path: bool = False
     reads: tuple[Word, ...] | None = None
-    """The integrals that it is known to ask for. Any other is drawn when it does."""
+    """The integrals that it is known to ask for, of each noise. Any other is drawn when it does."""
 
     built_in = False
     compiled = False
@@ -96,22 +97,27 @@ class Function(Method):
     def formula(self, latex: bool) -> str:
         raise InputError(f"{self.name} is a function, so it has no formula to print.")
 
-    def prepared(self, equation: Equation, x0: Array, paths: int, T: float, steps: int) -> Method:
+    def prepared(self, equation: AnyEquation, x0: Array, paths: int, T: float, steps: int) -> Method:
         """A trial of two steps shows which integrals it reads. The run itself will raise what the trial did."""
         if self.reads:
-            return self
+            each = (
+                tuple(j if letter else 0 for letter in word)
+                for j in range(1, equation.noises + 1)
+                for word in self.reads
+            )
+            return replace(self, reads=tuple(dict.fromkeys([*self.reads, *each])))
         noise, paths = _Recorder(Stream(2 * T / steps, 2, paths, seed=0)), min(paths, BATCH)
         track = Track(noise, 2, T / steps, range(paths))
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             self.start(equation, x0[:paths], paths, T).advance(track, 0, track.draw(self.words, range(2)))
         return replace(self, reads=tuple(noise.asked))
 
-    def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
-        sde = equation.sde if self.calculus == "ito" else stratonovich(equation)
+    def start(self, equation: AnyEquation, x0: Array, paths: int, T: float) -> Stepper:
+        sde, x = face(equation, self.calculus), np.broadcast_to(x0, (paths, *x0.shape[1:])).copy()
         if self.whole_path:
             t0 = equation.span[0] if equation.timed else 0.0
-            return _WholePaths(self.function, sde, self.words, spread(x0, paths), t0)
-        return Steps(self.function, sde, self.words, spread(x0, paths), equation.span[0])
+            return _WholePaths(self.function, sde, self.words, x, t0)
+        return Steps(self.function, sde, self.words, x, equation.span[0])
 
 
 class _Recorder(Noise):
@@ -140,13 +146,15 @@ class Steps(Stepper):
     """Calls function(sde, x, dt, I) for each step, with the time t if it names that. The state is X."""
 
     def __init__(
-        self, function: Callable[..., Any], sde: SDE, words: tuple[Word, ...], x: Array, t0: float
+        self, function: Callable[..., Any], sde: Any, words: tuple[Word, ...], x: Array, t0: float
     ) -> None:
         self.function, self.sde, self.words, self.state = function, sde, words, x
         self._start, self._length, self._timed = t0, 0.0, _names_time(function)
+        self._noises = any_equation(sde).noises
+        self._unit = "one real value" if x.ndim == 1 else "one real state"
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
-        history = np.empty(tile.shape[1:])
+        history = np.empty((tile.shape[1], *self.state.shape))
         if first == 0:
             self._start, self._length = self._start + self._length, track.h * track.steps
         late = cache(partial(_late, track, range(first, first + len(history))))
@@ -156,13 +164,16 @@ class Steps(Stepper):
 
         for step in range(len(history)):
             I = StepIntegrals(
-                dict(zip(self.words, tile[:, step], strict=False)), track.h, partial(fetch, step)
+                dict(zip(self.words, tile[:, step], strict=False)),
+                track.h,
+                partial(fetch, step),
+                self._noises,
             )
             with np.errstate(all="ignore"):
                 t = self._start + (first + step) * track.h
                 time = {"t": t} if self._timed else {}
                 result = self.function(at_time(self.sde, t), self.state.copy(), track.h, I, **time)
-            self.state = history[step] = _returned(result, self.state.shape, "a path")
+            self.state = history[step] = _returned(result, self.state.shape, f"{self._unit} a path")
         return history
 
     def values(self, states: Array) -> Values:
@@ -175,13 +186,14 @@ class _WholePaths(Steps):
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
             steps, t = range(track.steps), self._start + track.h * np.arange(track.steps + 1)
-            self._start += track.h * track.steps if equation_of(self.sde).timed else 0
+            self._start += track.h * track.steps if any_equation(self.sde).timed else 0
             whole = tile if tile.shape[1] == track.steps else track.draw(self.words, steps)
             rows = {word: values.T for word, values in zip(self.words, whole, strict=False)}
-            I = StepIntegrals(rows, track.h, cache(lambda word: _late(track, steps, word).T))
+            I = StepIntegrals(rows, track.h, cache(lambda word: _late(track, steps, word).T), self._noises)
             with np.errstate(all="ignore"):
                 result = self.function(self.sde, self.state.copy(), t, I)
-            self._paths = _returned(result, (self.state.size, t.size), "for each path and time").T[1:]
+            shape = len(self.state), t.size, *self.state.shape[1:]
+            self._paths = _returned(result, shape, f"{self._unit} for each path and time").swapaxes(0, 1)[1:]
         history = self._paths[first : first + tile.shape[1]]
         self.state = history[-1]
         return history

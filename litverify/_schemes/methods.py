@@ -10,8 +10,9 @@ from litverify._base.inputs import nearest, shown
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_order
 from litverify._schemes.adaptive import Adaptive
-from litverify._schemes.comparison import EM, SEM, TE
+from litverify._schemes.comparison import EM, SEM, TE, vector_euler
 from litverify._schemes.forced import HIGHEST, Forced
+from litverify._schemes.functions import Function
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.lit import LIT
 from litverify._schemes.method import Method
@@ -86,6 +87,15 @@ def checked(method: Method, equation: Equation) -> Method:
     if advice := [text for text in advice if text not in texts]:
         texts += [f"So {method.name} does not apply.", *advice]
     raise AssumptionError(" ".join(texts), breaches[0].assumption)
+
+
+def for_systems(method: Method) -> Method:
+    """The method, if it can step a system."""
+    if method is EM:
+        return Function(EM.name, EM.order, vector_euler)
+    if method.built_in:
+        raise InputError(f"{method.name} is for scalar equations. A system takes 'em', or a step function.")
+    return method
 
 
 def suited(method: Adaptive, equation: Equation) -> Adaptive:

@@ -7,7 +7,8 @@ from typing import Any
 from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import shown
-from litverify._equation.equation import Equation
+from litverify._equation.system import AnyEquation
+from litverify._equation.vector import VectorEquation
 from litverify._noise.multi_indices import Word
 from litverify._schemes import methods
 from litverify._schemes.functions import Function, StepFunction, check_arguments
@@ -96,6 +97,8 @@ def method_of(given: Any) -> Method:
     return (given if isinstance(given, Scheme) else Scheme(given))._method  # noqa: SLF001
 
 
-def choose(given: Any, equation: Equation, held: Collection[Word] | None = None) -> Method:
+def choose(given: Any, equation: AnyEquation, held: Collection[Word] | None = None) -> Method:
     """The method to use on this equation, once its assumptions are known to hold. None is the default."""
+    if isinstance(equation, VectorEquation):
+        return methods.for_systems(method_of(given))
     return methods.default(equation, held) if given is None else methods.checked(method_of(given), equation)

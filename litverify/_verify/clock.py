@@ -1,15 +1,20 @@
 """Whether a solver with its own loop keeps time: on dX = dt, its path is the time that it believes has passed."""
 
+import math
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, equation_of
+from litverify._equation.system import AnyEquation
+from litverify._equation.vector import VectorEquation
+from litverify._expressions.graph import constant
 from litverify._transform.chart import Chart
+from litverify._verify.points import State
 
 _H, _COUNTS = 1 / 16, (4, 8)
 _SLIPS: dict[str, Callable[[int, float], float]] = {
@@ -38,12 +43,18 @@ def room(chart: Chart, x0: float) -> float:
     return float(2.0 ** np.round(np.log2(chart.slope(chart.u(np.array(x0))))))
 
 
-def clock(run: Callable[[Equation, float, int], Array], chart: Chart, x0: float) -> Clock:
-    """run(equation, h, steps) gives the states after each step from x0."""
-    speed = room(chart, x0) / 128
+def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State) -> Clock:
+    """run(equation, h, steps) gives the states after each step from x0. It is handed one of this equation's shape."""
+    start = float(np.ravel(x0)[0])
+    if isinstance(equation, VectorEquation):
+        speed, (d, m) = 2.0 ** round(math.log2(abs(start) or 1)) / 128, equation.g.shape
+        noise = [[constant(speed * 1e-20 * (c == j)) for j in range(m)] for c in range(d)]
+        drifting: AnyEquation = VectorEquation.of([constant(speed)] * d, noise, equation.states)
+    else:
+        drifting = linear(0, 0, speed := room(equation.chart, start) / 128, speed * 1e-20)
     try:
         with warnings.catch_warnings(action="ignore"):
-            times = [(run(linear(0, 0, speed, speed * 1e-20), _H, n) - x0) / speed for n in _COUNTS]
+            times = [(run(drifting, _H, n).reshape(n, -1)[:, 0] - start) / speed for n in _COUNTS]
     except Exception:  # code that is written for one equation need not run on another
         return Clock()
     for text, share in _SLIPS.items():

@@ -33,10 +33,12 @@ class Search(NamedTuple):
 def search(subject: Subject, rate: float) -> Search:
     """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and extreme noise."""
     equation, T = subject.equation, subject.T
+    if not isinstance(equation, Equation):
+        return Search(True, None, "The domain is the whole space.")
     a, b = equation.chart[:2]
     if math.isinf(a) and math.isinf(b):
         return Search(True, None, "The domain is the whole line.")
-    points = _points(equation, subject.x0)
+    points = _points(equation, float(np.asarray(subject.x0)))
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
     found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0

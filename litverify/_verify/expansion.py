@@ -1,92 +1,20 @@
 """What short steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from litverify._base.inputs import Array
-from litverify._convergence.verdict import paces
 from litverify._noise.multi_indices import Word, weight
-from litverify._runs.pilot import survey
 from litverify._verify import multistep
-from litverify._verify.local_error import LEVELS, Fault, Point, Probe, Sizes, point_at
-from litverify._verify.nodes import Rule
-from litverify._verify.series import FEWEST, PER_OCTAVE, ROUGH, first_finite, ladder, slopes
-from litverify._verify.subject import Subject
+from litverify._verify.local_error import Fault
+from litverify._verify.points import Point, Sizes, State
+from litverify._verify.series import PER_OCTAVE, ROUGH, slopes
+from litverify._verify.single_steps import FIRST, Steps
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
-_FIRST = 0.3
-"""√h for the longest step, on a time scale of 1."""
-
-
-class Steps:
-    """Single steps of a subject on a ladder, from the states that its paths visit. `rate` is a `pace`."""
-
-    def __init__(self, subject: Subject, rate: float) -> None:
-        self.subject, self.rate = subject, max(rate, min(1 / subject.T, 1))
-        self.s = ladder(self._longest(_FIRST / math.sqrt(self.rate)))
-        self._runs: dict[tuple[float, Rule], Array] = {}
-        chart = subject.equation.chart
-        beside = chart.x(chart.u(np.array([subject.x0])) + np.array([0.7, -0.7]))
-        self.central = self.points([subject.x0, *beside.tolist()])
-        """At x0, and on each side in case a term vanishes there."""
-
-    def points(self, states: list[float]) -> list[Point]:
-        return [point for x in states if (point := point_at(self.subject.probed, x))]
-
-    def others(self, count: int) -> list[Point]:
-        """Over the range that paths visit, widened from the pilot's to about four deviations."""
-        equation, x0 = self.subject.equation, np.array([self.subject.x0])
-        chart = equation.chart
-        u, start = chart.u(survey(equation, x0, self.subject.T).x), chart.u(x0)[0]
-        ends = start + np.clip(1.5 * (np.array([u.min(), u.max()]) - start), [-12, 1], [-1, 12])
-        even = np.linspace(chart.x(ends)[0], chart.x(ends)[1], count // 2 + 2)[1:-1]
-        x = np.sort(np.append(even, chart.x(np.linspace(ends[0], ends[1], count - even.size))))
-        return self.points(x[paces(equation, x) < 100 * self.rate].tolist())
-
-    def probes(self, points: list[Point], rule: Rule) -> list[Probe]:
-        """Those from which steps give usable values."""
-        found = []
-        if new := [point.x for point in points if (point.x, rule) not in self._runs]:
-            runs = np.stack(
-                [self.subject.step(np.array(new), s * s, rule.normals) for s in self.s.tolist()], 1
-            )
-            self._runs |= {(x, rule): own for x, own in zip(new, runs, strict=True)}
-        for point in points:
-            runs = self._runs[point.x, rule]
-            if self.s.size - (first := first_finite(runs, 1e30 * (1 + abs(point.x)))) >= FEWEST:
-                found.append(Probe(point, rule, self.s[first:], runs[first:], self.own_noise < math.inf))
-        return found
-
-    @cached_property
-    def own_noise(self) -> float:
-        """The power of s by which random numbers of its own move a step; infinite if it draws none."""
-        x, normals = np.full(2, self.subject.x0), self.subject.rule(0.5, False).normals
-
-        def scatter(s: float) -> float:
-            runs = np.vstack([self.subject.step(x, s * s, normals) for _ in range(2)])
-            return float(np.median(runs.std(axis=0)))
-
-        long, short = scatter(self.s[PER_OCTAVE]), scatter(self.s[4 * PER_OCTAVE])
-        return round(math.log2(long / short) / 3) if long > 0 and short > 1e-15 * abs(x[0]) else math.inf
-
-    def _longest(self, s: float) -> float:
-        """√h for the longest step: s, unless the scheme has the right noise term only on much shorter ones."""
-        x, normals, right = np.array([self.subject.x0]), self.subject.rule(0.5, False).normals, []
-        noise, dB = (
-            float(self.subject.probed.g(x, self.subject.probed.span[0])[0]),
-            normals[1,] - normals[1,].mean(),
-        )
-        for root in [root for root in s * 0.25 ** np.arange(20) if abs(noise) * root > 1e-12 * abs(x[0])]:
-            moves = self.subject.step(x, root * root, normals)[0] - x
-            with np.errstate(all="ignore"):
-                right.append(abs(moves @ dB / (dB @ dB) / (noise * root) - 1) < 0.1)
-            if right[-2:] == [True, True]:
-                return s if len(right) <= 3 else float(4 * root)
-        return s
 
 
 class Expansion:
@@ -101,8 +29,8 @@ class Expansion:
         points = steps.others(subject.effort.states)
         self.probes = self.central + steps.probes(points, subject.rule(order, False))
         if self.rough:  # floats are finest near zero
-            nearest = [0.0] if points and points[0].x < 0 < points[-1].x else []
-            sharp = steps.probes(steps.central + steps.points(nearest), subject.rule(order, True))
+            nearest = [0.0] if points and not subject.system and points[0].x < 0 < points[-1].x else []
+            sharp = steps.probes(steps.central + steps.points(np.array(nearest)), subject.rule(order, True))
             self.probes = sharp + self.probes[len(self.central) :]
         self.memory = subject.has_memory(0.02 / self.rate)
         self.walks: list[multistep.Walks] = []
@@ -110,62 +38,100 @@ class Expansion:
         """What keeps the scheme from its order, lowest weight first."""
 
     @cached_property
-    def sizes(self) -> Sizes:
-        return Sizes.of([probe.point for probe in self.central], self.rate)
+    def _sizes(self) -> dict[int | None, Sizes]:
+        points = self.steps.central
+        return {
+            c: Sizes.of([p for p in points if p.component == c], self.rate)
+            for c in {p.component for p in points}
+        }
+
+    def sizes(self, point: Point) -> Sizes:
+        """Those of its component."""
+        return self._sizes[point.component]
+
+    @property
+    def states(self) -> list[State]:
+        """Those that were probed, or walked from if it has memory."""
+        tried = [each.point for each in (self.walks if self.memory and self.walks else self.probes)]
+        return sorted({point.state for point in tried})
+
+    @property
+    def highest(self) -> int:
+        """The weight up to which terms are analysed."""
+        return min(self.top, multistep.highest_weight(self.steps.subject)) if self.memory else self.top
 
     def _faults(self) -> list[Fault]:
         """A solver's first step may be worse than the others by half an order, so longer runs have the last word."""
         single = self._single()
-        if self.memory is False:
+        if self.memory is False or (self.steps.subject.system and not (self.memory or single)):
             return single
         if single and single[0].level < self.top:
             prefix = "In its first step: " if self.memory else ""
             return [fault._replace(text=prefix + fault.text) for fault in single if self._sure(fault)]
-        where = single[0].x if single else self.central[0].point.x
-        later = self._later([probe.point for probe in self.probes if probe.point.x == where][:1])
+        later = self._later([(single[0] if single else self.central[0]).point.state])
         if single and not self.memory:
-            seen = self.walks[0].seen.get(single[0].word or (), math.inf)
+            own = next(walks for walks in self.walks if walks.point.component == single[0].point.component)
+            seen = own.seen.get(single[0].word or (), math.inf)
             self.memory = None if later or not seen < abs(single[0].found - single[0].expected) / 2 else True
             if not self.memory:
                 return single
         if later or not self.memory:
             return later
-        points = sorted((probe.point for probe in self.probes), key=lambda point: point.x)
-        return self._later([points[k] for k in np.linspace(0, len(points) - 1, 4).round().astype(int)])
+        states = sorted({probe.point.state for probe in self.probes})
+        count = 2 if self.steps.subject.system else 4
+        return self._later([states[k] for k in np.linspace(0, len(states) - 1, count).round().astype(int)])
 
     def _sure(self, fault: Fault) -> bool:
         return not self.memory or fault.level < self.top
 
-    def _later(self, points: list[Point]) -> list[Fault]:
-        for point in points:
-            self.walks.append(multistep.Walks(self.steps.subject, point, self.steps.s, self.order))
-            if found := self.walks[-1].faults(self.rate, self.sizes, self.blur):
-                return found
+    def _later(self, states: list[State]) -> list[Fault]:
+        subject = self.steps.subject
+        for state in states:
+            runs, top = (
+                multistep.Runs(subject, state, self.steps.s),
+                min(self.top, multistep.highest_weight(subject)),
+            )
+            walks = [multistep.Walks(runs, point, top) for point in self.steps.points(np.array([state]))]
+            self.walks += walks
+            faults = [f for each in walks for f in each.faults(self.rate, self.sizes(each.point), self.blur)]
+            if faults:
+                return sorted(
+                    {fault.word: fault for fault in faults[::-1]}.values(),
+                    key=lambda f: (f.level, f.word or ()),
+                )
         return []
 
     def _single(self) -> list[Fault]:
         found, rule = dict[Word | None, Fault](), self.steps.subject.tails()
-        tails = self.steps.probes(self.steps.central[:2], rule) if rule else []
+        tails = self.steps.probes(self.steps.central[: 2 * len(self._sizes)], rule) if rule else []
         for k in range(self.top + 2):
-            far = (probe.tail_fault(k, self.rate, self.sizes) for probe in tails if 0 < k <= min(self.top, 3))
+            far = (
+                probe.tail_fault(k, self.rate, self.sizes(probe.point))
+                for probe in tails
+                if 0 < k <= min(self.top, 3)
+            )
             if not found and (fault := next(filter(None, far), None)):
                 return [fault]
             own = [
-                f for p in self.probes for f in p.faults(k, k > self.top, self.rate, self.sizes, self.blur)
+                f
+                for p in self.probes
+                for f in p.faults(k, k > self.top, self.rate, self.sizes(p.point), self.blur)
             ]
             for fault in own:
                 if fault.word not in found and (fault.word is not None or not found):
                     found[fault.word] = self._placed(
-                        fault, [other.x for other in own if other.word == fault.word]
+                        fault, {other.point.state for other in own if other.word == fault.word}
                     )
         return list(found.values())
 
-    def _placed(self, fault: Fault, states: list[float]) -> Fault:
+    def _placed(self, fault: Fault, states: set[State]) -> Fault:
         """With the range of an error that the start does not show."""
-        if self.central[0].point.x in states or 2 * len(states) > len(self.probes):
+        count = len({probe.point.state for probe in self.probes})
+        if self.central[0].point.state in states or 2 * len(states) > count:
             return fault
-        place = f"It shows at {len(states)} of {len(self.probes)} states, from {min(states):.3g} to {max(states):.3g}."
-        return fault._replace(text=f"{fault.text} {place}")
+        return fault._replace(
+            text=f"{fault.text} It shows at {len(states)} of {count} states{span(states, ',')}."
+        )
 
     @cached_property
     def _curves(self) -> tuple[dict[float, float], dict[float, float]]:
@@ -180,7 +146,7 @@ class Expansion:
         )
         mean = np.linalg.norm(errors @ means, axis=0)
         doubt = np.linalg.norm(rule.unexplained(self.top + 2, errors), axis=0)
-        noise = noise + self.blur * self.steps.s[-rungs:] * self.sizes.own[1,]
+        noise = noise + self.blur * self.steps.s[-rungs:] * max(probe.point.noise for probe in self.central)
         return (
             slopes(self.steps.s[-rungs:], mean, noise * np.abs(means).sum() + doubt),
             slopes(self.steps.s[-rungs:], np.linalg.norm(rule.rms(errors), axis=0), 3 * noise),
@@ -204,34 +170,23 @@ class Expansion:
         """The pace, raised as far as the steps must shrink before they show the order, as for a tamed scheme."""
         pairs = zip(self._curves, (self.order + 0.75, self.order + 0.25), strict=True)
         steps = [max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs]
-        return _FIRST**2 / min(steps)
+        return FIRST**2 / min(steps)
 
     def blind(self) -> Iterator[tuple[Word, float]]:
         """Each word in which an error of 1% could escape, with the least that could not."""
-        top = min(self.top, multistep.TOP - 1) if self.memory else self.top
-        for word in (word for k in range(1, top + 2) for word in LEVELS[k] if k <= top or 1 not in word):
+        top, words = self.highest, self.central[0].point.words
+        for word in (word for k in range(1, top + 2) for word in words(k) if k <= top or not any(word)):
             if self.memory:
-                least = min((walks.seen.get(word, math.inf) for walks in self.walks), default=math.inf)
+                seen = [(walks.seen.get(word, math.inf), walks.point) for walks in self.walks]
             else:
-                least = min(p.errors_of(weight(word), weight(word) > top)[word][1] for p in self.probes)
-            if (share := least / self.sizes.kind[word] + 8 * self.blur) > 0.01:
-                yield word, share
+                seen = [
+                    (p.errors_of(weight(word), weight(word) > top)[word][1], p.point) for p in self.probes
+                ]
+            share = min((least / self.sizes(point).kind[word] for least, point in seen), default=math.inf)
+            if share + 8 * self.blur > 0.01:
+                yield word, share + 8 * self.blur
 
-    def mixed_up(self) -> int:
-        """+1 if the drift is off by gg'/2, −1 if by −gg'/2, and else 0."""
-        fault = next((fault for fault in self.faults if fault.word == (0,)), None)
-        if fault is None:
-            return 0
-        points = {probe.point.x: probe for probe in self.probes}
-        errors = {fault.x: fault.found - fault.expected}
-        if not self.memory:
-            errors |= {probe.point.x: probe.errors_of(2, True)[0,][0] for probe in self.central}
-        slack = 0.02 * self.sizes.own[1, 1]
-        for sign in (1, -1):
-            if all(
-                abs(error - sign * points[x].point.exact[1, 1] / 2) <= slack
-                for x, error in errors.items()
-                if x in points
-            ):
-                return sign
-        return 0
+
+def span(states: Collection[State], before: str = "") -> str:
+    """The range of scalar states, in words."""
+    return f"{before} from {min(states):.3g} to {max(states):.3g}" if isinstance(min(states), float) else ""

@@ -7,46 +7,51 @@ lags, and must be zero as for a one-step scheme. A starting step may be worse: i
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._noise.multi_indices import Word, weight
-from litverify._noise.sampled import Normals
-from litverify._oracles import ito_taylor
-from litverify._verify.local_error import LEVELS, TOLERANCE, Fault, Point, Sizes
+from litverify._oracles.taylor_step import taylor_step
+from litverify._verify.local_error import Fault
+from litverify._verify.points import TOLERANCE, Point, Sizes, State
 from litverify._verify.series import EPS, FEWEST, SURE, Series, first_finite, roughness
 from litverify._verify.subject import Subject
 
 STEPS, _LAGS, _SETTLED = 32, 8, 12
-TOP = 4
-"""The highest weight that is analysed."""
-_CROSS: list[Word] = [(1, -1), (1, -2)]
-"""ΔB times that of one step before, and of two."""
 
 
-def _exact(subject: Subject, x: float, s: Array, normals: Normals, top: int) -> Array:
-    """The expansion up to weight `top`, step by step. Shaped (rungs, steps, paths)."""
-    words, sde = [word for words in LEVELS[1 : top + 1] for word in words], subject.equation.sde
-    states = [np.full((s.size, normals.count), x)]
-    with np.errstate(all="ignore"):
-        for step in range(STEPS):
-            f, g = ([part(states[-1], n) for n in range(top)] for part in (sde.f, sde.g))
-            terms = ito_taylor.coefficients(f, g, words)
-            states.append(
-                states[-1] + sum(terms[w] * np.outer(s ** weight(w), normals[w][step]) for w in words)
-            )
-    return np.stack(states[1:], axis=1)
+def highest_weight(subject: Subject) -> int:
+    """Of the terms that are analysed. The mean of the next needs a step of `taylor_step`'s order."""
+    return 2 if subject.system else 3
+
+
+class Runs:
+    """Runs of `STEPS` steps from one state, and their errors. Both are shaped (rungs, steps, paths) or (…, d)."""
+
+    def __init__(self, subject: Subject, state: State, s: Array) -> None:
+        self.s, self.normals, x = s / 4, subject.noise(STEPS), np.array([state])
+        self.states = np.array([subject.walk(x, h, self.normals, STEPS)[:, 0] for h in (self.s**2).tolist()])
+        x, equation, exact = x.repeat(s.size * self.normals.count, axis=0), subject.probed, []
+        with np.errstate(all="ignore"):
+            for step in range(STEPS):
+                t = equation.span[0] + step * (self.s**2).repeat(self.normals.count)
+                x = taylor_step(equation, x, t, partial(self._integral, step))
+                exact.append(x.reshape(self.states[:, 0].shape))
+            self.errors: Array = self.states - np.stack(exact, axis=1)
+
+    def _integral(self, step: int, word: Word) -> Array:
+        return np.outer(self.s ** weight(word), self.normals[word][step]).ravel()
 
 
 class Walks:
-    """Runs of `STEPS` steps from one point, for a claim of this order."""
+    """The analysis of one component of the runs, for terms up to the weight `top`."""
 
-    def __init__(self, subject: Subject, point: Point, s: Array, order: float) -> None:
-        self.point, self.normals, self.top = point, subject.noise(STEPS), min(round(2 * order), TOP - 1)
-        s, x = s / 4, np.array([point.x])
-        runs = np.array([subject.walk(x, h, self.normals, STEPS)[:, 0] for h in (s * s).tolist()])
-        errors = runs - _exact(subject, point.x, s, self.normals, self.top + 1)
+    def __init__(self, whole: Runs, point: Point, top: int) -> None:
+        self.point, self.normals, self.top = point, whole.normals, top
+        s, runs, errors = whole.s, point.of(whole.states), point.of(whole.errors)
         first = first_finite(errors, 1e30 * (1 + abs(point.x)))
         self.usable, self.errors = s.size - first >= FEWEST, errors[first:]
         if self.usable:
@@ -57,14 +62,17 @@ class Walks:
         """For each word that `faults` has tried, the least error that would count."""
 
     def _lagged(self, word: Word) -> Array:
-        """Shaped (rows of the regression, lags)."""
-        dB = self.normals[1,]
-        values = dB * np.roll(dB, -word[1], axis=0) if word in _CROSS else self.normals[word]
+        """Shaped (rows of the regression, lags). The word (i, j, −n) stands for ΔB^i times ΔB^j of n steps before."""
+        if word[-1] < 0:
+            values = self.normals[word[:1]] * np.roll(self.normals[word[1:2]], -word[2], axis=0)
+        else:
+            values = self.normals[word]
         return np.transpose([values[_SETTLED - lag : STEPS - lag].ravel() for lag in range(_LAGS + 1)])
 
     def _lasting(self, k: int) -> Iterator[tuple[Word, float, float]]:
         """Each word, the lasting error of its coefficient, and the least that counts. The mean's word is empty."""
-        words = [word for word in LEVELS[k] if 1 in word] + (_CROSS if k == 2 else [])
+        noises = range(1, self.point.noises + 1)
+        words = [*filter(any, self.point.words(k)), *(product(noises, noises, (-1, -2)) if k == 2 else ())]
         # Taking two steps at once removes an error that alternates in sign, as the leapfrog's does.
         gains = ((self.errors[:, _SETTLED:] - self.errors[:, _SETTLED - 2 : -2]) / 2).reshape(
             len(self.errors), -1
@@ -90,8 +98,8 @@ class Walks:
         return []
 
     def _faults(self, k: int, rate: float, sizes: Sizes, blur: float) -> Iterator[Fault]:
-        point, scale = self.point, max(self.point.scale(k, rate), *(sizes.own[word] for word in LEVELS[k]))
-        at, slack, found = f"·Δt^{k / 2:g} at x = {point.x:.6g}.", SURE * blur * scale, False
+        point, scale = self.point, sizes.scale(self.point, k, rate)
+        slack, found = SURE * blur * scale, False
         for word, error, least in self._lasting(k):
             if word and k > self.top:
                 break
@@ -101,19 +109,17 @@ class Walks:
                     error * math.factorial(k // 2),
                     least * math.factorial(k // 2),
                 )
-            named = word in LEVELS[k]
+            named = word in point.words(k)
             self.seen[word] = least
             if abs(error) <= least + slack + (sizes.tolerance(word, point) if named else TOLERANCE * scale):
                 continue
             found = True
             if named:
-                yield point.wrong(word, error, least + sizes.tolerance(word, point) / 100)
+                yield Fault.in_term(point, word, error, least + sizes.tolerance(word, point) / 100)
             elif word:
-                yield Fault(
-                    k, point.x, f"ΔB times that of an earlier step makes an error of {abs(error):.3g}{at}"
-                )
+                yield Fault.sized(point, k, "ΔB times that of an earlier step makes an error of", error)
             else:
-                yield Fault(k, point.x, f"The mean error in one step is {abs(error):.3g}{at}")
+                yield Fault.sized(point, k, "The mean error in one step is", error)
         if k < self.top and not found:
             flat = self.errors.reshape(len(self.errors), -1)
             rungs, doubt = self.series.level(k, flat / math.sqrt(flat.shape[1]))
@@ -121,6 +127,6 @@ class Walks:
             wrong = sizes_by_step > STEPS * (SURE * doubt / 4 + TOLERANCE * scale + slack)
             if wrong.any():
                 step = int(wrong.argmax())
-                yield Fault(
-                    k, point.x, f"Step {step + 1} of {STEPS} makes an error of {sizes_by_step[step]:.3g}{at}"
+                yield Fault.sized(
+                    point, k, f"Step {step + 1} of {STEPS} makes an error of", sizes_by_step[step]
                 )

@@ -9,8 +9,13 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import eval_hermitenorm
 
 from litverify._base.inputs import Array
+from litverify._noise.multi_indices import of_weight
 from litverify._noise.sampled import Normals
+from litverify._noise.signatures import Signatures
 from litverify._verify.series import Series
+
+MODES = 6
+"""With as many Legendre normals, the integrals of several noises up to weight 4 are linearly independent."""
 
 
 class Rule:
@@ -21,7 +26,15 @@ class Rule:
         self.weights: Array = np.ones(normals.count) if weights is None else weights
         self.weights = self.weights / self.weights.sum()
         self.root: Array = np.sqrt(self.weights)
-        self._fits: dict[int, tuple[Array, Array]] = {}
+        self._fit, self.basis = cache(self._new_fit), cache(self._basis)
+
+    def _basis(self, k: int) -> tuple[Array, Array]:
+        """Orthonormal columns that span the weighted integrals of weight k, and the matrix back to those."""
+        q, r = np.linalg.qr((self._integrals(k) * self.root).T)
+        return q, np.linalg.pinv(r)
+
+    def _integrals(self, k: int) -> Array:
+        return np.array([self.normals[word] for word in of_weight(k, self.normals.noises)])
 
     def rms(self, values: Array) -> Array:
         return np.asarray(np.sqrt(np.square(values) @ self.weights))
@@ -53,18 +66,32 @@ class Rule:
         rest = np.linalg.norm(values - values @ inverse.T @ basis.T, axis=-1)
         return np.asarray(np.linalg.norm(inverse[0]) * rest / math.sqrt(len(basis) - len(inverse)))
 
-    def _fit(self, degree: int) -> tuple[Array, Array]:
-        """Products of Hermite polynomials, the constant first, and their pseudo-inverse."""
-        if degree not in self._fits:
-            rows = self.normals.rows
-            top = min(degree, np.unique(rows[0].round(3)).size - 1)
-            while 2 * math.comb(top + len(rows), top) > self.normals.count:
-                top -= 1
-            hermite = [eval_hermitenorm(n, rows) / math.sqrt(math.factorial(n)) for n in range(top + 1)]
-            degrees = [each for each in product(range(top + 1), repeat=len(rows)) if sum(each) <= top]
-            basis = np.transpose([np.prod([hermite[n][j] for j, n in enumerate(d)], axis=0) for d in degrees])
-            self._fits[degree] = basis, np.linalg.pinv(basis)
-        return self._fits[degree]
+    def _new_fit(self, degree: int) -> tuple[Array, Array]:
+        """The constant, then polynomials whose mean is zero; and their pseudo-inverse."""
+        basis = self._words(degree) if isinstance(self.normals, Signatures) else self._hermite(degree)
+        return basis, np.asarray(np.linalg.pinv(basis))
+
+    def _hermite(self, degree: int) -> Array:
+        rows = self.normals.rows
+        top = min(degree, np.unique(rows[0].round(3)).size - 1)
+        while 2 * math.comb(top + len(rows), top) > self.normals.count:
+            top -= 1
+        hermite = [eval_hermitenorm(n, rows) / math.sqrt(math.factorial(n)) for n in range(top + 1)]
+        degrees = [each for each in product(range(top + 1), repeat=len(rows)) if sum(each) <= top]
+        return np.transpose([np.prod([hermite[n][j] for j, n in enumerate(d)], axis=0) for d in degrees])
+
+    def _words(self, degree: int) -> Array:
+        """On a step of length 1, the integrals of two weights in a row span those of all lower ones."""
+        top, noises = min(degree, 4), self.normals.noises
+        while 2 * spanning(top, noises) > self.normals.count:
+            top -= 1
+        words = [word for k in range(max(top - 1, 0), top + 1) for word in of_weight(k, noises) if any(word)]
+        return np.transpose([self.normals[word] for word in [(), *words]])
+
+
+def spanning(degree: int, noises: int) -> int:
+    """How many integrals span the polynomials of this weight."""
+    return len(of_weight(degree, noises)) + len(of_weight(max(degree - 1, 0), noises))
 
 
 def tensor(*rules: tuple[Array, Array]) -> Rule:
@@ -91,3 +118,18 @@ def tails() -> Rule:
     sizes = np.array([0.3, 1, *np.arange(1.6, 6.2, 0.5)])
     far, near = np.append(sizes, -sizes), np.full(2 * sizes.size, 0.4)
     return Rule(Normals(np.hstack([[far, near], [near, far]])), np.ones(2 * far.size))
+
+
+@cache
+def scattered(noises: int, count: int) -> Rule:
+    """For a system."""
+    return Rule(Signatures(np.random.default_rng(0).standard_normal((MODES, noises, count)).clip(-3, 3)))
+
+
+@cache
+def each_tail(noises: int) -> Rule:
+    """The same as `tails`, for each noise of a system in turn."""
+    own = tails().normals.rows
+    rows = np.full((2, noises, noises, own.shape[1]), 0.4)
+    rows[:, range(noises), range(noises)] = own[:, None]
+    return Rule(Signatures(rows.reshape(2, noises, -1)), np.ones(noises * own.shape[1]))

@@ -18,8 +18,8 @@ def verify_noise(sampler: Sampler, paths: int = 20_000, seed: int | None = None)
 
     sampler(T, steps, paths, seed) returns {multi-index: (paths, steps) array}, or the increments alone. It is
     tested for the exact means and covariances, normality, independence over steps, paths and seeds, Chen's lemma
-    and the shuffle identities. A right one fails with probability below 1e-6, and a pass says what it could have
-    missed.
+    and the shuffle identities. With several noises, its integrals up to order 1.5 are, and so is the law of its Lévy
+    areas. A right one fails with probability below 1e-6, and a pass says what it could have missed.
     """
     if not callable(sampler):
         raise InputError(f"sampler={shown(sampler)} must be a function of (T, steps, paths, seed).")

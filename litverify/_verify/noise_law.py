@@ -14,7 +14,7 @@ from scipy import stats
 from litverify._base.inputs import Array
 from litverify._verify.independence import NAMES, dependence, least_correlation
 
-DEPENDENT = ("Paths are not independent", "Steps are not independent")
+DEPENDENT = ("Paths are not independent", "Steps are not independent", "The noises are not independent")
 """How the text of a flaw of kind "dependence" starts."""
 _SHARES = 10  # each mode's mean, variance and shape; their correlation, sum and difference; dependence
 _SINGLE = 1e-6  # the rounding of a normal to single precision
@@ -62,6 +62,37 @@ def flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list[Flaw]:
         result += _correlation(samples[0], samples[1], level)
         result = result or _joint_shape(samples[0], samples[1], level)
     return result
+
+
+def several_flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list[Flaw]:
+    """The same for several noises, shaped (noises, modes, paths, steps). A flaw that all share is named once."""
+    if len(normals) == 1:
+        return flaws(normals[0], false_alarm, blur)
+    level, found = false_alarm / (len(normals) + 1), dict[tuple[str, int], Flaw]()
+    if seen := dependence(
+        normals.swapaxes(0, 1).reshape(normals.shape[1], len(normals), -1), level, blur + _SINGLE, ("noise",)
+    ):
+        return [Flaw("dependence", seen.mode, f"{DEPENDENT[2]}: {seen.seen}.")]
+    for j, own in enumerate(normals, 1):
+        for flaw in flaws(own, level, blur):
+            found.setdefault(flaw[:2], flaw._replace(text=f"{flaw.text[:-1]} (noise {j})."))
+    return list(found.values())
+
+
+def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) -> float:
+    """A p-value for independent samples with a mean within `slack` of `mean`, and at most this variance.
+
+    Products of iterated integrals have tails too heavy for a z-test, so this is a bound that holds for any sample
+    size. Since exp(x − x²/6) ≤ 1 + x + x²/3, a sum S of n independent X with mean 0 and variance at most σ² has
+    E exp(λS − λ²(ΣX² + 2nσ²)/6) ≤ 1, and Markov's inequality turns that into a p-value.
+    """
+    excess = samples.ravel() - mean
+    shift = min(max(float(excess.mean()), -slack), slack)
+    total, n = abs(float(excess.sum()) - shift * excess.size), excess.size
+    spread = (float(np.square(excess - shift).sum()) + 2 * n * variance) / 6
+    rates = 7 / math.sqrt(n * variance) / 16.0 ** np.arange(12)  # gross errors need the small ones
+    exponent = np.clip((rates * total - rates**2 * spread).max(), 0, 700)
+    return min(1.0, 2 * rates.size * math.exp(-exponent))
 
 
 def blind_spots(count: int, false_alarm: float) -> str:

@@ -37,7 +37,7 @@ class Recovery:
         self._linear = cache(lambda slope, noise: linear(slope, centre, 0, noise))
         self._known: dict[tuple[int, int, int, int], Array] = {}
         size = room(equation.chart, centre) if reach is None else 1.0
-        speed = abs(float(equation.g(np.array(centre)))) if reach is None else 1.0
+        speed = abs(float(equation.g(np.array(centre), 0.0))) if reach is None else 1.0
         self.h = _H if reach else 4.0 ** round(math.log2(size / speed) - 15)
         self._pilot = [self._increments(self.h / shrink, 1, seed, _PILOT) for shrink in (1, 4)]
 
@@ -81,7 +81,9 @@ class Recovery:
         if self.reach:
             return np.diff(self._paths(0, h, steps, seed, count), axis=0)
         x = self.solver(self.equation, self.centre, h, steps, seed, count).T
-        return np.asarray(np.diff(x, axis=0) / (self.equation.g(x[:-1]) * math.sqrt(h)))
+        return np.asarray(
+            np.diff(x, axis=0) / (self.equation.g(x[:-1], h * np.arange(steps)[:, None]) * math.sqrt(h))
+        )
 
     def normals(self, steps: int, seed: int, count: int, modes: int) -> Array:
         """Shaped (modes, steps, count): ΔB/√h and then the area's own normal, √12·(I_(1,0)/h^1.5 − ΔB/2√h)."""
@@ -112,16 +114,20 @@ class Recovery:
 
     @cached_property
     def covariance(self) -> Array | None:
-        """That of its normals, with no sampling error, if they are sums of the first draws of a usual generator."""
-        seeds = seeds_of(self.seed, _PILOT)
-        own = np.array([self.normals(1, seed, 1, self.modes).ravel() for seed in seeds])
-        given = np.array([increments(seed, 1, 1)[0] for seed in seeds])
-        for draws in _generators():
-            basis = np.hstack([given, [draws(seed) for seed in seeds]])
-            weights = np.linalg.lstsq(basis, own, rcond=None)[0]
-            if np.abs(own - basis @ weights).max() < 2e-5 + 8 * self.blur:
-                return np.asarray(weights.T @ weights)
-        return None
+        return covariance(lambda seed: self.normals(1, seed, 1, self.modes), 1, self.seed, self.blur)
+
+
+def covariance(normals: Callable[[int], Array], noises: int, seed: int, blur: float) -> Array | None:
+    """That of normals(seed), with no sampling error, if they are sums of the first draws of a usual generator."""
+    seeds = seeds_of(seed, _PILOT)
+    own = np.array([normals(seed).ravel() for seed in seeds])
+    given = np.array([increments(seed, 1, noises)[0] for seed in seeds])
+    for draws in _generators():
+        basis = np.hstack([given, [draws(seed) for seed in seeds]])
+        weights = np.linalg.lstsq(basis, own, rcond=None)[0]
+        if np.abs(own - basis @ weights).max() < 2e-5 + 8 * blur:
+            return np.asarray(weights.T @ weights)
+    return None
 
 
 def _generators() -> Iterator[Callable[[int], Any]]:

@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._convergence.given_paths import measure_given
+from litverify._convergence.given_paths import Known, measure_given
 from litverify._convergence.measurement import Measurement
+from litverify._equation.equation import Equation
 from litverify._equation.sde import equation_of
 from litverify._noise.sampled import Normals
 from litverify._runs.model_file import Model
@@ -25,12 +26,14 @@ class Replayed(Subject):
     """`mix` turns the recovered normals into those that the solver is taken to have drawn."""
 
     whole_path = True
+    equation: Equation
+    x0: float
 
     def __init__(self, noise: Recovery, mix: Array, model: Model, order: float, nodes: int) -> None:
         self.recovery, self.mix, self.equation, self.x0, self.T = (
             noise,
             mix,
-            equation_of(model.sde),
+            equation_of(model.sde).over(0.0, model.T),
             *model[1:],
         )
         self.words, self.highest = dict.fromkeys([(1,), (1, 0)][: len(mix)]), 1.5 if noise.reach else 1.0
@@ -77,14 +80,20 @@ class Replayed(Subject):
     def noise(self, steps: int) -> Normals:
         return self._normals(steps, 16, 0)
 
-    def extremes(self, h: float) -> Normals:
-        return self.rule(0.5, False).normals
-
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
-        def run(steps: int) -> tuple[Array, Array]:
+        def run(steps: int) -> Known:
             normals = self._normals(steps, paths, 1)
-            return self.walk(np.array([self.x0]), horizon / steps, normals, steps)[:, 0], normals.rows
+            return Known(
+                self.walk(np.array([self.x0]), horizon / steps, normals, steps)[:, 0], normals.rows, {}
+            )
 
         return measure_given(
-            self.recovery.solver.name, run, self.equation, self.x0, horizon, levels, self.recovery.seed
+            self.recovery.solver.name,
+            run,
+            self.equation,
+            np.array([self.x0]),
+            horizon,
+            levels,
+            self.recovery.seed,
+            expected,
         )

@@ -54,6 +54,8 @@ class Result:
     def __str__(self) -> str:
         seed = "" if self.seed is None else f" (seed={self.seed})"
         lines, subject = [f"{self._report.title}: {self.verdict.upper()}{seed}"], None
+        if self._report.summary:
+            lines.append(_wrapped(self._report.summary, 0))
         if self.untested:
             lines.append(_wrapped(f"Not tested: {'; '.join(self.untested)}.", 0))
         for check in self._report.checks:
@@ -101,6 +103,8 @@ class Verification(Result):
     keeps_domain: bool | None
     """Whether no trial step left the closed domain. None if the scheme raised an exception on one."""
     counterexample: Counterexample | None
+    holds_for: tuple[str, ...] = ()
+    """For systems, the kinds of noise for which the claim holds: "general", "commutative", "diagonal", "additive"."""
 
     @property
     def order(self) -> float:

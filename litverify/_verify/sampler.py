@@ -1,16 +1,13 @@
 """Tests of a generator of iterated integrals: ours, or anyone's.
 
-A right generator fails any of them with probability below FALSE_ALARM in all, by Bonferroni's inequality. Products
-of iterated integrals have tails too heavy for a z-test, so means are tested with a bound that holds for any
-sample size. Since exp(x − x²/6) ≤ 1 + x + x²/3, a sum S of n independent X with mean 0 and variance at most σ²
-has E exp(λS − λ²(ΣX² + 2nσ²)/6) ≤ 1, and Markov's inequality turns that into a p-value.
+A right generator fails any of them with probability below FALSE_ALARM in all, by Bonferroni's inequality.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,35 +16,26 @@ from scipy import stats
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
 from litverify._noise.given import Given
-from litverify._noise.multi_indices import Word, label, time_integral, weight
+from litverify._noise.multi_indices import MAX_NOISES, Word, label, time_integral, weight
 from litverify._oracles.identities import expectation, joined, product
 from litverify._report.contents import Check, Verdict, passes
 from litverify._verify.independence import NEAR, dependence
-from litverify._verify.noise_law import DEPENDENT, Flaw, blind_spots, flaws
+from litverify._verify.levy_area import moment_flaws, shape_flaws
+from litverify._verify.noise_law import DEPENDENT, Flaw, blind_spots, mean_test, several_flaws
 
 FALSE_ALARM = 1e-6
 _LAW_ALARM = FALSE_ALARM / 2
-_OTHER_ALARM = FALSE_ALARM / 6  # each of: seeds, all moments, merged steps
+_OTHER_ALARM = FALSE_ALARM / 8  # each of: seeds, all moments, merged steps, Lévy areas
 _STEPS, _T = 8, 0.3
-_LINEAR = ((1,), (1, 0), (0, 1))
 _MOST_WORDS = 16
+HEAVIEST = 3
+"""The highest weight that is tested for several noises."""
 _MOMENTS = "Means and covariances are the exact ones"
 _MERGED = "Merged steps have the law of steps drawn directly"
 _CHEN = "Chen's lemma holds path by path"
 Sampler = Callable[[float, int, int, int], Mapping[Any, Any]]
 Evidence = list[tuple[float, str]]
 """p-values, each with what was seen."""
-
-
-def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) -> float:
-    """A p-value for independent samples with a mean within `slack` of `mean`, and at most this variance."""
-    excess = samples.ravel() - mean
-    shift = min(max(float(excess.mean()), -slack), slack)
-    total, n = abs(float(excess.sum()) - shift * excess.size), excess.size
-    spread = (float(np.square(excess - shift).sum()) + 2 * n * variance) / 6
-    rates = 7 / math.sqrt(n * variance) / 16.0 ** np.arange(12)  # gross errors need the small ones
-    exponent = np.clip((rates * total - rates**2 * spread).max(), 0, 700)
-    return min(1.0, 2 * rates.size * math.exp(-exponent))
 
 
 class Draw(NamedTuple):
@@ -58,7 +46,7 @@ class Draw(NamedTuple):
     rounding: float
 
     @classmethod
-    def of(cls, sampler: Sampler, steps: int, paths: int, seed: int, only: tuple[Word, ...] = ()) -> "Draw":
+    def of(cls, sampler: Sampler, steps: int, paths: int, seed: int, longest: float = math.inf) -> "Draw":
         raw, h = sampler(_T, steps, paths, seed), _T / steps
         raw = {(1,): raw} if isinstance(raw, np.ndarray) else raw
         if not isinstance(raw, Mapping):
@@ -67,7 +55,17 @@ class Draw(NamedTuple):
             raise InputError(
                 f"The sampler returned the keys {shown(list(raw))}; it must give the increments, (1,)."
             )
-        kept = {word: value for word, value in Given(raw).values.items() if word in only or not only}
+        every = Given(raw, noises=MAX_NOISES).values
+        noises = max(max(word, default=1) for word in every)
+        if lacking := [(j,) for j in range(1, noises + 1) if (j,) not in every]:
+            raise InputError(
+                f"The sampler gives integrals of {noises} noises, but not the increments {lacking[0]}."
+            )
+        kept = {
+            word: value
+            for word, value in every.items()
+            if len(word) <= longest and (noises == 1 or weight(word) <= HEAVIEST)
+        }
         given = {word: value.clip(-1e20, 1e20) for word, value in kept.items()}  # wrong enough
         if given[1,].shape != (paths, steps):
             raise InputError(
@@ -82,20 +80,38 @@ class Draw(NamedTuple):
 
     @property
     def random(self) -> list[Word]:
-        return sorted((word for word in self.values if 1 in word), key=lambda word: (weight(word), word))
+        return sorted((word for word in self.values if any(word)), key=lambda word: (weight(word), word))
 
     def merged(self) -> "Draw":
         """Each two steps as one, by Chen's lemma. Merging makes no error larger."""
         halves = ({w: v[:, k::2] / 2 ** (weight(w) / 2) for w, v in self.values.items()} for k in (0, 1))
         return self._replace(values=joined(*halves))
 
+    @property
+    def noises(self) -> range:
+        return range(1, max(map(max, self.random)) + 1)
+
     def normals(self) -> Array:
-        """ΔB and, if I_(1,0) or I_(0,1) is there, the part of it that ΔB leaves open: independent standard normals."""
-        dB = self.values[1,]
-        for word, sign in (((1, 0), 1), ((0, 1), -1)):
-            if word in self.values:
-                return np.array([dB, (self.values[word] - dB / 2) * (sign * math.sqrt(12))])
-        return dB[None]
+        """Independent standard normals, shaped (noises, modes, paths, steps).
+
+        They are ΔB and, if I_(j,0) or I_(0,j) is there, the part of it that ΔB leaves open.
+        """
+        dB = np.array([self.values[j,] for j in self.noises])
+        for sign in (1, -1):
+            words = [(j, 0)[::sign] for j in self.noises]
+            if all(word in self.values for word in words):
+                return np.stack(
+                    [dB, ([self.values[word] for word in words] - dB / 2) * (sign * math.sqrt(12))], axis=1
+                )
+        return dB[:, None]
+
+    def areas(self) -> dict[Word, Array]:
+        """The Lévy areas that its double integrals hold."""
+        found = dict[Word, Array]()
+        for i, j in combinations(self.noises, 2):
+            for sign in (sign for sign in (-1, 1) if (i, j)[::sign] in self.values):
+                found[i, j] = sign * (self.values[(i, j)[::sign]] - self.values[i,] * self.values[j,] / 2)
+        return found
 
     @property
     def blur(self) -> float:
@@ -110,18 +126,25 @@ def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int, steps: 
     """
     draw, other = (Draw.of(sampler, _STEPS, paths, seed + k) for k in (0, 1))
     coarse, apart = (Draw.of(sampler, _STEPS // 2, paths, seed + k) for k in (0, 2))
-    normals = _many_normals(sampler, draw, steps, seed)
-    found = flaws(normals, _LAW_ALARM, draw.blur)
+    many = _many(sampler, draw, steps, seed)
+    found = several_flaws(normals := many.normals(), _LAW_ALARM, draw.blur)
     law = _law(subject, normals, found)
     seeds, identities = _seeds(subject, draw, other), _identities(subject, draw, coarse)
     moments = _bonferroni(subject, _MOMENTS, _moments(draw))
     merged = _bonferroni(subject, _MERGED, _moments(draw.merged()) + _same_law(draw.merged(), apart))
-    means, shape, *independent = law
-    groups = [independent, [seeds], [means, shape], *([check] for check in identities), [moments], [merged]]
+    (means, shape, *independent), areas = law, _areas(subject, many)
+    groups = [
+        independent,
+        [seeds],
+        [means, shape],
+        *([check] for check in [*identities, *areas]),
+        [moments],
+        [merged],
+    ]
     if (
         seeds.verdict == "fail"
-        and len(normals[0]) > paths
-        and not flaws(draw.normals(), _LAW_ALARM, draw.blur)
+        and normals.shape[2] > paths
+        and not several_flaws(draw.normals(), _LAW_ALARM, draw.blur)
     ):
         groups.insert(0, [seeds])  # the paths came from several seeds
     chen = next((check for check in identities if check.claim == _CHEN and check.verdict == "fail"), None)
@@ -137,7 +160,7 @@ def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int, steps: 
             if moments.verdict == "fail"
             else replace(means, detail=f"{means.detail} {moments.detail}")
         )
-    return _first_fault([means, shape, *independent, seeds, merged, *identities], groups)
+    return _first_fault([means, shape, *areas, *independent, seeds, merged, *identities], groups)
 
 
 def _first_fault(checks: list[Check], groups: list[list[Check]]) -> list[Check]:
@@ -151,20 +174,37 @@ def _first_fault(checks: list[Check], groups: list[list[Check]]) -> list[Check]:
     ]
 
 
-def _many_normals(sampler: Sampler, draw: Draw, steps: int, seed: int) -> Array:
-    """`steps` normals a path: from one call if the sampler can and memory allows, or else from several short ones."""
+def _many(sampler: Sampler, draw: Draw, steps: int, seed: int) -> Draw:
+    """`steps` values a path: from one call if the sampler can and memory allows, or else from several short ones."""
     paths = len(draw.values[1,])
     if steps > _STEPS and len(draw.random) <= _MOST_WORDS:
         with suppress(Exception):  # its finest grid may be fixed; any other error comes again below
-            return Draw.of(sampler, steps, paths, seed, _LINEAR).normals()
-    more = (Draw.of(sampler, _STEPS, paths, seed + k, _LINEAR) for k in range(1, steps // _STEPS))
-    return np.concatenate([draw.normals(), *(part.normals() for part in more)], axis=1)
+            return Draw.of(sampler, steps, paths, seed, 2)
+    parts = [draw, *(Draw.of(sampler, _STEPS, paths, seed + k, 2) for k in range(1, steps // _STEPS))]
+    words = [word for word in draw.random if len(word) <= 2]
+    return draw._replace(values={word: np.vstack([part.values[word] for part in parts]) for word in words})
+
+
+def _areas(subject: str, draw: Draw) -> list[Check]:
+    if not (areas := draw.areas()):
+        return []
+    normals, missing = draw.normals(), max(draw.errors[word] ** 2 for word in draw.random if 0 not in word)
+    seconds = normals[:, 1] if normals.shape[1] > 1 else None
+    texts = moment_flaws(normals[:, 0], areas, _OTHER_ALARM / 2, seconds, missing)
+    texts = texts or ([] if missing else shape_flaws(areas, _OTHER_ALARM / 2))
+    count = normals[0, 0].size
+    detail = f"Tests on {count:,} of each. They could miss a variance under {18 / math.sqrt(count):.1%} off."
+    if missing:
+        detail += (
+            f" The sampler declares that {4 * missing:.1%} of it is missing, so their shape is not tested."
+        )
+    return [Check(subject, "Lévy areas have their law", passes(not texts), " ".join(texts) or detail)]
 
 
 def _law(subject: str, normals: Array, found: list[Flaw]) -> list[Check]:
     """The checks of the normals' moments, their shape, and their independence over steps and over paths."""
-    modes, paths, steps = normals.shape
-    unseen = f"They could miss {blind_spots(paths * steps, _LAW_ALARM)}."
+    noises, modes, paths, steps = normals.shape
+    unseen = f"They could miss {blind_spots(paths * steps, _LAW_ALARM / (noises + (noises > 1)))}."
     reach = stats.norm.isf(5 / (paths * steps))  # only a handful of values lie further out
     tested = f"Tests on {paths:,} paths of {steps} steps"
     lags = f"{tested}, at lags up to {{}} and some beyond."
@@ -182,6 +222,14 @@ def _law(subject: str, normals: Array, found: list[Flaw]) -> list[Check]:
         ),
         ("Paths are independent", [f for f in found if f.text.startswith(DEPENDENT[0])], lags.format(NEAR)),
     ]
+    if noises > 1:
+        claims.append(
+            (
+                "The noises are independent",
+                [f for f in found if f.text.startswith(DEPENDENT[2])],
+                f"{tested}.",
+            )
+        )
     dependent = any(flaw.kind == "dependence" for flaw in found)
     clean: Verdict = "inconclusive" if dependent else "pass"
     return [
@@ -191,7 +239,7 @@ def _law(subject: str, normals: Array, found: list[Flaw]) -> list[Check]:
 
 
 def _seeds(subject: str, draw: Draw, other: Draw) -> Check:
-    both = np.stack([draw.normals(), other.normals()], axis=1)
+    both = np.stack([draw.normals(), other.normals()]).transpose(2, 0, 1, 3, 4)
     found = dependence(both.reshape(len(both), 2, -1), _OTHER_ALARM, draw.blur, ("seed",))
     detail = f"Under two successive seeds, {found.seen if found else 'no dependence or repeat is seen'}."
     return Check(subject, "Seeds are independent", passes(not found), detail)
@@ -259,7 +307,7 @@ def _residual(draw: Draw, terms: list[Array], allowed: float, name: str) -> tupl
 
 
 def _shuffles(draw: Draw) -> Iterator[tuple[float, float, str]]:
-    for a, b in ((a, b) for a in ((0,), (1,)) for b in draw.values if b):
+    for a, b in ((a, b) for a in ((0,), *zip(draw.noises)) for b in draw.values if b):
         if (terms := product(a, b)).keys() <= draw.values.keys():
             parts = [
                 -draw.values[a] * draw.values[b],

@@ -3,28 +3,30 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array
-from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, equation_of
+from litverify._equation.sde import SDE
+from litverify._equation.system import AnyEquation, System, any_equation
 from litverify._noise.brownian import check_seed
-from litverify._noise.sampled import Normals
 from litverify._runs.model_file import Model
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 from litverify._schemes.scheme import MethodLike, Scheme, as_typed, choose, method_of
 from litverify._verify.clock import Clock, clock
 from litverify._verify.result import Verification
+from litverify._verify.settings import Setting
 from litverify._verify.subject import AT_ONCE, Effort, Stepped
-from litverify._verify.trial import Claim, Trial, command, models_of, scope, verification
+from litverify._verify.summary import command, verification
+from litverify._verify.trial import Claim, Trial
 
 
 def verify(
     scheme: MethodLike,
-    sde: SDE | None = None,
+    sde: SDE | System | None = None,
     order: float | None = None,
-    x0: float | None = None,
+    x0: ArrayLike | None = None,
     T: float | None = None,
     steps: Iterable[int] | None = None,
     paths: int | None = None,
@@ -35,12 +37,16 @@ def verify(
     keep_domain: bool = False,
     threads: int | None = None,
     weak_order: float | None = None,
+    noise: str | None = None,
 ) -> Verification:
     """Test the claim that `scheme` has strong order `order`, or `weak_order`, and say what is wrong if it has not.
 
     `scheme` is a step function, a method's name or a `Scheme`, which describes `calculus` and `whole_path`. With
     no `sde`, two built-in equations are used. `steps` and `paths` are chosen to suit the equation unless they are
     given. With `keep_domain`, a step that leaves the domain fails the scheme too.
+
+    A scheme for systems is tried on the `System` given as `sde`, or on built-in ones whose `noise` is "general",
+    "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation.
     """
     if isinstance(scheme, Scheme) and (calculus != "ito" or whole_path):
         raise InputError(f"{scheme!r} already has its calculus and whole_path: leave them out here.")
@@ -50,16 +56,23 @@ def verify(
         scheme.name, scheme.order if order is None else order, weak_order, steps, paths, keep_domain
     )
     seed, workers = check_seed(seed), Workers(threads)
-    trials = [
-        trial_of(choose(scheme, equation_of(model.sde).over(0.0, model.T)), model, claim, seed, workers)
-        for model in models_of(sde, x0, T)
-    ]
+
+    def method_for(model: Model) -> Method:
+        return choose(scheme, any_equation(model.sde).over(0.0, model.T))
+
+    def rehearse(model: Model) -> Array:
+        subject = Stepped(method_for(model), any_equation(model.sde), model.x0, model.T, seed, workers)
+        return subject.step(np.array([model.x0]), model.T / 1024, subject.rule(0.5, False).normals)
+
+    setting = Setting.of(sde, x0, T, noise, claim, rehearse)
+    trials = setting.trials(lambda model: trial_of(method_for(model), model, claim, seed, workers))
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
         "whole_path": scheme.whole_path or None,
+        "noise": noise,
     }
     call = command("verify", as_typed(method_of(scheme)), sde, claim, x0=x0, T=T, seed=seed, **options)
-    return verification(scheme.name, claim, trials, call, seed, [], scope(sde))
+    return verification(scheme.name, claim, trials, call, seed, [], setting)
 
 
 def trial_of(
@@ -67,16 +80,15 @@ def trial_of(
 ) -> Trial:
     """A method's trial. One whose steps seem to depend on each other has its clock read first."""
     sde, x0, T = model
-    subject = Stepped(method, equation_of(sde).over(0.0, T), x0, T, seed, workers)
+    subject = Stepped(method, any_equation(sde).over(0.0, T), x0, T, seed, workers)
     subject.effort = effort
 
-    def run(equation: Equation, h: float, steps: int) -> Array:
+    def run(equation: AnyEquation, h: float, steps: int) -> Array:
         other = Stepped(method, equation, x0, h * steps, seed, workers)
-        return other.walk(np.array([x0]), h, Normals(np.zeros((2, 1))), steps).ravel()
+        noise = other.noise(1)
+        return other.walk(np.array([x0]), h, type(noise)(0 * noise.rows[..., :1]), steps)
 
     trial = Trial(subject, claim, Clock())
-    if method.whole_path and subject.equation.timed:  # its memory cannot be told from its time
-        trial.clock = Clock(counts=True)
-    elif subject.has_memory(0.02 / max(trial.rate, 1 / T)):
-        trial.clock = clock(run, subject.equation.chart, x0)
+    if subject.has_memory(0.02 / max(trial.rate, 1 / T)):
+        trial.clock = clock(run, subject.equation, x0)
     return trial

@@ -21,16 +21,16 @@ _POWERS = {
 }
 
 
-def scale_fault(noise: Recovery) -> str:
-    """Why its increments are not of size √Δt; empty if they are."""
-    if math.isnan(noise.power):
+def scale_fault(power: float) -> str:
+    """What is wrong with increments of size Δt to this power; empty if nothing is."""
+    if math.isnan(power):
         return "Its paths have no noise, or no value, on short steps."
-    if abs(noise.power - 0.5) <= 0.05:
+    if abs(power - 0.5) <= 0.05:
         return ""
-    return _POWERS.get(round(noise.power, 1), f"Its increments are of size Δt^{noise.power:.2f}, not √Δt.")
+    return _POWERS.get(round(power, 1), f"Its increments are of size Δt^{power:.2f}, not √Δt.")
 
 
-def _unpaired(normals: Array) -> Array:
+def unpaired(normals: Array) -> Array:
     """Shaped (modes, paths, steps), without the antithetic twin of any path. Each such path is right by itself."""
     dB = normals[0] / np.linalg.norm(normals[0], axis=0)
     twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
@@ -43,7 +43,7 @@ class Law:
     def __init__(self, noise: Recovery, strong: float | None) -> None:
         self.noise, self.strong = noise, strong
         self.blur = 32 * noise.blur + 1e-9  # long runs are read less sharply than single steps
-        self._sample = _unpaired(noise.normals(_STEPS, seed_for(noise.seed, 2), _PATHS, 1))
+        self._sample = unpaired(noise.normals(_STEPS, seed_for(noise.seed, 2), _PATHS, 1))
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -66,7 +66,7 @@ class Law:
         """What is wrong with its I_(1,0), if it draws one."""
         if self.noise.modes == 1 or self.atoms:
             return []
-        sample = _unpaired(self.noise.normals(256, seed_for(self.noise.seed, 3), 128, 2))
+        sample = unpaired(self.noise.normals(256, seed_for(self.noise.seed, 3), 128, 2))
         return self._sharpened(
             [flaw for flaw in flaws(sample, FALSE_ALARM / 2, self.blur + 2e-3) if flaw.mode], 1
         )

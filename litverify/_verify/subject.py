@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -13,14 +13,19 @@ from numpy.polynomial.legendre import leggauss
 
 from litverify._base.inputs import Array
 from litverify._convergence.measurement import Measurement, measure
-from litverify._equation.equation import Equation
+from litverify._equation.system import AnyEquation
+from litverify._equation.vector import VectorEquation
+from litverify._noise.moments import mean_square_error
 from litverify._noise.multi_indices import Word, first_order
 from litverify._noise.sampled import Normals
+from litverify._noise.signatures import Signatures
 from litverify._noise.source import Noise, Tick, Track, no_tick
+from litverify._noise.stream import Stream
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 from litverify._verify import nodes
 from litverify._verify.nodes import Rule
+from litverify._verify.points import State
 
 
 class Effort(NamedTuple):
@@ -42,8 +47,8 @@ AT_ONCE, ONE_BY_ONE = Effort(24, 2048, 500, 2**20), Effort(8, 256, 160, 2**18)
 class Subject(ABC):
     """On one equation, from x0 over a time T."""
 
-    equation: Equation
-    x0: float
+    equation: AnyEquation
+    x0: State
     T: float
     words: dict[Word, None]
     """The random integrals that it has read."""
@@ -54,32 +59,48 @@ class Subject(ABC):
 
     @abstractmethod
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
-        """The states after each of some steps from each x, shaped (steps, x, nodes)."""
+        """The states after each of some steps from each x, shaped (steps, x, nodes), and for a system (…, d)."""
 
     @abstractmethod
     def rule(self, order: float, rough: bool) -> Rule:
         """Nodes that tell the terms of this order apart."""
 
-    @abstractmethod
     def weak_rule(self, s: float) -> Rule | None:
-        """Nodes that give the moments of a step, by what one of length s² shows. None if no nodes can."""
+        """Nodes that give the moments of a scalar step, by what one of length s² shows. None if no nodes can."""
+        return None
 
     @abstractmethod
     def noise(self, steps: int) -> Normals:
         """Random normals for several steps."""
 
-    @abstractmethod
     def extremes(self, h: float) -> Normals:
         """Normals that may take a step out of the domain, the likeliest first."""
+        return self.rule(0.5, False).normals
 
     @abstractmethod
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
         """Its strong errors."""
 
     @property
-    def probed(self) -> Equation:
-        """The equation from the time at which single steps start: not 0, where a forcing often has no slope."""
-        return self.equation.over(0.37 * self.T, self.T) if self.equation.timed else self.equation
+    def probed(self) -> AnyEquation:
+        """The equation from the time at which single steps start.
+
+        That is not 0, where a forcing often has no slope, unless the code has a loop, which may take it to be 0.
+        """
+        return (
+            self.equation.over(0.37 * self.T, self.T)
+            if self.equation.timed and not self.whole_path
+            else self.equation
+        )
+
+    @property
+    def system(self) -> bool:
+        return isinstance(self.equation, VectorEquation)
+
+    def kick(self, normals: Normals) -> Array:
+        """g·ΔB at x0, on a step of length 1."""
+        g = self.probed.g(np.array(self.x0), self.probed.span[0])
+        return np.asarray(np.tensordot(normals.increments, np.atleast_1d(g), (0, -1)))
 
     def tails(self) -> Rule | None:
         """Nodes far out, if its noise can be chosen."""
@@ -100,6 +121,10 @@ class Subject(ABC):
 
     def stiffness(self) -> float:
         return 0.0
+
+    def missing_area(self, study: Measurement) -> str:
+        """How far the Lévy areas of a study are from Brownian ones, in words."""
+        return ""
 
     def step(self, x: Array, h: float, normals: Normals) -> Array:
         """One step from each x, shaped (x, nodes)."""
@@ -124,7 +149,7 @@ class Stepped(Subject):
     """A method, a step function, or a solver that is handed its integrals."""
 
     def __init__(
-        self, scheme: Method, equation: Equation, x0: float, T: float, seed: int, workers: Workers
+        self, scheme: Method, equation: AnyEquation, x0: State, T: float, seed: int, workers: Workers
     ) -> None:
         self.scheme, self.equation, self.x0, self.T = scheme, equation, x0, T
         self.seed, self.workers = seed, workers
@@ -133,13 +158,14 @@ class Stepped(Subject):
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
         return self._run(x, h, normals, max(steps, self._fewest))[:steps]
 
-    def _run(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
-        starts = x.repeat(normals.count)
-        self.scheme.check_step(self.probed, starts, h, self.T)
-        track = Track(_Chosen(normals, h, self.words), steps, h, range(starts.size))
-        stepper = self.scheme.start(self.probed, starts, starts.size, self.T)
+    def _run(self, x: Array, h: float, normals: Normals, steps: int, later: float = 0.0) -> Array:
+        starts, equation = x.repeat(normals.count, axis=0), cast(Any, self.probed)
+        equation = equation.over(later, self.T) if later and equation.timed else equation
+        self.scheme.check_step(equation, starts, h, self.T)
+        track = Track(_Chosen(normals, h, self.words), steps, h, range(len(starts)))
+        stepper = self.scheme.start(equation, starts, len(starts), self.T)
         history = stepper.advance(track, 0, track.draw(stepper.words, range(steps)))
-        return np.asarray(stepper.values(history).x.reshape(steps, x.size, -1))
+        return np.asarray(stepper.values(history).x.reshape(steps, len(x), normals.count, *x.shape[1:]))
 
     @cached_property
     def _fewest(self) -> int:
@@ -152,6 +178,9 @@ class Stepped(Subject):
         return 1
 
     def rule(self, order: float, rough: bool) -> Rule:
+        if self.system:
+            count = 32 + 3 * nodes.spanning(round(2 * order) + 1, m := self.equation.noises)
+            return nodes.scattered(m, max(count, self.effort.nodes) if rough else count)
         if rough:
             return nodes.many(2 if order < 2 else 4, self.effort.nodes)
         return nodes.gauss(6, 4) if order < 2 else nodes.gauss(6, 6, 3, 3)
@@ -182,7 +211,10 @@ class Stepped(Subject):
         )
 
     def noise(self, steps: int) -> Normals:
-        return Normals(np.random.default_rng(0).standard_normal((4, steps, 32)).clip(-3, 3))
+        rng, m = np.random.default_rng(0), self.equation.noises
+        if self.system:
+            return Signatures(rng.standard_normal((4, m, steps, 8 * m * m)).clip(-3, 3))
+        return Normals(rng.standard_normal((4, steps, 32)).clip(-3, 3))
 
     def extremes(self, h: float) -> Normals:
         """Out to ten deviations, with ΔB a round number."""
@@ -195,17 +227,26 @@ class Stepped(Subject):
         run = self.equation, np.array([self.x0]), horizon, levels, paths, self.seed, self.workers
         return measure([self.scheme], *run, expected=expected)[0]
 
+    def missing_area(self, study: Measurement) -> str:
+        if not (isinstance(self.equation, VectorEquation) and self.equation.kind == "general"):
+            return ""
+        share = 4 * mean_square_error((1, 2), Stream.modes, study.reference.steps // int(study.steps.max()))
+        return f"On the finest grid, the Lévy areas that both are handed lack {float(share):.1%} of their variance."
+
     def tails(self) -> Rule:
-        return nodes.tails()
+        return nodes.each_tail(self.equation.noises) if self.system else nodes.tails()
 
     def has_memory(self, h: float) -> bool:
-        if not self.whole_path or self.equation.timed:
+        if not self.whole_path:
             return False
-        x, rows = np.array([self.x0]), self.noise(4).rows[..., :1]
-        whole = self.walk(x, h, Normals(rows), 4).ravel()
-        starts = np.append(x, whole[:-1])
-        apart = [self.step(starts[k : k + 1], h, Normals(rows[:, k])).item() for k in range(4)]
+        x, noise = np.array([self.x0]), self.noise(4)
+        kind, rows = type(noise), noise.rows[..., :1]
+        whole = self.walk(x, h, kind(rows), 4)[:, 0, 0]
+        starts, fewest = np.concatenate([x, whole[:-1]]), self._fewest
+        apart = [
+            self._run(starts[k : k + 1], h, kind(rows[..., k, :]), fewest, k * h)[0, 0, 0] for k in range(4)
+        ]
         return not np.allclose(whole, apart, rtol=1e-13, atol=1e-11 * np.abs(whole - x).max(), equal_nan=True)
 
     def stiffness(self) -> float:
-        return self.scheme.stiffness(self.equation)
+        return self.scheme.stiffness(cast(Any, self.equation))

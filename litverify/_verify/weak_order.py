@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._report.contents import Verdict
-from litverify._verify.local_error import TOLERANCE, Probe
+from litverify._verify.local_error import Probe
+from litverify._verify.points import TOLERANCE
 from litverify._verify.series import SURE, Series
 
 HIGHEST = 3.0
@@ -51,7 +52,7 @@ def weak_order(probes: list[Probe], rate: float, blur: float = 0.0) -> Weak:
                 (error, doubt), scale = each.error(k, level), each.scale(k, level)
                 sharp |= SURE * (doubt + blur * scale) < 0.01 * scale
                 if abs(error) > SURE * doubt + (TOLERANCE + SURE * blur) * scale:
-                    size = f"{error:.3g}·Δt^{level / 2:g} at x = {each.probe.point.x:.6g}"
+                    size = f"{error:.3g}·Δt^{level / 2:g} at {each.probe.point.place}"
                     high = max(level / 2 - 1, 0)
                     return Weak(
                         max(min(low, high), 0), high, f"The {_MOMENTS[k - 1]} of one step is off by {size}."
@@ -70,7 +71,7 @@ class _Moments:
 
     def scale(self, k: int, level: int) -> float:
         point = self.probe.point
-        move = abs(point.g[0]) + abs(point.f[0]) / math.sqrt(self.rate)
+        move = point.noise + abs(point.exact[0,]) / math.sqrt(self.rate)
         return move**k * math.sqrt(math.factorial(k)) * math.pow(self.rate, (level - k) / 2)
 
     def error(self, k: int, level: int) -> tuple[float, float]:

@@ -2,13 +2,17 @@
 
 import importlib
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._expressions.graph import FUNCTIONS, Expr, X, operation
+from litverify._equation.system import any_equation
+from litverify._equation.vector import VectorEquation
+from litverify._expressions.field import Field
+from litverify._expressions.graph import FUNCTIONS, Expr, operation
 from litverify._noise.multi_indices import Word
 from litverify._schemes.functions import Function
 from litverify._schemes.scheme import Scheme
@@ -41,15 +45,37 @@ def whole_path_scheme(name: str, run: Callable[..., Array], calculus: str, reads
     return Scheme(Function(name, None, run, calculus, whole_path=True, reads=reads))
 
 
-def evaluate(expr: Expr, functions: Callable[[str], Any], x: Any) -> Any:
-    """In another library's arrays, so that it can trace and differentiate the result."""
+def fields(sde: Any) -> tuple[Field, Field]:
+    """f and g, shaped (d,) and (d, m). A scalar equation is a system with one state and one noise."""
+    equation = any_equation(sde)
+    return (
+        (equation.f, equation.g) if isinstance(equation, VectorEquation) else _scalar(equation.f, equation.g)
+    )
 
-    if expr.timed:
-        raise InputError("The adapters do not take coefficients that depend on time. Write a step function.")
 
-    def rule(item: Expr, *args: Any) -> Any:
-        if not item.varies:
-            return float(operation(item)(*map(np.float64, args)))
-        return x if item is X else (functions(item.op) if item.op in FUNCTIONS else operation(item))(*args)
+@lru_cache(maxsize=64)
+def _scalar(f: Expr, g: Expr) -> tuple[Field, Field]:
+    return Field([f], (1,), 1), Field([g], (1, 1), 1)
 
-    return expr.fold(rule) if expr.varies else expr.fold(rule) * functions("ones_like")(x)
+
+def each_noise(I: Any, m: int, *rest: int) -> Array:
+    """I_(j, *rest), shaped (paths, steps, m)."""
+    return np.stack([I[(j, *rest)] for j in range(1, m + 1)], axis=-1)
+
+
+def doubles(I: Any, m: int) -> Array:
+    """I_(i,j), shaped (paths, steps, m, m)."""
+    return np.stack([each_noise(I, m, j) for j in range(1, m + 1)], axis=-1)
+
+
+def evaluate(field: Field, functions: Callable[[str], Any], x: Any, t: Any) -> Any:
+    """In another library's arrays, so that it can trace and differentiate the result. x is shaped (…, d)."""
+
+    def operation_of(item: Expr) -> Any:
+        if item.data:
+            raise InputError("The adapters do not take a table of values over time. Write a step function.")
+        return functions(item.op) if item.op in FUNCTIONS else operation(item)
+
+    states = [x[..., k] for k in range(field.d)]
+    entries = [entry * functions("ones_like")(states[0]) for entry in field.program(operation_of)(states, t)]
+    return functions("stack")(entries, -1).reshape((*x.shape[:-1], *field.shape))

@@ -7,11 +7,18 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._equation.sde import SDE, equation_of
-from litverify._expressions.graph import Expr
+from litverify._equation.system import any_equation
+from litverify._expressions.field import Field
 from litverify._noise.multi_indices import Word
 from litverify._schemes.scheme import Scheme
-from litverify.adapters._common import PART_OF_A_STEP, evaluate, library, whole_path_scheme
+from litverify.adapters._common import (
+    PART_OF_A_STEP,
+    each_noise,
+    evaluate,
+    fields,
+    library,
+    whole_path_scheme,
+)
 
 
 def diffrax(solver: Any) -> Scheme:
@@ -43,7 +50,7 @@ def diffrax(solver: Any) -> Scheme:
             f"{name} {PART_OF_A_STEP}. On fixed steps it is the solver that it wraps on twice as many: pass that."
         )
     if isinstance(solver, dfx.AbstractFosterLangevinSRK):
-        raise InputError(f"{name} solves only underdamped Langevin systems, not a scalar equation.")
+        raise InputError(f"{name} solves only underdamped Langevin systems, in terms of their own.")
     calculus = "ito" if isinstance(solver, dfx.AbstractItoSolver) else "stratonovich"
     needs_K = _needs_K(solver)
     reads: tuple[Word, ...] = ((1,), (1, 0), (1, 0, 0)) if needs_K else ((1,), (1, 0))
@@ -58,17 +65,19 @@ def _needs_K(solver: Any) -> bool:
     return isinstance(solver, dfx.AbstractWrappedSolver) and _needs_K(solver.solver)
 
 
-def _run(name: str, solver: Any, needs_K: bool, sde: SDE, x0: Array, t: Array, I: Any) -> Array:
+def _run(name: str, solver: Any, needs_K: bool, sde: Any, x0: Array, t: Array, I: Any) -> Array:
     """With the bridge B(u) = W(u) − uW/h of a step, H = ∫B du / h and K = ∫B (h/2 − u) du / h²."""
-    equation, h = equation_of(sde), t[1]
-    noise = {"W": I[1], "H": I[1, 0] / h - I[1] / 2}
+    (f, g), h = fields(sde), t[1] - t[0]
+    W, U = each_noise(I, m := g.shape[1]), each_noise(I, m, 0)
+    noise = {"W": W, "H": U / h - W / 2}
     if needs_K:
-        noise["K"] = I[1, 0, 0] / h**2 - I[1, 0] / (2 * h) + I[1] / 12
+        noise["K"] = each_noise(I, m, 0, 0) / h**2 - U / (2 * h) + W / 12
     try:
         with library("jax").enable_x64(True):
-            return np.asarray(_jitted()(solver, equation.f, equation.g, x0, t, noise))
+            x = _jitted()(solver, f, g, x0.reshape(len(x0), -1), t, noise)
+        return np.asarray(x).reshape(len(x0), t.size, *x0.shape[1:])
     except ValueError as error:  # how diffrax refuses, say, an additive-noise solver where g varies
-        raise InputError(f"{name} cannot take fixed steps on {equation}: {error}") from error
+        raise InputError(f"{name} cannot take fixed steps on {any_equation(sde)}: {error}") from error
     except RuntimeError as error:
         if PART_OF_A_STEP not in str(error):
             raise
@@ -93,9 +102,9 @@ def _jitted() -> Any:
         def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
             if t1 is None:
                 t0, t1 = self.t0, t0
-            h = self.t[1]
-            k = jnp.rint(t0 / h).astype(int)
-            whole = jnp.abs(t0 - k * h) + jnp.abs(t1 - (k + 1) * h) < 1e-6 * h
+            h = self.t[1] - self.t0
+            k = jnp.rint((t0 - self.t0) / h).astype(int)
+            whole = jnp.abs(t0 - self.t0 - k * h) + jnp.abs(t1 - t0 - h) < 1e-6 * h
             whole &= (k >= 0) & (k < self.t.size - 1)
             k = equinox.error_if(k, ~whole & (t0 != t1), PART_OF_A_STEP)
             step = {key: jnp.where(whole, values[k], 0) for key, values in self.noise.items()}
@@ -104,10 +113,10 @@ def _jitted() -> Any:
     def functions(name: str) -> Any:
         return getattr(jax.scipy.special if name == "erf" else jnp, name)
 
-    def path(solver: Any, f: Expr, g: Expr, x0: Any, t: Any, noise: dict[str, Any]) -> Any:
+    def path(solver: Any, f: Field, g: Field, x0: Any, t: Any, noise: dict[str, Any]) -> Any:
         terms = dfx.MultiTerm(
-            dfx.ODETerm(lambda _, x, args: evaluate(f, functions, x)),
-            dfx.ControlTerm(lambda _, x, args: evaluate(g, functions, x), Given(t, noise)),
+            dfx.ODETerm(lambda now, x, _: evaluate(f, functions, x, now)),
+            dfx.ControlTerm(lambda now, x, _: evaluate(g, functions, x, now), Given(t, noise)),
         )
         grid = {"saveat": dfx.SaveAt(t0=True, steps=True), "stepsize_controller": dfx.StepTo(t)}
         found = dfx.diffeqsolve(
@@ -115,6 +124,6 @@ def _jitted() -> Any:
         )
         # diffrax stops at a failed step, but keeps that step's value: an implicit solver's last iterate.
         failed = (found.result != dfx.RESULTS.successful) & (jnp.arange(t.size) >= found.stats["num_steps"])
-        return jnp.where(failed, jnp.nan, found.ys)
+        return jnp.where(failed[:, None], jnp.nan, found.ys)
 
     return equinox.filter_jit(equinox.filter_vmap(path, in_axes=(None, None, None, 0, None, 0)))

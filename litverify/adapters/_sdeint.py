@@ -9,14 +9,21 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, real, shown
-from litverify._equation.sde import SDE, equation_of
 from litverify._schemes.scheme import Scheme, check_calculus
-from litverify.adapters._common import check_options, library, whole_path_scheme, with_options
+from litverify.adapters._common import (
+    check_options,
+    doubles,
+    each_noise,
+    fields,
+    library,
+    whole_path_scheme,
+    with_options,
+)
 
 _EXPLICIT = ("itoEuler", "itoSRI2", "stratHeun", "stratSRS2")
 _NAMES = (*_EXPLICIT, "stratKP2iS")
 _BLOCK = 32
-"""The paths that an explicit integrator takes as one system. A root finder would couple them by its tolerance."""
+"""The scalar paths that an explicit integrator takes at once. A root finder would couple them by its tolerance."""
 _NOISE = ("dW", "I", "J", "Imethod", "Jmethod", "generator")
 """The arguments that give or draw the noise, which is the adapter's to give."""
 
@@ -55,8 +62,7 @@ def sdeint(integrator: Any, calculus: str | None = None, **options: Any) -> Sche
     name = with_options(name, options)
     if function is module.stratKP2iS:
         options = {
-            key: positive(key, value) if key == "rtol" else np.array([real(key, value)])
-            for key, value in options.items()
+            key: positive(key, value) if key == "rtol" else real(key, value) for key, value in options.items()
         }
         integrator = partial(_nan_if_unsolved, integrator)
     takes: list[str] = [key for key in ("dW", "I", "J") if key in arguments]
@@ -78,23 +84,33 @@ def _nan_if_unsolved(
     integrator: Callable[..., Array], f: Any, G: Any, y0: Array, t: Array, **keywords: Any
 ) -> Array:
     try:
-        return integrator(f, G, y0, t, **keywords)
+        sized = {key: np.full(y0.size, keywords[key]) for key in ("gam", "al1", "al2") if key in keywords}
+        return integrator(f, G, y0, t, **keywords | sized)
     except RuntimeError:
-        return np.full((t.size, 1), np.nan)
+        return np.full((t.size, y0.size), np.nan)
 
 
 def _run(
-    integrator: Callable[..., Array], takes: list[str], block: int, sde: SDE, x0: Array, t: Array, I: Any
+    integrator: Callable[..., Array], takes: list[str], block: int, sde: Any, x0: Array, t: Array, I: Any
 ) -> Array:
-    equation, dW = equation_of(sde), I[1]
-    noise = {"dW": dW, "I": I[1, 1], "J": dW**2 / 2}
+    (f, g), h = fields(sde), t[1] - t[0]
+    noise = {"dW": each_noise(I, m := g.shape[1])}
+    if takes != ["dW"]:
+        noise["I"] = doubles(I, m)
+        noise["J"] = noise["I"] + h / 2 * np.eye(m)
+    if x0.ndim > 1:
+        return np.array(
+            [integrator(f, g, x0[k], t, **{key: noise[key][k] for key in takes}) for k in range(len(x0))]
+        )
 
     def system(paths: slice) -> Array:
-        """Each path is a component with a noise of its own. G is diagonal, so no mixed integral enters."""
-        given = {key: noise[key][paths].T for key in takes}
+        """Each scalar path is a component with a noise of its own. G is diagonal, so no mixed integral enters."""
+        given = {key: noise[key][paths].reshape(-1, t.size - 1).T for key in takes}
         for key in given.keys() & {"I", "J"}:
             given[key] = given[key][..., None] * np.eye(x0[paths].size)
-        x = integrator(lambda y, _: equation.f(y), lambda y, _: np.diag(equation.g(y)), x0[paths], t, **given)
+        x = integrator(
+            lambda y, now: sde.f(y, t=now), lambda y, now: np.diag(sde.g(y, t=now)), x0[paths], t, **given
+        )
         return np.asarray(x).T
 
     blocks = []

@@ -12,7 +12,7 @@ import litverify as lv
 from litverify._cli import main
 from litverify._convergence import figures
 from litverify._convergence.measurement import measure
-from litverify._convergence.verdict import pace
+from litverify._convergence.time_scale import pace
 from litverify._equation.sde import equation_of
 from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers

@@ -11,7 +11,7 @@ from known_schemes import euler, milstein, taylor
 from scipy.special import ndtri
 
 import litverify as lv
-from litverify._verify.trial import BUILT_IN
+from litverify._verify.built_in import BUILT_IN
 
 pytestmark = pytest.mark.litverify("The verifier")
 SDE, X0, _ = BUILT_IN[0]

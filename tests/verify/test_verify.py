@@ -11,7 +11,7 @@ from common import PAPER, SEED
 from known_schemes import BROKEN, RIGHT, euler, milstein
 
 import litverify as lv
-from litverify._verify.trial import BUILT_IN
+from litverify._verify.built_in import BUILT_IN
 
 pytestmark = pytest.mark.litverify("The verifier")
 SDE, X0, _ = BUILT_IN[0]

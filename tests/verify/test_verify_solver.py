@@ -11,7 +11,7 @@ import pytest
 from common import SEED, SLOW
 
 import litverify as lv
-from litverify._verify.trial import BUILT_IN
+from litverify._verify.built_in import BUILT_IN
 from litverify.testing import assert_solver
 
 pytestmark = pytest.mark.litverify("The verifier")
