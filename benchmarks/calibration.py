@@ -1,6 +1,6 @@
-"""How often the verifier is wrong, at its default settings: python benchmarks/calibration.py [SEEDS [FIRST]]
+"""How often the verifier is wrong at its defaults: python benchmarks/calibration.py [SEEDS [FIRST]] [--systems]
 
-Each run is a public call on a case of `collection`.
+Each run is a public call on a case of `collection` or, with --systems, of tests/known_systems.py.
 """
 
 import os
@@ -8,15 +8,28 @@ import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import collection
 import numpy as np
-from collection import BROKEN, RIGHT
 from timing import Goals
 
 import litverify as lv
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import known_systems
+
+SYSTEMS = "--systems" in sys.argv
+RIGHT, BROKEN = (
+    [
+        [(name, *known_systems.call(case)) for name, case in cases.items()]
+        for cases in (known_systems.RIGHT, known_systems.BROKEN)
+    ]
+    if SYSTEMS
+    else (collection.RIGHT, collection.BROKEN)
+)
 CASES = RIGHT + BROKEN
 
 
@@ -49,9 +62,14 @@ def main(seeds=10, first=0):
     open_ones = f"{right['inconclusive']} right and {broken['inconclusive']} broken"
     goals.add("Inconclusive runs, %", 100 * every["inconclusive"] / every.total(), open_ones, 2)
     goals.add("Runs that raise an exception", every["error"], "", 0)
-    goals.add("Median seconds for a verdict", np.median(seconds), f"longest {max(seconds):.0f}", 3)
+    goals.add(
+        "Median seconds for a verdict",
+        np.median(seconds),
+        f"longest {max(seconds):.0f}",
+        20 if SYSTEMS else 3,
+    )
     return not goals.met
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main(*(word for word in sys.argv[1:] if word != "--systems")))

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import einsum
 
+import litverify as lv
+
 
 def singles(sde, I):
     return np.stack([I[j + 1] for j in range(sde.m)], -1)
@@ -69,7 +71,7 @@ def log_ode(sde, x, dt, I, sign=1):
     return x + field(x + field(x) / 2)
 
 
-def taylor(sde, x, dt, I, factors=None, order=(0, 1, 2), swap=False, jacobian="pca", hessian=0.5, timed=None):
+def taylor(sde, x, dt, I, factors=None, order=(0, 1, 2), swap=False, jacobian="pca", hessian=0.5):
     """Of order 1.5, term by term."""
     (f, df, d2f), (g, dg, d2g) = ([part(x, n) for n in range(3)] for part in (sde.f, sde.g))
     covariance, noises = einsum("paj,pbj->pab", g, g), range(sde.m)
@@ -256,13 +258,15 @@ BROKEN = {
 }
 
 
-def judge(case, seed, **more):
-    """By the public calls."""
-    import litverify as lv
+def call(case):
+    """The public function that judges it, its code and its options."""
+    options = {"order": case.order, "noise": case.noise, **(case.options or {})}
+    return "verify_solver" if options.pop("solver", False) else "verify", case.code, options
 
-    options = {"noise": case.noise, **(case.options or {}), **more}
-    verifier = lv.verify_solver if options.pop("solver", False) else lv.verify
-    return verifier(case.code, order=case.order, seed=seed, **options)
+
+def judge(case, seed, **more):
+    function, code, options = call(case)
+    return getattr(lv, function)(code, seed=seed, **options | more)
 
 
 def named(case, result):

@@ -15,7 +15,7 @@ from litverify._noise.bridge import two_scale
 from litverify._noise.given import Given
 from litverify._noise.multi_indices import Word
 from litverify._noise.sampled import Normals
-from litverify._noise.signatures import Areas, with_areas
+from litverify._noise.signatures import Areas, areas_of, with_areas
 from litverify._noise.source import Track
 from litverify._schemes.method import Method
 from litverify._schemes.methods import default
@@ -83,6 +83,8 @@ def measure_given(
         ]
         for _ in range(halvings):
             grids.append(_halved(grids[-1], rng))
+        if equation.noises > 1 and not known.areas:  # else each grid would have areas of its own
+            known = known._replace(areas=areas_of(grids[-1], 1 << halvings))
         exact = _solved(method, equation, x0, T, grids[-1], known)
         rows.append(gaps_between(known.x, exact))
         if steps == max(levels):

@@ -74,9 +74,12 @@ class Field:
 
     def by_rows(self, x: Array, t: Any) -> Array:
         """For x shaped (d, …): shaped (*shape, …)."""
-        out = np.empty((len(self.entries), *np.broadcast_shapes(x.shape[1:], np.shape(t))))
+        t = np.asarray(t, dtype=float)
+        out = np.empty(
+            (len(self.entries), *(np.broadcast_shapes(x.shape[1:], t.shape) if t.ndim else x.shape[1:]))
+        )
         with np.errstate(all="ignore"):
-            for k, value in enumerate(self._programs[0](x, np.asarray(t, dtype=float))):
+            for k, value in enumerate(self._programs[0](x, t)):
                 out[k] = value
         return out.reshape(self.shape + out.shape[1:])
 
@@ -87,6 +90,6 @@ class Field:
                 return np.array(self._programs[1](x.ravel().tolist(), t)).reshape(x.shape[:-1] + self.shape)
             except (ArithmeticError, ValueError):
                 pass
-        rows = self.by_rows(np.moveaxis(x, -1, 0), t)
+        rows = self.by_rows(x.transpose(-1, *range(x.ndim - 1)), t)
         flat = rows.reshape(math.prod(self.shape), -1).T
         return np.ascontiguousarray(flat).reshape(rows.shape[len(self.shape) :] + self.shape)

@@ -6,6 +6,7 @@ in them is a sum of them, and its Brownian mean is the part of that sum which ho
 
 from collections.abc import Mapping
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -70,13 +71,20 @@ class Signatures(Normals):
         return total
 
 
-def with_areas(rows: Array, areas: Areas, seed: int = 0, parts: int = 1) -> Signatures:
-    """The paths of `rows`, made to have these areas over each `parts` steps, which count as a step of length 1."""
-    plain, loops = Signatures(rows), dict[Word, Array]()
-    for (i, j), area in areas.items():
-        a, b, own = (
-            values.reshape(-1, parts, plain.count) for values in (rows[0, i - 1], rows[0, j - 1], plain[i, j])
-        )
+def areas_of(rows: Array, parts: int) -> Areas:
+    """Those of the paths of `rows` over each `parts` steps, which count as a step of length 1."""
+    plain, found = Signatures(rows), dict[Word, Array]()
+    for i, j in combinations(range(1, plain.noises + 1), 2):
+        a, b, own = (v.reshape(-1, parts, plain.count) for v in (rows[0, i - 1], rows[0, j - 1], plain[i, j]))
         whole = (own + (a.cumsum(axis=1) - a) * b).sum(axis=1) - a.sum(axis=1) * b.sum(axis=1) / 2
-        loops[i, j] = (area - whole.reshape(area.shape) / parts).repeat(parts, axis=0)
+        found[i, j] = whole / parts
+    return found
+
+
+def with_areas(rows: Array, areas: Areas, seed: int = 0, parts: int = 1) -> Signatures:
+    """The paths of `rows`, made to have these areas over each `parts` steps."""
+    own = areas_of(rows, parts) if areas else {}
+    loops = {
+        pair: (area - own[pair].reshape(area.shape)).repeat(parts, axis=0) for pair, area in areas.items()
+    }
     return Signatures(rows, seed, loops)

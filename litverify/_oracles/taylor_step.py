@@ -10,6 +10,7 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._equation.system import AnyEquation
 from litverify._equation.vector import VectorEquation
+from litverify._expressions.field import Field
 from litverify._expressions.graph import Expr
 from litverify._noise.multi_indices import Word, hierarchy
 from litverify._oracles import ito_taylor
@@ -46,10 +47,8 @@ def _vector_step(equation: VectorEquation, x: Array, t: Any, I: Integral) -> Arr
     Time is column 0 of V = [f, g], so each term is a derivative of V, times a direction that holds the integrals.
     """
     noises, m = range(1, equation.noises + 1), equation.noises
-    V, dV, d2V = (
-        np.concatenate([f.by_rows(x, t)[:, None], g.by_rows(x, t)], axis=1)
-        for f, g in zip(*map(_with_derivatives, (equation.f, equation.g)), strict=True)
-    )
+    d, rows = len(x), _derivatives(equation.f, equation.g).by_rows(x, t)
+    V, dV, d2V = rows[:, :, 0], rows[:, :, 1 : d + 1], rows[:, :, d + 1 :]
     g, double = V[:, 1:], np.array([[I((i, j)) for j in range(m + 1)] for i in range(m + 1)])
     triple = np.array([I(word) for word in product(noises, repeat=3)]).reshape(m, m, m, -1)
     inner = np.einsum("bip,ijkp->bjkp", g, triple)
@@ -58,12 +57,20 @@ def _vector_step(equation: VectorEquation, x: Array, t: Any, I: Integral) -> Arr
     second = np.einsum("ajp,bjp->abp", g, g)[:, :, None] * (double[0] / 2)
     second[:, :, 1:] += np.einsum("ajp,bjkp->abkp", g, inner)
     new = x + np.einsum("ckp,kp->cp", V, [I((k,)) for k in range(m + 1)])
-    new += np.einsum("ckap,akp->cp", dV, first) + np.einsum("ckabp,abkp->cp", d2V, second)
+    new += np.einsum("ckap,akp->cp", dV, first) + np.einsum(
+        "ckap,akp->cp", d2V, second.reshape(d * d, m + 1, -1)
+    )
     if equation.timed:
         new += equation.f.rate.by_rows(x, t) * double[0, 0]
         new += np.einsum("ckp,kp->cp", equation.g.rate.by_rows(x, t), double[0, 1:])
     return np.asarray(new)
 
 
-def _with_derivatives(field: Any) -> list[Any]:
-    return [field, field.derivative, field.derivative.derivative]
+@lru_cache(maxsize=16)
+def _derivatives(f: Field, g: Field) -> Field:
+    """Each entry of V, then its first and second derivatives along a last axis. They share their parts."""
+    V = Field(np.column_stack([f.array, g.array]).ravel().tolist(), (f.d, g.shape[1] + 1), f.d)
+    parts = np.dstack(
+        [part.array.reshape(*V.shape, -1) for part in (V, V.derivative, V.derivative.derivative)]
+    )
+    return Field(parts.ravel().tolist(), parts.shape, f.d)

@@ -32,7 +32,7 @@ class StepIntegrals(Mapping[Word, Array]):
         self._rows, self._h, self._fetch, self._noises = rows, h, fetch, noises
 
     def __getitem__(self, key: Any) -> Array:
-        word = check_word(key, self._noises)
+        word = key if type(key) is tuple and key in self._rows else check_word(key, self._noises)
         if word in self._rows:
             return self._rows[word].copy()
         if not any(word):

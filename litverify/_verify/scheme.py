@@ -81,7 +81,7 @@ def trial_of(
     """A method's trial. One whose steps seem to depend on each other has its clock read first."""
     sde, x0, T = model
     subject = Stepped(method, any_equation(sde).over(0.0, T), x0, T, seed, workers)
-    subject.effort = effort
+    subject.effort = effort.for_systems() if subject.system else effort
 
     def run(equation: AnyEquation, h: float, steps: int) -> Array:
         other = Stepped(method, equation, x0, h * steps, seed, workers)

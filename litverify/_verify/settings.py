@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -71,7 +71,7 @@ class Setting:
         if not self.noise:
             return found
         if not self.given and self.noise == "general" and found[0].verdict == "pass" and self._takes_more():
-            found.append(trial_on(_until(built_in.larger_system(), T)))
+            found.append(replace(trial_on(_until(built_in.larger_system(), T)), terms_alone=True))
         elif not self.given:
             self.untested.append("more than two states or noises")
         self.kinds[self.noise] = combined(trial.verdict for trial in found)
@@ -81,6 +81,8 @@ class Setting:
             for kind in NARROWER[wider]:
                 found.append(trial_on(_until(built_in.system(kind), T)))
                 self.kinds[kind] = found[-1].verdict
+        for wider in reversed([kind for kind in NARROWER if kind in self.kinds]):
+            self.kinds[wider] = combined(self.kinds.get(kind, "pass") for kind in (wider, *NARROWER[wider]))
         return found
 
     def _takes_more(self) -> bool:

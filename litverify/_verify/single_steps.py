@@ -42,7 +42,7 @@ class Steps:
         """Over the range that paths visit."""
         equation, x = self.subject.equation, visited(self.subject.equation, self._x0, self.subject.T)
         x = (
-            _outermost(x, count // 3)
+            _outermost(x, count)
             if isinstance(equation, VectorEquation)
             else _spread(equation.chart, x, count)
         )

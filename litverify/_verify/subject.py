@@ -39,6 +39,12 @@ class Effort(NamedTuple):
     budget: int
     """The most path-steps on its finest grid with which a study is repeated at four times the size."""
 
+    def for_systems(self) -> "Effort":
+        """Their steps and their reference cost far more."""
+        return self._replace(
+            states=self.states // 3, paths=min(self.paths * 5 // 8, 200), budget=self.budget // 2
+        )
+
 
 AT_ONCE, ONE_BY_ONE = Effort(24, 2048, 500, 2**20), Effort(8, 256, 160, 2**18)
 """For code that takes many paths in a call, and for code that takes one."""

@@ -71,7 +71,8 @@ def verification(
     leaving = min(trials, key=lambda trial: (False, None, True).index(trial.search.keeps)).search
     weak = min((trial.weak for trial in trials), key=lambda weak: (weak.high, weak.low))
     terms = {fault.word: (fault.found, fault.expected) for fault in worst.faults if fault.word is not None}
-    study = study_of(worst.judged.study) if worst.judged else None
+    judged = worst.judged or (trials[0].judged if worst.terms_alone else None)
+    study = study_of(judged.study) if judged else None
     return Verification(
         report,
         worst.facts(leaving),

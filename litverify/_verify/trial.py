@@ -87,6 +87,7 @@ class Trial:
     """Whether its noise is Brownian, so that its paths can be set beside exact ones."""
     earlier: Sequence[tuple[str, Verdict, str]] = ()
     """Findings about its noise on this equation."""
+    terms_alone: bool = False
     _capped = False
 
     @cached_property
@@ -118,11 +119,12 @@ class Trial:
     def judged(self) -> Judged | None:
         """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
         (order, _, levels, paths, _), subject = self.claim, self.subject
-        if order is None or self.draws or not self.lawful:
+        if order is None or self.draws or not self.lawful or self.terms_alone:
             return None
-        decided = bool(self.faults or self.clock.slip)
+        decided = bool(self.faults or self.clock.slip) or (subject.system and order > subject.highest)
         rate = max(self.rate, self.expansion.own_rate() if self.expansion and not decided else 0)
         horizon, first = (subject.T, levels) if levels else grids(self.rate, subject.T)
+        first = [count // 2 for count in first] if subject.system and not levels else first
 
         def attempt(levels: list[int], paths: int) -> Judged:
             return judge(subject.measure(horizon, levels, paths, order), order, rate)
@@ -220,7 +222,8 @@ class Trial:
         if (self.faults or self.clock.slip) and verdict != "fail":
             measured = f"Fitted order: {figures.fitted(study.order, *study.interval)}."
             return "fail", f"{measured} The fault above decides, whatever these steps show."
-        if verdict == "fail" and not self.faults and judged.claimed > self.subject.highest:
+        short = verdict == "fail" or (self.subject.system and verdict != "pass")
+        if short and not self.faults and judged.claimed > self.subject.highest:
             return (
                 "inconclusive",
                 f"{detail} That may be for want of its further integrals: hand them in, with verify.",

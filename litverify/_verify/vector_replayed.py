@@ -36,7 +36,7 @@ class VectorReplayed(Subject):
         self, noise: VectorRecovery, equation: VectorEquation, x0: State, T: float, order: float
     ) -> None:
         self.recovery, self.equation, self.x0, self.T, self.words = noise, equation, x0, T, {}
-        self.effort = AT_ONCE._replace(states=12) if noise.solver.batched else ONE_BY_ONE._replace(paths=100)
+        self.effort = (AT_ONCE if noise.solver.batched else ONE_BY_ONE).for_systems()
         self.own_areas = noise.draws((1, 2)) if equation.kind == "general" else False
         self.own_modes = noise.draws((1, 0))
         if equation.kind == "general":
@@ -130,7 +130,9 @@ class VectorLaw:
         if self.order > 1 and noise.draws((1, 0)):
             rows.append(-noise.second_modes(*self._draws(h)))
         sample = unpaired(np.vstack(rows)).reshape(len(rows), noise.m, -1, _STEPS).swapaxes(0, 1)
-        return [flaw.text for flaw in several_flaws(sample, FALSE_ALARM / 2, 32 * noise.blur + 1e-9)]
+        found = several_flaws(sample, FALSE_ALARM / 2, 32 * noise.blur + 1e-9)
+        doubt = ["That normal is read through its term in I_(j,0), so the fault may be in that term."]
+        return [*(flaw.text for flaw in found), *(doubt if any(flaw.mode for flaw in found) else ())]
 
     def _areas(self, h: float) -> list[str]:
         draws = self._draws(h)
