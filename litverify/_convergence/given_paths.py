@@ -74,7 +74,11 @@ def measure_given(
     if isinstance(equation, Equation):
         method, modes, halvings = reference_for(equation) if equation.timed else default(equation), 4, 2
     else:
-        method, modes, halvings = reference_for(equation), 2, 3 if expected > 1 else 2
+        method, modes, halvings = (
+            reference_for(equation),
+            2,
+            3 if expected > 1 or (expected == 1 and equation.kind == "general") else 2,
+        )
     rng, rows, gauge = np.random.default_rng([seed, 2]), [], []
     for steps in levels:
         known = run(steps)

@@ -25,7 +25,7 @@ MARGIN = 10
 _ROUND_OFF = 1e-14
 _MAX_REFERENCE = 10**9
 _REFINE_WORK = 1e7
-"""Path-steps up to which a reference that is too coarse is computed again on a finer grid."""
+"""Path-steps up to which a reference that is too coarse is computed again on a finer grid, if it is compiled."""
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ def measure(
             for study in found
             for error in study.errors
         )
-        if not coarse or 4 * steps * max(paths, 200) > _REFINE_WORK:
+        if not coarse or 4 * steps * max(paths, 200) > _REFINE_WORK / (1 if best.compiled else 8):
             return found
         steps *= 4
 

@@ -5,6 +5,7 @@ from functools import partial
 import diffrax
 import jax
 import known_schemes as schemes
+import known_systems as systems
 import numpy as np
 import optimistix
 import pytest
@@ -86,6 +87,57 @@ def test_sdeints_double_integrals_are_handed_over_rightly():
     assert_order(adapters.sdeint("stratSRS2"), SDE, 1, x0=0.3, paths=60, seed=SEED)
     found = lv.convergence(adapters.sdeint("itoSRI2"), SDE, 0.3, paths=100, seed=SEED)
     assert found.interval[0] > 0.75
+
+
+FORCED = lv.System(["y", "sin(t) - x"], [["0", "x/3", "t"], ["1", "cos(y + t)", "y/4"]], state=["x", "y"])
+DIAGONAL = lv.System(["y", "sin(t) - x"], [["cos(x)", 0], [0, "(1 + t)y/3"]], state=["x", "y"])
+
+
+@pytest.mark.parametrize(
+    ("adapted", "written", "system"),
+    [
+        (adapters.diffrax(diffrax.Euler()), systems.euler, FORCED),
+        (adapters.diffrax(diffrax.ItoMilstein()), systems.milstein, DIAGONAL),
+        (adapters.torchsde("euler"), systems.euler, FORCED),
+        (adapters.torchsde("milstein"), systems.milstein, DIAGONAL),
+        (adapters.sdeint("itoEuler"), systems.euler, FORCED),
+    ],
+    ids=lambda scheme: getattr(scheme, "name", ""),
+)
+def test_a_library_errs_on_a_system_with_time_as_the_same_scheme_written_out(adapted, written, system):
+    theirs, ours = (
+        lv.convergence(each, system, [0.4, -0.3], 1, [4, 8], 20, SEED) for each in (adapted, written)
+    )
+    np.testing.assert_allclose(theirs.errors, ours.errors, rtol=1e-9)
+
+
+@pytest.mark.parametrize("adapted", [adapters.torchsde("log_ode"), adapters.sdeint("itoSRI2")], ids=str)
+def test_levy_areas_are_handed_over_rightly(adapted):
+    assert_order(adapted, FORCED, 1, seed=SEED, paths=60, steps=[16, 32, 64])
+
+
+@pytest.mark.parametrize(
+    "adapted", [adapters.torchsde("srk"), adapters.torchsde("euler", noise_type="diagonal")], ids=str
+)
+def test_torchsde_is_refused_noise_that_it_does_not_take(adapted):
+    with pytest.raises(lv.InputError, match=r"takes diagonal, additive|does not fit"):
+        lv.verify(adapted, FORCED, 0.5)
+
+
+def test_sdeints_own_areas_are_seen_to_be_short_in_its_sampler_and_in_its_solver():
+    def sampler(T, steps, paths, seed):
+        rng = np.random.default_rng(seed)
+        dW = rng.normal(0, (T / steps) ** 0.5, (paths * steps, 2))
+        both = sdeint.Ikpw(dW, T / steps, generator=rng)[1]
+        parts = {(1,): dW[:, 0], (2,): dW[:, 1], (1, 2): both[:, 0, 1]}
+        return {word: values.reshape(paths, steps) for word, values in parts.items()}
+
+    def solver(f, g, x0, t, rng):
+        return sdeint.itoSRI2(f, g, x0, t, generator=rng)
+
+    plane = lv.System(["y", "-x"], [["0", "x/3"], ["1", "cos(y)"]], state=["x", "y"])
+    for result in (lv.verify_noise(sampler, 2000, SEED), lv.verify_solver(solver, plane, 1, seed=SEED)):
+        assert "has variance 0.22" in " ".join(str(result).split())
 
 
 def test_a_claim_above_a_solvers_order_fails():

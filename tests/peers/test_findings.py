@@ -44,6 +44,13 @@ def test_five_terms_of_the_series_miss_a_ninth_of_the_levy_areas_variance():
     assert names["wik"] == pytest.approx(1 / 4, abs=0.0025)
 
 
+def test_torchsdes_approximate_levy_areas_have_the_variances_that_its_code_implies():
+    """A² has deviation under 0.7, so five standard errors of 10⁶ samples are 0.0035."""
+    names = run("torchsde", "BrownianInterval(0.0, 1.0")
+    assert names["davie"] == pytest.approx(1 / 6 + 2 / 12, abs=0.0035)
+    assert names["foster"] == pytest.approx(1 / 6 + 2 * (1 / 100 + 1 / 60), abs=0.0035)
+
+
 def test_neighbouring_seeds_of_pyito_share_all_paths_but_one():
     names = run("pyito", "intersect1d")
     assert names["shared"] == 999

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -179,3 +180,16 @@ def test_noise_that_stops_or_a_coefficient_with_no_value_is_refused_with_a_way_o
     with pytest.raises(lv.AssumptionError, match=r"log\(t\) has no finite value at t = 0\. Choose t0"):
         lv.solve(singular := lv.SDE("log(t) - x", "1", LINE), 1, 1)
     assert lv.solve(singular, 1, 1, 2, t0=0.5).inside.all()
+
+
+def test_a_solver_with_its_own_loop_is_handed_f_and_g_with_time():
+    def milstein(f, g, dg, x0, t, paths, rng, late=0):
+        x, dt = [np.full(paths, x0)], t[1] - t[0]
+        for now, dB in zip(t, rng.normal(0, dt**0.5, (len(t) - 1, paths)), strict=False):
+            y, s = x[-1], g(x[-1], now + late)
+            x.append(y + f(y, now) * dt + s * dB + s * dg(y, now) * (dB**2 - dt) / 2)
+        return np.transpose(x)
+
+    options = {"x0": 0.3, "seed": SEED, "steps": [16, 32, 64], "paths": 200}
+    assert lv.verify_solver(milstein, SEASONAL, 1, **options)
+    assert lv.verify_solver(partial(milstein, late=0.1), SEASONAL, 1, **options).verdict == "fail"
