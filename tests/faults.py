@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py", "noise/test_identities.py"
 SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
 ADAPTIVE, ENDS, LAW = "schemes/test_adaptive.py", "schemes/test_reachable_ends.py", "oracles/test_law.py"
+TIME, SEVERAL = "schemes/test_time.py", "noise/test_several_noises.py"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice)
 FAULTS = {
@@ -34,7 +35,7 @@ FAULTS = {
     "a Chen term with its factors swapped": ("_noise/iterated.py", "row[word[:k]], row[word[k:]]", "row[word[k:]] if k else -1, row[word[: k or None]]", IDENTITIES),
     "Chen's lemma applied shortest first": ("_noise/iterated.py", "key=len, reverse=True", "key=len", IDENTITIES),
     "a variance as a standard deviation": ("_noise/iterated.py", "h ** (weight(word) / 2)", "h ** weight(word)", LAWS),
-    "Legendre polynomials of the wrong norm": ("_noise/moments.py", "2 * j + 1 for", "j + 1 for", LAWS),
+    "Legendre polynomials of the wrong norm": ("_noise/moments.py", "2 * (j % MAX_MODES) + 1", "j % MAX_MODES + 1", LAWS),
     "plain products for Wick products": ("_noise/iterated.py", "-times * c[i]", "0 * times * c[i]", LAWS),
     "a variance 1% too large": ("_noise/normals.py", "first.load().sqrt()", "(first.load() * 1.01).sqrt()", NORMALS),
     "nine rounds of Philox": ("_noise/normals.py", "for k in range(10):", "for k in range(9):", NORMALS),
@@ -63,6 +64,12 @@ FAULTS = {
     "a Bessel process of twice the dimension": ("_schemes/end_kernels.py", "zone.delta / 2", "zone.delta", ENDS),
     "absorption at the end of its step": ("_schemes/end_kernels.py", "h / (1 + ratio)", "h", ENDS),
     "a cut that absorbs in place of the end": ("_oracles/radau.py", "own / np.abs(flow)", "0", LAW),
+    "no term in s'": ("_schemes/forced.py", "tilt * stretch / h", "0 * tilt", TIME),
+    "steps that straddle a jump": ("_schemes/forced.py", "self._step.broken and parts > 1", "False", TIME),
+    "steps that are long for the forcing": ("_runs/pilot.py", "bool(stepper.beside[0]), hits, longest)", "bool(stepper.beside[0]), hits)", TIME),
+    "every noise the same": ("_noise/iterated.py", " + pair // plan.each * (MAX_MODES // 2)", "", SEVERAL),
+    "Stratonovich's signature for Itô's": ("_noise/signatures.py", "plain - self._up_to(word[:-2]) / 2", "plain", SEVERAL),
+    "a reference with its triples transposed": ("_oracles/taylor_step.py", '"bip,ijkp->bjkp"', '"bip,jikp->bjkp"', "verify/test_systems.py"),
 }  # fmt: skip
 
 
