@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from litverify._equation.sde import SDE
 from litverify._equation.system import System
 from litverify._schemes.scheme import MethodLike
+from litverify._statistics.sampler import Sampler
 from litverify._verify.noise import verify_noise
 from litverify._verify.result import Result, Verification, report_of
-from litverify._verify.sampler import Sampler
 from litverify._verify.samples import verify_law
 from litverify._verify.scheme import verify
 from litverify._verify.solver import verify_solver

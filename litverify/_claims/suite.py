@@ -25,7 +25,7 @@ from litverify._runs.pilot import survey
 from litverify._runs.workers import Workers
 from litverify._schemes.implicit import IMPLICIT
 from litverify._schemes.methods import COMPARISON, applicable, default
-from litverify._verify.sampler import FALSE_ALARM, check_sampler
+from litverify._statistics.sampler import FALSE_ALARM, check_sampler
 from litverify._verify.samples import Judgement
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]

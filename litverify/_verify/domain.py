@@ -8,8 +8,8 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import Word, first_order, hierarchy, label
+from litverify._terms.subject import Subject
 from litverify._transform.chart import number
-from litverify._verify.subject import Subject
 
 _LIKELY = 4
 """Standard deviations. A short step that needs more comes second to a longer one that needs no more."""

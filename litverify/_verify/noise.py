@@ -5,8 +5,8 @@ from litverify._base.inputs import shown, whole
 from litverify._noise.brownian import check_seed
 from litverify._report.contents import Report, run_record
 from litverify._schemes.functions import check_arguments
+from litverify._statistics.sampler import FALSE_ALARM, Sampler, check_sampler
 from litverify._verify.result import Result
-from litverify._verify.sampler import FALSE_ALARM, Sampler, check_sampler
 
 _STEPS = 128
 """With 20,000 paths, a variance 1% off is 11 standard errors off, and the test rejects from 5.5."""

@@ -16,9 +16,9 @@ from litverify._expressions.graph import Expr, constant
 from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law, law
 from litverify._report.contents import Check, Report, Section, Verdict, passes, run_record
-from litverify._verify.fit import FALSE_ALARM, Fit
+from litverify._statistics.fit import FALSE_ALARM, Fit
+from litverify._statistics.rounding import Rounding
 from litverify._verify.result import Result
-from litverify._verify.rounding import Rounding
 
 _BLIND = 0.25
 """A test that could miss a larger error of the CDF decides nothing."""

@@ -10,14 +10,14 @@ from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
 from litverify._equation.system import AnyEquation, System, any_equation
 from litverify._noise.brownian import check_seed
+from litverify._replay.clock import Clock, clock
 from litverify._runs.model_file import Model
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
 from litverify._schemes.scheme import MethodLike, Scheme, as_typed, choose, method_of
-from litverify._verify.clock import Clock, clock
+from litverify._terms.subject import AT_ONCE, Effort, Stepped
 from litverify._verify.result import Verification
 from litverify._verify.settings import Setting
-from litverify._verify.subject import AT_ONCE, Effort, Stepped
 from litverify._verify.summary import command, verification
 from litverify._verify.trial import Claim, Trial
 

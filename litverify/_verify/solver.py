@@ -19,26 +19,26 @@ from litverify._equation.system import System, any_equation
 from litverify._equation.vector import VectorEquation
 from litverify._noise.brownian import check_seed
 from litverify._oracles.law import law
+from litverify._replay.clock import Clock, clock
+from litverify._replay.recovery import Recovery, recovery
+from litverify._replay.replayed import Replayed, seed_for
+from litverify._replay.solver_calls import Solver, increments
+from litverify._replay.solver_noise import FALSE_ALARM, Law, scale_fault
+from litverify._replay.vector_recovery import vector_recovery
+from litverify._replay.vector_replayed import VectorLaw, VectorReplayed
 from litverify._report.contents import Check, Verdict
 from litverify._runs.model_file import Model
 from litverify._runs.workers import Workers
 from litverify._schemes.functions import Function
 from litverify._schemes.scheme import check_calculus
-from litverify._verify.clock import Clock, clock
-from litverify._verify.noise_law import flaws
-from litverify._verify.recovery import Recovery, recovery
-from litverify._verify.replayed import Replayed, seed_for
+from litverify._statistics.noise_law import flaws
+from litverify._terms.subject import AT_ONCE, ONE_BY_ONE
 from litverify._verify.result import Verification
 from litverify._verify.samples import Judgement
 from litverify._verify.scheme import trial_of
 from litverify._verify.settings import Setting
-from litverify._verify.solver_calls import Solver, increments
-from litverify._verify.solver_noise import FALSE_ALARM, Law, scale_fault
-from litverify._verify.subject import AT_ONCE, ONE_BY_ONE
 from litverify._verify.summary import command, verification
 from litverify._verify.trial import Claim, Trial
-from litverify._verify.vector_recovery import vector_recovery
-from litverify._verify.vector_replayed import VectorLaw, VectorReplayed
 
 _REPLAY, _LAW = "The same seed gives the same noise", "Its noise has the law of Brownian motion"
 _FIX = (

@@ -8,10 +8,10 @@ from litverify._base.inputs import shown
 from litverify._convergence.study import study_of
 from litverify._noise.multi_indices import label
 from litverify._report.contents import Check, Report, run_record
+from litverify._terms.weak_order import Weak
 from litverify._verify.result import Verification
 from litverify._verify.settings import Setting
 from litverify._verify.trial import Claim, Trial
-from litverify._verify.weak_order import Weak
 
 
 def command(function: str, code: str, sde: Any, claim: Claim, **given: Any) -> str:

@@ -15,16 +15,17 @@ from litverify._convergence.study import check_levels
 from litverify._convergence.time_scale import pace
 from litverify._convergence.verdict import Judged, grids, judge, retry
 from litverify._noise.multi_indices import check_order
+from litverify._replay.clock import Clock
 from litverify._report.contents import Check, Section, Verdict, combined, passes
-from litverify._verify import domain, weak_order
-from litverify._verify.causes import OWN_NOISE, causes
-from litverify._verify.clock import Clock
-from litverify._verify.expansion import Expansion, span
-from litverify._verify.local_error import Fault
-from litverify._verify.series import ROUGH
-from litverify._verify.single_steps import Steps
-from litverify._verify.subject import Subject
-from litverify._verify.weak_order import Weak
+from litverify._terms import weak_order
+from litverify._terms.causes import OWN_NOISE, causes
+from litverify._terms.expansion import Expansion, span
+from litverify._terms.local_error import Fault
+from litverify._terms.series import ROUGH
+from litverify._terms.single_steps import Steps
+from litverify._terms.subject import Subject
+from litverify._terms.weak_order import Weak
+from litverify._verify import domain
 
 SYSTEM_ORDER = 1.5
 _RARE = 0.02

@@ -13,8 +13,8 @@ from litverify._noise.moments import moment
 from litverify._noise.multi_indices import hierarchy, random_words
 from litverify._oracles.identities import expectation
 from litverify._report.contents import Check, Section, Table, passes
-from litverify._verify.noise_law import mean_test
-from litverify._verify.sampler import FALSE_ALARM
+from litverify._statistics.noise_law import mean_test
+from litverify._statistics.sampler import FALSE_ALARM
 
 marked = pytest.mark.litverify("Iterated integrals")
 A_4 = random_words(hierarchy(4))

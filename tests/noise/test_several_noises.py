@@ -10,8 +10,8 @@ import litverify as lv
 from litverify._noise.multi_indices import hierarchy, of_weight, weight
 from litverify._noise.signatures import Signatures, with_areas
 from litverify._oracles.identities import expectation, joined, product
-from litverify._verify import nodes
-from litverify._verify.noise_law import mean_test
+from litverify._statistics.noise_law import mean_test
+from litverify._terms import nodes
 
 pytestmark = pytest.mark.litverify("Systems")
 

@@ -18,8 +18,8 @@ from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers
 from litverify._schemes.scheme import method_of
 from litverify._schemes.terms import terms
-from litverify._verify.expansion import Expansion, Steps
-from litverify._verify.subject import Stepped
+from litverify._terms.expansion import Expansion, Steps
+from litverify._terms.subject import Stepped
 
 marked = pytest.mark.litverify("High orders")
 CASES = PAPER | {"double root": AWKWARD["double root"]}

@@ -23,8 +23,8 @@ import litverify as lv
 from litverify._cli import main
 from litverify._equation.system import any_equation
 from litverify._oracles.taylor_step import taylor_step
+from litverify._terms.points import points_at
 from litverify._verify import built_in
-from litverify._verify.points import points_at
 
 pytestmark = pytest.mark.litverify("Systems")
 FORCED = lv.System(["y", "sin(t) - x"], [["0", "x/3"], ["1", "cos(y + t)"]], state=["x", "y"])

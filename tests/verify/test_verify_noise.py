@@ -8,7 +8,7 @@ from common import SEED, SLOW
 from scipy import stats
 
 import litverify as lv
-from litverify._verify.noise_law import blind_spots, flaws
+from litverify._statistics.noise_law import blind_spots, flaws
 from litverify._verify.result import report_of
 
 pytestmark = pytest.mark.litverify("The verifier of noise")

@@ -15,10 +15,10 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._noise.multi_indices import Word, weight
 from litverify._oracles.taylor_step import taylor_step
-from litverify._verify.local_error import Fault
-from litverify._verify.points import TOLERANCE, Point, Sizes, State
-from litverify._verify.series import EPS, FEWEST, SURE, Series, first_finite, roughness
-from litverify._verify.subject import Subject
+from litverify._terms.local_error import Fault
+from litverify._terms.points import TOLERANCE, Point, Sizes, State
+from litverify._terms.series import EPS, FEWEST, SURE, Series, first_finite, roughness
+from litverify._terms.subject import Subject
 
 STEPS, _LAGS, _SETTLED = 32, 8, 12
 

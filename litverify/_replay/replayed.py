@@ -10,11 +10,11 @@ from litverify._convergence.measurement import Measurement
 from litverify._equation.equation import Equation
 from litverify._equation.sde import equation_of
 from litverify._noise.sampled import Normals
+from litverify._replay.clock import linear, room
+from litverify._replay.recovery import Recovery
 from litverify._runs.model_file import Model
-from litverify._verify.clock import linear, room
-from litverify._verify.nodes import Rule
-from litverify._verify.recovery import Recovery
-from litverify._verify.subject import AT_ONCE, ONE_BY_ONE, Subject
+from litverify._terms.nodes import Rule
+from litverify._terms.subject import AT_ONCE, ONE_BY_ONE, Subject
 
 
 def seed_for(seed: int, *purpose: int) -> int:

@@ -13,8 +13,8 @@ from litverify._equation.sde import SDE, equation_of
 from litverify._equation.system import AnyEquation
 from litverify._equation.vector import VectorEquation
 from litverify._expressions.graph import constant
+from litverify._terms.points import State
 from litverify._transform.chart import Chart
-from litverify._verify.points import State
 
 _H, _COUNTS = 1 / 16, (4, 8)
 _SLIPS: dict[str, Callable[[int, float], float]] = {

@@ -14,7 +14,7 @@ from litverify._base.inputs import Array
 from litverify._equation.vector import VectorEquation
 from litverify._expressions.graph import ZERO, Expr, constant, variable
 from litverify._noise.multi_indices import Word
-from litverify._verify.solver_calls import Solver
+from litverify._replay.solver_calls import Solver
 
 H = 2.0**-6
 """The length of single steps."""

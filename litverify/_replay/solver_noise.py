@@ -8,10 +8,10 @@ from numpy.polynomial.hermite_e import hermevander
 from scipy import stats
 
 from litverify._base.inputs import Array
+from litverify._replay.recovery import Recovery
+from litverify._replay.replayed import seed_for
 from litverify._report.contents import Verdict
-from litverify._verify.noise_law import Flaw, blind_spots, flaws
-from litverify._verify.recovery import Recovery
-from litverify._verify.replayed import seed_for
+from litverify._statistics.noise_law import Flaw, blind_spots, flaws
 
 FALSE_ALARM = 1e-6
 _STEPS, _PATHS = 1024, 256

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from litverify._verify.expansion import Expansion
-from litverify._verify.points import Point
+from litverify._terms.expansion import Expansion
+from litverify._terms.points import Point
 
 OWN_NOISE = "Give its loop to litverify.verify_solver, which reads the noise that a solver draws."
 _MIX_UPS = {

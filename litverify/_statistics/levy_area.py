@@ -13,7 +13,7 @@ from scipy import stats
 
 from litverify._base.inputs import Array
 from litverify._noise.signatures import Areas
-from litverify._verify.noise_law import mean_test
+from litverify._statistics.noise_law import mean_test
 
 
 class _Moment(NamedTuple):

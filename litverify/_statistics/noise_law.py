@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from litverify._base.inputs import Array
-from litverify._verify.independence import NAMES, dependence, least_correlation
+from litverify._statistics.independence import NAMES, dependence, least_correlation
 
 DEPENDENT = ("Paths are not independent", "Steps are not independent", "The noises are not independent")
 """How the text of a flaw of kind "dependence" starts."""

@@ -12,7 +12,7 @@ from litverify._base.inputs import Array
 from litverify._noise.multi_indices import of_weight
 from litverify._noise.sampled import Normals
 from litverify._noise.signatures import Signatures
-from litverify._verify.series import Series
+from litverify._terms.series import Series
 
 MODES = 6
 """With as many Legendre normals, the integrals of several noises up to weight 4 are linearly independent."""

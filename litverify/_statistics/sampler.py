@@ -19,9 +19,9 @@ from litverify._noise.given import Given
 from litverify._noise.multi_indices import MAX_NOISES, Word, label, time_integral, weight
 from litverify._oracles.identities import expectation, joined, product
 from litverify._report.contents import Check, Verdict, passes
-from litverify._verify.independence import NEAR, dependence
-from litverify._verify.levy_area import moment_flaws, shape_flaws
-from litverify._verify.noise_law import DEPENDENT, Flaw, blind_spots, mean_test, several_flaws
+from litverify._statistics.independence import NEAR, dependence
+from litverify._statistics.levy_area import moment_flaws, shape_flaws
+from litverify._statistics.noise_law import DEPENDENT, Flaw, blind_spots, mean_test, several_flaws
 
 FALSE_ALARM = 1e-6
 _LAW_ALARM = FALSE_ALARM / 2

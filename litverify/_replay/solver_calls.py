@@ -17,7 +17,7 @@ from litverify._base.inputs import Array, nearest, shown
 from litverify._equation.system import AnyEquation, any_equation, face
 from litverify._equation.vector import VectorEquation
 from litverify._expressions.graph import Expr
-from litverify._verify.points import State
+from litverify._terms.points import State
 
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
 NAMES = (*_FUNCTIONS, "sde", "x0", "t", "T", "dt", "steps", "paths", "seed", "rng", "dW")

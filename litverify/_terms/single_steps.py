@@ -8,12 +8,12 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._convergence.time_scale import paces, visited
 from litverify._equation.vector import VectorEquation
+from litverify._terms.local_error import Probe
+from litverify._terms.nodes import Rule
+from litverify._terms.points import Point, State, points_at
+from litverify._terms.series import FEWEST, PER_OCTAVE, first_finite, ladder
+from litverify._terms.subject import Subject
 from litverify._transform.chart import Chart
-from litverify._verify.local_error import Probe
-from litverify._verify.nodes import Rule
-from litverify._verify.points import Point, State, points_at
-from litverify._verify.series import FEWEST, PER_OCTAVE, first_finite, ladder
-from litverify._verify.subject import Subject
 
 FIRST = 0.3
 """√h for the longest step, on a time scale of 1."""

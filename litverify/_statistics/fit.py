@@ -13,7 +13,7 @@ from scipy import stats
 from litverify._base.inputs import Array
 from litverify._oracles.law import Law
 from litverify._report.contents import Figure
-from litverify._verify.rounding import Rounding
+from litverify._statistics.rounding import Rounding
 
 FALSE_ALARM = 1e-6
 _TAIL = np.array([1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.025])

@@ -12,16 +12,16 @@ from litverify._convergence.measurement import Measurement
 from litverify._equation.vector import VectorEquation
 from litverify._noise.sampled import Normals
 from litverify._noise.signatures import Areas, with_areas
+from litverify._replay.recovery import covariance
+from litverify._replay.replayed import seed_for
+from litverify._replay.solver_noise import FALSE_ALARM, unpaired
+from litverify._replay.vector_recovery import H, VectorRecovery
 from litverify._report.contents import Verdict, passes
-from litverify._verify import nodes
-from litverify._verify.levy_area import moment_flaws
-from litverify._verify.noise_law import blind_spots, several_flaws
-from litverify._verify.points import State
-from litverify._verify.recovery import covariance
-from litverify._verify.replayed import seed_for
-from litverify._verify.solver_noise import FALSE_ALARM, unpaired
-from litverify._verify.subject import AT_ONCE, ONE_BY_ONE, Subject
-from litverify._verify.vector_recovery import H, VectorRecovery
+from litverify._statistics.levy_area import moment_flaws
+from litverify._statistics.noise_law import blind_spots, several_flaws
+from litverify._terms import nodes
+from litverify._terms.points import State
+from litverify._terms.subject import AT_ONCE, ONE_BY_ONE, Subject
 
 _STEPS, _PATHS = 128, 256
 

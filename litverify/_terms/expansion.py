@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from litverify._noise.multi_indices import Word, weight
-from litverify._verify import multistep
-from litverify._verify.local_error import Fault
-from litverify._verify.points import Point, Sizes, State
-from litverify._verify.series import PER_OCTAVE, ROUGH, slopes
-from litverify._verify.single_steps import FIRST, Steps
+from litverify._terms import multistep
+from litverify._terms.local_error import Fault
+from litverify._terms.points import Point, Sizes, State
+from litverify._terms.series import PER_OCTAVE, ROUGH, slopes
+from litverify._terms.single_steps import FIRST, Steps
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""

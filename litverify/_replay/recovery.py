@@ -17,8 +17,8 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._equation.equation import Equation
-from litverify._verify.clock import linear, room
-from litverify._verify.solver_calls import Solver, increments, seeds_of
+from litverify._replay.clock import linear, room
+from litverify._replay.solver_calls import Solver, increments, seeds_of
 
 _H = 2.0**-24
 _PILOT, _DRAWS = 40, 12

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._report.contents import Verdict
-from litverify._verify.local_error import Probe
-from litverify._verify.points import TOLERANCE
-from litverify._verify.series import SURE, Series
+from litverify._terms.local_error import Probe
+from litverify._terms.points import TOLERANCE
+from litverify._terms.series import SURE, Series
 
 HIGHEST = 3.0
 _TOP = round(2 * HIGHEST) + 1

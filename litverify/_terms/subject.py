@@ -23,9 +23,9 @@ from litverify._noise.source import Noise, Tick, Track, no_tick
 from litverify._noise.stream import Stream
 from litverify._runs.workers import Workers
 from litverify._schemes.method import Method
-from litverify._verify import nodes
-from litverify._verify.nodes import Rule
-from litverify._verify.points import State
+from litverify._terms import nodes
+from litverify._terms.nodes import Rule
+from litverify._terms.points import State
 
 
 class Effort(NamedTuple):

@@ -15,9 +15,9 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._noise.multi_indices import MAX_ORDER, Word, label, weight
-from litverify._verify.nodes import Rule
-from litverify._verify.points import TOLERANCE, Point, Sizes
-from litverify._verify.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
+from litverify._terms.nodes import Rule
+from litverify._terms.points import TOLERANCE, Point, Sizes
+from litverify._terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
 
 
 class Fault(NamedTuple):
