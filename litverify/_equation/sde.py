@@ -24,6 +24,7 @@ from litverify._equation.reading import (
     read_params,
     read_state,
 )
+from litverify._equation.vector import VectorEquation
 from litverify._expressions.graph import Expr
 from litverify._expressions.names import Scope
 from litverify._transform.chart import fitted
@@ -179,7 +180,7 @@ def computed(name: str, value: Any, sde: Any) -> Any:
 
 def equation_of(sde: Any) -> Equation:
     """What the inner code reads of `sde`, if it is one."""
-    if hasattr(sde, "noise") and hasattr(sde, "m"):
+    if isinstance(getattr(sde, "_equation", None), VectorEquation):
         raise InputError(
             "This takes a scalar equation. A system serves to judge your own code: with verify, verify_solver or "
             "convergence, or on the command line with verify --scheme or --solver."

@@ -35,11 +35,6 @@ class Pictured(ABC):
         )
 
 
-def figure_of(result: Pictured) -> Figure:
-    """What its `plot` draws."""
-    return result._figure()  # noqa: SLF001
-
-
 def paths_figure(
     sde: Any, t: Array, paths: dict[str, Array], caption: str, hits: Array | None = None
 ) -> Figure:

@@ -1,1 +1,1 @@
-"""Checks of other people's code: its terms, weak order, domain and noise."""
+"""Verdicts on other people's schemes, solvers, noise and samples."""

@@ -298,6 +298,7 @@ class Trial:
     def section(self) -> Section:
         equation = self.subject.equation
         x0 = ", ".join(f"{value:g}" for value in np.ravel(self.subject.x0))
+        x0 = f"({x0})" if self.subject.system else x0
         text = [f"{equation}; x0 = {x0}, T = {self.subject.T:g}.", *self.facts(self.search)]
         if not self.judged:
             return Section(equation.name, text)
