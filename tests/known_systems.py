@@ -244,6 +244,9 @@ BROKEN = {
     "a loop with five terms": Case(
         partial(loop, terms=5, tail=False), 1, "general", SOLVER, ["has variance 0.22"]
     ),
+    "a loop with twenty terms": Case(
+        partial(loop, terms=20, tail=False), 1, "general", SOLVER, ["has variance 0.24"]
+    ),
     "a loop with doubled areas": Case(partial(loop, area=2), 1, "general", SOLVER, ["has variance"]),
     "a loop without areas": Case(partial(loop, area=0), 1, "general", SOLVER, MIXED),
     "a loop with a transposed Jacobian": Case(

@@ -88,7 +88,14 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
         args = [convert(arg) for arg in term.args[: 1 if kind == "Heaviside" else None]]
         if kind in forms.UNARY and len(args) == 1:
             return forms.UNARY[kind](*args)
-        rule = {"Add": operator.add, "Mul": operator.mul, "Pow": forms.power, **forms.BINARY}.get(kind)
+        rule = {
+            "Add": operator.add,
+            "Mul": operator.mul,
+            "Pow": forms.power,
+            "And": operator.mul,
+            "Or": _either,
+            **forms.BINARY,
+        }.get(kind)
         if rule is None:
             raise ExpressionError(f"{kind} is not among the allowed forms")
         return reduce(rule, args)
@@ -119,12 +126,19 @@ def _where(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
     return holds * then + (1 - holds) * otherwise
 
 
+def _either(a: Expr, b: Expr) -> Expr:
+    return a + b - a * b
+
+
 _BRANCHES = "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
 _RULES: dict[str, Callable[..., Expr]] = {
     **forms.UNARY,
     **forms.BINARY,
     **dict(zip(["add", "subtract", "multiply", "divide"], ARITHMETIC.values(), strict=True)),
     "where": _where,
+    **dict.fromkeys(["bitwise_and", "logical_and"], operator.mul),
+    **dict.fromkeys(["bitwise_or", "logical_or"], _either),
+    **dict.fromkeys(["invert", "logical_not"], lambda a: 1 - a),
     "heaviside": lambda a, _: forms.UNARY["step"](a),
     "less": partial(_compared, "<"),
     "greater": partial(_compared, ">"),

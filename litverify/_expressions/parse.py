@@ -4,7 +4,7 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}      two factors side by side multiply
 signed  = {"+" | "-"} power
 power   = atom ["^" signed | superscript]
-atom    = number | name | function "(" sum ["," sum] ")" | "(" sum [comparison sum] ")" | "|" sum "|" | "√" signed
+atom    = number | name | function "(" sum ["," sum] ")" | "(" sum {comparison sum} ")" | "|" sum "|" | "√" signed
 
 Where people disagree on how far a divisor, an exponent, a root or a bar reaches, the text is refused.
 """
@@ -168,8 +168,11 @@ class _Parser:
         outer = self.awaited, self.after_bars
         self.awaited, self.after_bars = closing, []
         result = self.nested(self.sum)
-        if closing == ")" and (comparison := self.take(*forms.COMPARISONS)):
-            result = forms.COMPARISONS[comparison](result, self.nested(self.sum))
+        left, holds = result, constant(1)
+        while closing == ")" and (comparison := self.take(*forms.COMPARISONS)):
+            right = self.nested(self.sum)
+            result = holds = holds * forms.COMPARISONS[comparison](left, right)
+            left = right
         self.awaited, self.after_bars = outer
         if not self.take(closing):
             place = "at the end" if self.next is _END else f"before {self.next.text!r}"

@@ -1,8 +1,11 @@
 """Whether a solver with its own loop keeps time: on dX = dt, its path is the time that it believes has passed."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,3 +70,47 @@ def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: St
                 True,
             )
     return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))
+
+
+class Watch:
+    """The latest time at which a loop takes f, g and g's derivative. Its first step cannot show that."""
+
+    STEPS = 16
+
+    def __init__(self) -> None:
+        self._latest: dict[str, float] = {}
+
+    def _note(self, name: str, t: Any) -> None:
+        if t is not None:
+            self._latest[name] = max(self._latest.get(name, -math.inf), float(np.asarray(t).max()))
+
+    def function(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def watched(x: Any, t: Any = None) -> Any:
+            self._note(name, t)
+            return function(x, t)
+
+        return watched
+
+    def sde(self, sde: Any) -> Any:
+        def watched(name: str, x: Any, derivative: int = 0, *, t: Any = None) -> Any:
+            self._note("d" * derivative + name, t)
+            return getattr(sde, name)(x, derivative, t=t)
+
+        twin = copy.copy(sde)
+        twin.f, twin.g = partial(watched, "f"), partial(watched, "g")
+        return twin
+
+    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float) -> str:
+        """run(h, steps) hands the code what is watched. A Jacobian of f may rightly stay at the start."""
+        with suppress(Exception):  # the checks meet it again
+            run(h, self.STEPS)
+            for name, part in (("f", equation.f), ("g", equation.g), ("dg", equation.g.derivative)):
+                if (
+                    part.timed
+                    and abs((latest := self._latest.get(name, self.STEPS * h)) - self.STEPS * h) > 2.5 * h
+                ):
+                    return (
+                        f"On {self.STEPS} steps from t = 0 to {self.STEPS * h:.3g}, the latest time at which it takes "
+                        f"{name} is {latest:.3g}. Take it at the time of each step."
+                    )
+        return ""

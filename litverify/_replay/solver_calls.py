@@ -17,6 +17,7 @@ from litverify._base.inputs import Array, nearest, shown
 from litverify._equation.system import AnyEquation, any_equation, face
 from litverify._equation.vector import VectorEquation
 from litverify._expressions.graph import Expr
+from litverify._replay.clock import Watch
 from litverify._terms.points import State
 
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
@@ -223,6 +224,15 @@ class Solver:
                 functions = list(map(_coefficient, parts))
             self._equations[equation] = {"sde": sde, **dict(zip(_FUNCTIONS, functions, strict=True))}
         return self._equations[equation]
+
+    def time_slip(self, equation: AnyEquation, x0: State, h: float) -> str:
+        """What a `Watch` sees."""
+        watch, plain = Watch(), self._handed(equation)
+        watched = {name: watch.function(name, plain[name]) for name in _FUNCTIONS}
+        self._equations[equation] = watched | {"sde": watch.sde(plain["sde"])}
+        slip = watch.slip(lambda h, steps: self(equation, x0, h, steps, 1, 1), equation, h)
+        self._equations[equation] = plain
+        return slip
 
     def _call(self, given: dict[str, Any], t: Array, count: int, x0: State) -> Array:
         try:

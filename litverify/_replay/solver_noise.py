@@ -24,7 +24,7 @@ _POWERS = {
 def scale_fault(power: float) -> str:
     """What is wrong with increments of size Δt to this power; empty if nothing is."""
     if math.isnan(power):
-        return "Its paths have no noise, or no value, on short steps."
+        return "Its paths have no noise, or no value, on short steps. If it changes x in place, store a copy of each."
     if abs(power - 0.5) <= 0.05:
         return ""
     return _POWERS.get(round(power, 1), f"Its increments are of size Δt^{power:.2f}, not √Δt.")

@@ -41,7 +41,11 @@ class VectorRecovery:
         """X − centre in units of `reach`, shaped (d, steps + 1, count). Column 0 of the entries is the drift."""
         rows = [[entries.get((c, j), ZERO) for j in range(self.m + 1)] for c in range(self.d)]
         equation = VectorEquation.of([row[0] for row in rows], [row[1:] for row in rows], self.states)
-        x = self.solver(equation, tuple(self.centre.tolist()), h, steps, seed, count)
+        try:
+            x = self.solver(equation, tuple(self.centre.tolist()), h, steps, seed, count)
+        except Exception as error:
+            error.add_note(f"To read its noise, it was run on another system: {equation}.")
+            raise
         return np.asarray((x - self.centre).T / self.reach)
 
     def _increments(self, h: float, steps: int, seed: int, count: int) -> Array:

@@ -107,11 +107,27 @@ class VectorReplayed(Subject):
 class VectorLaw:
     """A flaw counts only if it stays on shorter steps: a right solver may truncate a series, or clip, on long ones."""
 
-    def __init__(self, noise: VectorRecovery, order: float) -> None:
-        self.noise, self.order = noise, order
+    def __init__(self, noise: VectorRecovery, order: float, sharp: bool = True) -> None:
+        self.noise, self.order, self.sharp = noise, order, sharp
 
-    def _draws(self, h: float) -> tuple[float, int, int, int]:
-        return h, _STEPS, seed_for(self.noise.seed, 2, round(1 / h)), _PATHS
+    def _draws(self, h: float, paths: int = _PATHS) -> tuple[float, int, int, int]:
+        return h, _STEPS, seed_for(self.noise.seed, 2, round(1 / h), paths), paths
+
+    @cached_property
+    def _fixed(self) -> bool:
+        """Whether its areas are the same at any dt, as those of a series of fixed length are."""
+        long, short = (self.noise.areas(h, 1, self.noise.seed, 8)[1, 2] for h in (H, H / 16))
+        return bool(np.abs(long - short).max() < 1e-4 + 32 * self.noise.blur)
+
+    @cached_property
+    def _area_paths(self) -> int:
+        """More for such a series, on a fresh sample: if that is cheap, or if the first one's variance looks short."""
+        if not (self._fixed and self.sharp):
+            return _PATHS
+        if self.noise.solver.batched:
+            return 16 * _PATHS
+        squares = np.square(self.noise.areas(*self._draws(H))[1, 2])
+        return 4 * _PATHS if 1.5 < (0.25 - squares.mean()) * 2 * squares.size**0.5 < 8 else _PATHS
 
     @cached_property
     def _covariance(self) -> Array | None:
@@ -135,7 +151,7 @@ class VectorLaw:
         return [*(flaw.text for flaw in found), *(doubt if any(flaw.mode for flaw in found) else ())]
 
     def _areas(self, h: float) -> list[str]:
-        draws = self._draws(h)
+        draws = self._draws(h, self._area_paths)
         return moment_flaws(self.noise.increments(*draws), self.noise.areas(*draws), FALSE_ALARM / 2)
 
     @cached_property
@@ -146,12 +162,15 @@ class VectorLaw:
 
     @cached_property
     def areas(self) -> tuple[str, Verdict, str]:
-        if texts := self._areas(H) and self._areas(H / 16):
+        texts = self._areas(H)
+        if texts and not self._fixed:
+            texts = self._areas(H / 16)
+        if texts:
             texts.append(
-                f"That is so with dt = {H:g} and with {H / 16:.2g}; order 1 needs it to vanish with dt."
+                "Shorter steps do not mend that. If it sums a series, add its tail, or take about 1/dt terms."
             )
         clean = (
-            f"{_STEPS * _PATHS:,} of each, read from seeded runs, have the right moments with the increments."
+            f"{_STEPS * self._area_paths:,} of each, read from seeded runs, have the right moments with ΔB."
         )
         return "Its Lévy areas have the right moments", passes(not texts), " ".join(texts) or clean
 
@@ -161,6 +180,11 @@ class VectorLaw:
             f"in its noise, {spots if self._covariance is None else 'faults rarer than 1 draw in 4,000'}"
         ]
         if areas:
-            least = 2 * 9 / math.sqrt(_STEPS * _PATHS)
-            found.append(f"in its Lévy areas, a variance under {least:.0%} off (verify_noise is sharper)")
+            least = 18 / math.sqrt(_STEPS * self._area_paths)
+            series = (
+                f", as from a series that is always cut after over {0.6 / least:.0f} terms"
+                if self._fixed
+                else ""
+            )
+            found.append(f"in its Lévy areas, a variance under {least:.1%} off{series}")
         return found

@@ -96,7 +96,7 @@ def _vector_points(equation: VectorEquation, state: State) -> list[Point]:
     place, found = f"({', '.join(equation.states)}) = ({', '.join(f'{value:.4g}' for value in x)})", []
     for c, row in enumerate(zip(*map(series.coefficient, words), strict=True)):
         noise = math.hypot(*row[1 : m + 1]) or max(map(abs, row[1:])) or 1.0
-        where = f"{place}, in component {c} ({equation.states[c]})"
+        where = f"{place}, in component {equation.states[c]} (index {c})"
         found.append(Point(state, dict(zip(words, row, strict=True)), noise, where, series.moments, m, c))
     return found
 

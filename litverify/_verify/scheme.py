@@ -1,6 +1,8 @@
 """`verify`: the checks, turned on a scheme that takes the noise which it is handed."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +12,10 @@ from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
 from litverify._equation.system import AnyEquation, System, any_equation
 from litverify._noise.brownian import check_seed
-from litverify._replay.clock import Clock, clock
+from litverify._replay.clock import Clock, Watch, clock
 from litverify._runs.model_file import Model
 from litverify._runs.workers import Workers
+from litverify._schemes.functions import Function
 from litverify._schemes.method import Method
 from litverify._schemes.scheme import MethodLike, Scheme, as_typed, choose, method_of
 from litverify._terms.subject import AT_ONCE, Effort, Stepped
@@ -83,12 +86,19 @@ def trial_of(
     subject = Stepped(method, any_equation(sde).over(0.0, T), x0, T, seed, workers)
     subject.effort = effort.for_systems() if subject.system else effort
 
-    def run(equation: AnyEquation, h: float, steps: int) -> Array:
+    def run(method: Method, equation: AnyEquation, h: float, steps: int) -> Array:
         other = Stepped(method, equation, x0, h * steps, seed, workers)
         noise = other.noise(1)
         return other.walk(np.array([x0]), h, type(noise)(0 * noise.rows[..., :1]), steps)
 
     trial = Trial(subject, claim, Clock())
     if subject.has_memory(0.02 / max(trial.rate, 1 / T)):
-        trial.clock = clock(run, subject.equation, x0)
+        trial.clock = clock(partial(run, method), subject.equation, x0)
+    if isinstance(method, Function) and method.whole_path and subject.equation.timed:
+        watch, function = Watch(), method.function
+        watched = replace(method, function=lambda sde, *rest: function(watch.sde(sde), *rest))
+        if slip := watch.slip(
+            partial(run, watched, subject.equation), subject.equation, 0.002 / max(trial.rate, 1 / T)
+        ):
+            trial.clock = Clock(slip)
     return trial

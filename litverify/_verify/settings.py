@@ -59,7 +59,7 @@ class Setting:
             )
         if isinstance(equation := any_equation(sde), VectorEquation):
             kind = equation.over(0.0, T).kind
-            scope = "other systems" if kind == "general" else "other systems, and noise that does not commute"
+            scope = "other systems" if kind == "general" else f"other systems, and noise that is not {kind}"
             return cls([Model(sde, equation.start(x0), T)], kind, True, rehearse, [scope])
         start = float(equation.chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
         check_start(equation, start, None)

@@ -38,7 +38,7 @@ from litverify._verify.samples import Judgement
 from litverify._verify.scheme import trial_of
 from litverify._verify.settings import Setting
 from litverify._verify.summary import command, verification
-from litverify._verify.trial import Claim, Trial
+from litverify._verify.trial import GRID, Claim, Trial
 
 _REPLAY, _LAW = "The same seed gives the same noise", "Its noise has the law of Brownian motion"
 _FIX = (
@@ -133,6 +133,8 @@ class _Examination:
 
     def run(self) -> _Found:
         solver, equation = self.solver, self.equation
+        if equation.timed and (slip := solver.time_slip(*self.start)):
+            return self._ends(GRID, "fail", slip)
         shape = (16, equation.noises) if isinstance(equation, VectorEquation) else (16,)
         dW = increments(0, 2, *shape) * self.start[2] ** 0.5 if "dW" in solver.names else None
         first, again, other = (solver(*self.start, 16, seed_for(self.seed, k), 2, dW) for k in (0, 0, 1))
@@ -144,7 +146,7 @@ class _Examination:
             return self._by_law(f"Two runs with one seed differ, so its noise cannot be read. {_FIX}")
         time = clock(lambda drifting, h, n: solver(drifting, self.x0, h, n, 1, 1)[0, 1:], equation, self.x0)
         if time.slip:
-            return self._ends("Its steps are those of the grid", "fail", time.slip)
+            return self._ends(GRID, "fail", time.slip)
         if isinstance(equation, VectorEquation):
             return self._system(equation, unseeded, time)
         return self._scalar(equation, unseeded, time)
@@ -160,7 +162,7 @@ class _Examination:
             cause = (
                 "It is written for one system, so its noise cannot be read. Let it take f and g, or dW alone."
             )
-            return self._ends(_REPLAY, "inconclusive", cause)
+            return self._ends("Its noise can be read", "inconclusive", cause)
         noise = vector_recovery(solver, equation, np.array(self.x0), seed_for(self.seed, 2))
         if math.isfinite(noise.power) and not noise.blur < 0.02:
             return self._ends(
@@ -184,7 +186,9 @@ class _Examination:
             areas = bool(subject.own_areas) and order > 0.5
             if own is noise:
                 self._untested(*(subject.unread if order > 0.5 else ()), *drawn.untested(areas))
-            findings = [(drawn if own is noise else VectorLaw(own, order)).areas] if areas else []
+            findings = (
+                [(drawn if own is noise else VectorLaw(own, order, sharp=False)).areas] if areas else []
+            )
             return Trial(
                 subject, self.claim, time, own.blur, all(found[1] == "pass" for found in findings), findings
             )

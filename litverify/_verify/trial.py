@@ -27,6 +27,7 @@ from litverify._terms.subject import Subject
 from litverify._terms.weak_order import Weak
 from litverify._verify import domain
 
+GRID = "Its steps are those of the grid"
 SYSTEM_ORDER = 1.5
 _RARE = 0.02
 
@@ -186,7 +187,7 @@ class Trial:
     def _findings(self) -> Iterator[tuple[str, Verdict, str]]:
         yield from self.earlier
         if self.clock.slip:
-            yield "Its steps are those of the grid", "fail", self.clock.slip
+            yield GRID, "fail", self.clock.slip
         if self.draws:
             cause = "It draws its own noise, so its paths cannot be set beside exact ones."
             yield "It takes the noise that it is handed", "inconclusive", f"{cause} {OWN_NOISE}"
@@ -256,6 +257,8 @@ class Trial:
             yield f"its terms, as {why}, so a small error in one can escape"
         elif self.expansion.highest < 2 * self.claim.order and not self.faults:
             yield f"terms above order {self.expansion.highest / 2:g}"
+        if self.subject.whole_path and self.subject.equation.timed:
+            yield "its terms at later times than 0, except through its paths"
         if self.judged and self._capped:
             yield f"the worst {_RARE:.0%} of its paths, whose errors are too scattered to fit"
         if self.judged and self.judged.study.T < self.subject.T:

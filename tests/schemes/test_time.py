@@ -154,6 +154,9 @@ def test_time_is_read_however_it_is_written_and_a_parameter_t_stays_one():
         lambda x, t: np.where(t < 2, 1, 2) * x,
         lambda t, x: x + x * (t >= 2),
         sympy.Piecewise((x, t < 2), (2 * x, True)),
+        "(2 - (0 < t < 2))x",
+        lambda x, t: np.where((t > 0) & ~(t >= 2) | (t > 9), 1, 2) * x,
+        sympy.Piecewise((x, (t > 0) & (t < 2)), (2 * x, True)),
     ]
     for f in forms:
         sde = pickle.loads(pickle.dumps(lv.SDE(f, "1", LINE)))

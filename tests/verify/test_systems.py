@@ -70,7 +70,7 @@ def test_milstein_without_areas_has_order_1_exactly_where_the_noise_commutes(tmp
     assert list(result.wrong_terms) == MIXED
     assert result.wrong_terms[1, 2] == pytest.approx(((exact[0, 1] + exact[1, 0]) / 2, exact[0, 1]), rel=1e-6)
     text = " ".join(str(result).split())
-    assert "in component 0 (x)" in text
+    assert "in component x (index 0)" in text
     assert "its error is about" in text
     assert "give noise='commutative'" in text
     assert "fails for general noise" in result.write(tmp_path).read_text("utf-8")
@@ -137,6 +137,26 @@ def test_areas_that_cannot_be_read_are_named_as_untested_and_never_failed():
     result = lv.verify_solver(unseeded, built_in.system("general").sde, 1, seed=SEED, steps=[4, 8], paths=50)
     assert result.verdict == "inconclusive"
     assert "its Lévy areas, as the same seed gives others" in result.untested
+
+
+def test_a_loop_that_leaves_a_coefficient_at_the_start_time_is_told_so():
+    def frozen(sde, x0, t, I):
+        dB, x = np.stack([I[1], I[2]], -1), [x0]
+        for n, dt in enumerate(np.diff(t)):
+            x.append(
+                x[-1] + sde.f(x[-1], t=t[n]) * dt + np.einsum("pcj,pj->pc", sde.g(x[-1], t=t[0]), dB[:, n])
+            )
+        return np.stack(x, 1)
+
+    def solver(f, g, x0, t):
+        return plain_loop(lambda x, now: f(x, now / 2), g, x0, t)
+
+    assert "it takes g is 0." in " ".join(
+        str(lv.verify(frozen, FORCED, 0.5, whole_path=True, **FEW, seed=SEED)).split()
+    )
+    assert "the latest time at which it takes f" in " ".join(
+        str(lv.verify_solver(solver, FORCED, 0.5)).split()
+    )
 
 
 def sampler_of(areas, m=2):
