@@ -46,7 +46,7 @@ def test_five_terms_of_the_series_miss_a_ninth_of_the_levy_areas_variance():
 
 def test_torchsdes_approximate_levy_areas_have_the_variances_that_its_code_implies():
     """A² has deviation under 0.7, so five standard errors of 10⁶ samples are 0.0035."""
-    names = run("torchsde", "BrownianInterval(0.0, 1.0")
+    names = run("torchsde", "levy_area_approximation=kind")
     assert names["davie"] == pytest.approx(1 / 6 + 2 / 12, abs=0.0035)
     assert names["foster"] == pytest.approx(1 / 6 + 2 * (1 / 100 + 1 / 60), abs=0.0035)
 
