@@ -1,6 +1,5 @@
 """The time and error of `law`, beside sampling to 1e-3: python benchmarks/law.py"""
 
-import math
 import os
 import sys
 from functools import partial
@@ -32,11 +31,8 @@ def main():
     sde, x0, T = LAWS["CIR, 4κθ/σ² = 16"][:3]
     sample = partial(lv.solve, sde, x0, T, 32, paths=PATHS, seed=0, save_every=32, threads=1)
     exact, sampled = fastest(partial(lv.law, sde, x0, T), sample)
-    goals.add(
-        "Sampling CIR to 1e-3 over its law",
-        sampled / exact,
-        f"{sampled:.2f} s against {exact:.2f} s",
-        math.inf,
+    print(
+        f"| Sampling CIR to 1e-3 over its law | | {sampled / exact:.3g} | {sampled:.2f} s against {exact:.2f} s |"
     )
     return not goals.met
 
