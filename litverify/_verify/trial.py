@@ -132,18 +132,23 @@ class Trial:
             return judge(subject.measure(horizon, levels, paths, order), order, rate)
 
         found = attempt(first, paths or subject.effort.paths)
-        if not (levels or paths or decided):
-            found = retry(found, attempt, subject.effort.budget // 4)
-        if found.verdict != "inconclusive" or decided:
+        if decided:
             return found
-        if (
-            self.expansion and found.study.paths >= 2 / _RARE
-        ):  # its terms are right: a few paths may blur its slope
-            rest = judge(found.study.capped(_RARE), order, rate)
-            if rest.verdict == "pass":
-                self._capped = True
-                return rest
-        return found if levels or paths else retry(found, attempt, subject.effort.budget)
+        if levels or paths:
+            return self._without_rare(found, rate)
+        for budget in (subject.effort.budget // 4, subject.effort.budget):
+            found = self._without_rare(retry(found, attempt, budget), rate)
+            if found.verdict != "inconclusive":
+                break
+        return found
+
+    def _without_rare(self, found: Judged, rate: float) -> Judged:
+        """If its terms are right, a few paths may be all that blurs its slope."""
+        if found.verdict != "inconclusive" or not self.expansion or found.study.paths < 2 / _RARE:
+            return found
+        rest = judge(found.study.capped(_RARE), found.claimed, rate)
+        self._capped = rest.verdict == "pass"
+        return rest if self._capped else found
 
     @cached_property
     def weak(self) -> Weak:

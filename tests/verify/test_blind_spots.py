@@ -6,7 +6,7 @@ from functools import partial
 import known_solvers as solvers
 import numpy as np
 import pytest
-from common import SEED
+from common import SEED, slow
 from known_schemes import euler, milstein, taylor
 from scipy.special import ndtri
 
@@ -140,3 +140,12 @@ def test_sriw1_has_weak_order_1_5_as_its_mean_square_is_off_by_h_to_the_2_5():
     I = {(1,): dB, (1, 0): dB * h / 2 + area, (1, 1): (dB**2 - h) / 2, (1, 1, 1): dB * (dB**2 - 3 * h) / 6}
     x = solvers.sriw1()(lv.SDE("0", "1 + x^3/6", (-1, 1)), 0 * dB, h, I)
     assert (weights @ x**2 @ weights / (2 * np.pi) - h) / h**2.5 == pytest.approx(-1 / 12, rel=0.05)
+
+
+@slow
+def test_rare_paths_that_blow_up_even_on_the_finest_grids_are_set_aside_and_named():
+    """Reversible Heun has order ½, and an unstable mode that strong noise excites on about one path in a hundred."""
+    scheme = whole(solvers.reversible_heun, calculus="stratonovich")
+    result = lv.verify(scheme, lv.models.allen_cahn(1), 0.5, x0=0.3, seed=SEED)
+    assert result.verdict == "pass"
+    assert any("the worst 2% of its paths" in text for text in result.untested)
