@@ -5,6 +5,9 @@ import os
 from common import SLOW
 from hypothesis import HealthCheck, Phase, settings
 
+# xdist's workers inherit this. They fill the cores already, and more threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
 settings.register_profile(
     "quick",
