@@ -131,19 +131,25 @@ def _either(a: Expr, b: Expr) -> Expr:
 
 
 _BRANCHES = "it branches on x, so its derivatives cannot be taken; use abs, np.maximum or np.minimum"
-_RULES: dict[str, Callable[..., Expr]] = {
-    **forms.UNARY,
-    **forms.BINARY,
-    **dict(zip(["add", "subtract", "multiply", "divide"], ARITHMETIC.values(), strict=True)),
-    "where": _where,
+_LOGIC: dict[str, Callable[..., Expr]] = {
     **dict.fromkeys(["bitwise_and", "logical_and"], operator.mul),
     **dict.fromkeys(["bitwise_or", "logical_or"], _either),
     **dict.fromkeys(["invert", "logical_not"], lambda a: 1 - a),
+}
+_TESTS: dict[str, Callable[..., Expr]] = {
     "heaviside": lambda a, _: forms.UNARY["step"](a),
     "less": partial(_compared, "<"),
     "greater": partial(_compared, ">"),
     "less_equal": partial(_compared, "<="),
     "greater_equal": partial(_compared, ">="),
+}
+_RULES: dict[str, Callable[..., Expr]] = {
+    **forms.UNARY,
+    **forms.BINARY,
+    **dict(zip(["add", "subtract", "multiply", "divide"], ARITHMETIC.values(), strict=True)),
+    "where": _where,
+    **_LOGIC,
+    **_TESTS,
     "negative": operator.neg,
     "positive": lambda a: a,
     "square": lambda a: a**2,
@@ -162,14 +168,23 @@ _RULES: dict[str, Callable[..., Expr]] = {
 def _apply(name: str, *args: Any) -> _Traced:
     if name not in _RULES:
         raise ExpressionError(f"{name} is not among the allowed forms")
-    return _Traced(_RULES[name](*map(_lift, args)))
+    conditions = args if name in _LOGIC else args[:1] if name == "where" else ()
+    if not all(map(_is_condition, conditions)):
+        raise ExpressionError(f"{name} takes a condition such as t > 1, not a number")
+    product = name == "multiply" and all(map(_is_condition, args))
+    return _Traced(_RULES[name](*map(_lift, args)), product or name in _LOGIC or name in _TESTS)
+
+
+def _is_condition(value: Any) -> bool:
+    """Whether it is known to be 0 or 1, as the arithmetic that stands for logic needs."""
+    return (isinstance(value, _Traced) and value.is_condition) or _lift(value) in (constant(0), constant(1))
 
 
 class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
     """Stands in for x, and records what a function does to it."""
 
-    def __init__(self, expr: Expr) -> None:
-        self.expr = expr
+    def __init__(self, expr: Expr, is_condition: bool = False) -> None:
+        self.expr, self.is_condition = expr, is_condition
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> _Traced:
         if ufunc.__name__ in ("equal", "not_equal"):

@@ -156,6 +156,7 @@ def test_time_is_read_however_it_is_written_and_a_parameter_t_stays_one():
         sympy.Piecewise((x, t < 2), (2 * x, True)),
         "(2 - (0 < t < 2))x",
         lambda x, t: np.where((t > 0) & ~(t >= 2) | (t > 9), 1, 2) * x,
+        lambda x, t: np.where((t > 0) * (t < 2), 1, 2) * x,
         sympy.Piecewise((x, (t > 0) & (t < 2)), (2 * x, True)),
     ]
     for f in forms:
@@ -169,6 +170,20 @@ def test_time_is_read_however_it_is_written_and_a_parameter_t_stays_one():
     )
     assert lv.check(lv.SDE("1 - x", "(1 + t)sqrt(x)", HALF), T=0.3).reachable == (False, False)
     assert lv.check(lv.SDE("1 - x", "(1 + t)sqrt(x)", HALF), T=1).reachable == (True, False)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.where(x, 1, 2),
+        lambda x: np.logical_not(x),
+        lambda x, t: np.logical_and(t, t < 2) * x,
+        lambda x, t: np.where((t > 1) + (t > 2), x, 0),
+    ],
+)
+def test_a_number_in_place_of_a_condition_is_refused(f):
+    with pytest.raises(lv.InputError, match="takes a condition"):
+        lv.SDE(f, "1", LINE)
 
 
 def test_noise_that_stops_or_a_coefficient_with_no_value_is_refused_with_a_way_out():
