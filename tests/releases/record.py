@@ -1,7 +1,7 @@
-"""Record what the installed package offers, as a release to keep to: python tests/releases/record.py NAME
+"""Record what the installed package offers, as a release to keep to. In tests/: python -m releases.record NAME
 
 It writes the folder NAME beside this file, and test_releases.py then holds every later version to it. Add a new
-kind of result to `results`, and a new kind of file to `COMMANDS`.
+kind of result to `results`, a new kind of file to `COMMANDS`, and a new kind of path to `runs.RUNS`.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from pathlib import Path
 import litverify as lv
 from litverify._cli import main
 from litverify._cli.arguments import parser
+from releases import runs
 
 MODULES = ["litverify", "litverify.models", "litverify.adapters", "litverify.strategies", "litverify.testing"]
 METHODS = ["lem", "lit0.5", *(f"lit{k / 2:g}" for k in range(2, 9)), "lamperti-implicit", "em", "sem", "te"]
@@ -33,6 +34,36 @@ T = 0.5
 β = 1.5
 sigma = 0.9
 """
+MODELS = {
+    "model.toml": MODEL,
+    "threshold.toml": 'f = "0.6"\ng = "1"\ndomain = [-inf, 1]\nends = "absorb"\nx0 = 0.7\nT = 0.25\n',
+    "rates.toml": """state = "r"
+f = "0.5*(theta - r)"
+g = "sigma*sqrt(r)"
+calculus = "stratonovich"
+domain = [0, inf]
+x0 = "2/50"
+times = [0.25, "1/2", 1]
+dt = 0.1
+method = "lit1.5-adaptive"
+paths = 3
+seed = 5
+
+[params]
+theta = "0.04 + 0.01*t"
+sigma = { times = [0, 0.5], values = [0.1, 0.2], between = "hold" }
+""",
+    "system.toml": """state = ["a", "v"]
+f = ["v", "-k*sin(a)"]
+g = [[0], ["v/3"]]
+x0 = ["pi/6", 3]
+T = 1
+
+[params]
+k = 2
+""",
+}
+_THRESHOLD = "solve threshold.toml --steps 8 --seed 1"
 _SOLVE = "solve model.toml --method lit2 --steps 4 --seed 1"
 COMMANDS = {
     "paths.csv": f"{_SOLVE} --paths 3 --out paths.csv",
@@ -40,8 +71,13 @@ COMMANDS = {
     "summary.csv": f"{_SOLVE} --paths 2000 --save-every 4 --summary --out summary.csv",
     "summary.npz": f"{_SOLVE} --paths 2000 --save-every 4 --summary --out summary.npz",
     "results.json": "verify model.toml --scheme em --order 1 --paths 50 --steps 8 16 --out .",
+    "law.csv": "law threshold.toml --out law.csv",
+    "hits.csv": f"{_THRESHOLD} --paths 5 --out hits.csv",
+    "hits_hit_time.csv": f"{_THRESHOLD} --paths 5 --out hits.csv",
+    "hits.npz": f"{_THRESHOLD} --paths 5 --out hits.npz",
+    "absorbed.csv": f"{_THRESHOLD} --paths 2000 --save-every 8 --summary --out absorbed.csv",
 }
-"""The command that writes each file, in a folder that holds model.toml."""
+"""The command that writes each file, in a folder that holds the `MODELS`."""
 _PROTOCOLS = ["__bool__", "__iter__", "__getitem__", "_repr_html_", "_repr_latex_"]
 
 
@@ -81,6 +117,8 @@ def results():
         "counterexample": verification.counterexample,
         "verify_noise": lv.verify_noise(lambda *given: lv.Brownian(*given).integrals(order=0.5), 1000, 0),
         "load_model": model,
+        "System": lv.System(["y", "-x"], [["0"], ["1"]], state=["x", "y"]),
+        "law": lv.law(sde, 0.5, 1),
         "AssumptionError": lv.AssumptionError("text", 1),
     }
 
@@ -156,11 +194,14 @@ def record(folder):
     )
     rows = [json.dumps([case, paths(case)]) for case in cases()]
     (folder / "paths.json").write_text("[\n" + ",\n".join(rows) + "\n]\n")
+    rows = [f"{json.dumps(name)}: {json.dumps(runs.outcome(run))}" for name, run in runs.RUNS.items()]
+    (folder / "runs.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        Path("model.toml").write_text(MODEL, "utf-8")
+        for name, text in MODELS.items():
+            Path(name).write_text(text, "utf-8")
         for command in COMMANDS.values():
             main(command.split())
-        for name in ("model.toml", *COMMANDS):
+        for name in (*MODELS, *COMMANDS):
             shutil.copy(name, folder)
     (folder / "commands.json").write_text(json.dumps(COMMANDS, indent=1) + "\n")
 

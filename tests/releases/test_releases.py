@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from releases import record
+from releases import record, runs
 
 import litverify as lv
 from litverify._cli import main
@@ -17,6 +17,12 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interfac
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 pytestmark = pytest.mark.litverify("Promises of earlier releases")
 today = cache(record.interface)
+
+
+def holding(name):
+    """For a test of each release that stored this file."""
+    having = [release for release in RELEASES if (release / name).exists()]
+    return pytest.mark.parametrize("release", having, ids=lambda folder: folder.name)
 
 
 def stored(release, name):
@@ -104,6 +110,46 @@ def test_each_named_method_keeps_its_paths(release):
         np.testing.assert_allclose(record.paths(case), x, rtol=1e-13, err_msg=str(case))
 
 
+def assert_kept(run, then):
+    """To rounding, which a step beside an end magnifies, or else to within the scheme's error."""
+    found = runs.solved(run)
+    np.testing.assert_allclose(found.x, then["x"], rtol=1e-11, atol=then["allowance"])
+    np.testing.assert_allclose(found.hit_time, [time or np.inf for time in then["hit_time"]], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(path.parent, name, id=f"{path.parent.name}-{name}")
+        for path in sorted(Path(__file__).parent.glob("*/runs.json"))
+        for name in stored(path.parent, path.name)
+    ],
+)
+def test_halved_steps_time_ends_and_step_functions_keep_their_paths(release, name):
+    assert_kept(runs.RUNS[name], stored(release, "runs.json")[name])
+
+
+@holding("runs.json")
+@pytest.mark.parametrize("name", ["lit2-adaptive, halved", "seasons from t0", "a threshold"])
+def test_a_path_that_moves_by_more_than_the_schemes_error_is_noticed(release, name):
+    run = runs.RUNS[name]
+    with pytest.raises(AssertionError):
+        assert_kept(run._replace(x0=1.05 * run.x0), stored(release, "runs.json")[name])
+
+
+@holding("rates.toml")
+def test_stored_model_files_with_time_settings_ends_or_a_system_hold_the_same_models(release):
+    rates = lv.load_model(release / "rates.toml")
+    assert (rates.sde.state, rates.x0, rates.T) == ("r", 0.04, 1)
+    assert rates.sde.g(4, t=[0.2, 0.7]) == pytest.approx([0.2, 0.4])
+    assert rates.sde.f(0.01, t=1) == pytest.approx(0.5 * (0.05 - 0.01) + 0.2**2 / 4)
+    found = lv.solve(*rates, **rates.settings)
+    assert (found.t.tolist(), len(found.x), found.seed) == ([0, 0.25, 0.5, 1], 3, 5)
+    assert lv.load_model(release / "threshold.toml").sde.ends[1] == "absorb"
+    system, x0, _ = lv.load_model(release / "system.toml")
+    assert (system.f(x0), system.g(x0)[:, 0]) == (pytest.approx([3, -1]), pytest.approx([0, 1]))
+
+
 @each_release
 def test_a_stored_model_file_holds_the_same_model(release):
     sde, x0, T = lv.load_model(release / "model.toml")
@@ -125,13 +171,24 @@ def arrays(path):
     return {name: table[name] for name in table.dtype.names}
 
 
-@each_release
-@pytest.mark.parametrize("name", ["paths.csv", "paths.npz", "summary.csv", "summary.npz"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in stored(release, "commands.json")
+        if name != "results.json"
+    ],
+)
 @pytest.mark.filterwarnings("ignore")
 def test_a_command_still_writes_what_its_stored_file_holds(release, name, tmp_path, monkeypatch):
-    """The histogram's bins are no promise, so a quantile may move by the width of one."""
+    """The histogram's bins are no promise, so a quantile may move by the width of one.
+
+    A law's CDF is promised to 1e-6, and its density to 1e-5.
+    """
     monkeypatch.chdir(tmp_path)
-    shutil.copy(release / "model.toml", tmp_path)
+    for model in release.glob("*.toml"):
+        shutil.copy(model, tmp_path)
     assert main(stored(release, "commands.json")[name].split()) == 0
     old, new = arrays(release / name), arrays(tmp_path / name)
     assert [key for key in new if key in old] == list(old)
@@ -139,5 +196,7 @@ def test_a_command_still_writes_what_its_stored_file_holds(release, name, tmp_pa
         assert (new[key].shape, new[key].dtype) == (value.shape, value.dtype), key
         if value.dtype.kind == "U":
             assert new[key] == value
+        elif name == "law.csv":
+            np.testing.assert_allclose(new[key], value, 0, 1e-5, err_msg=key)
         elif key not in ("edges", "counts"):
             np.testing.assert_allclose(new[key], value, 1e-12, 5e-3 if "quantile" in key else 0, err_msg=key)
