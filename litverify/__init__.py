@@ -57,7 +57,7 @@ _PLACES = {
     "_verify.scheme": ["verify"],
     "_verify.noise": ["verify_noise"],
 }
-_MODULES = ["adapters", "models", "strategies", "testing"]
+_MODULES = ["adapters", "models", "reference", "strategies", "testing"]
 __all__ = [*(name for names in _PLACES.values() for name in names), "models"]
 
 

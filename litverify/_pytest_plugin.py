@@ -84,14 +84,11 @@ class _Gatherer:
             detail = f"{outcomes.count('passed')} of {len(outcomes)} cases pass in {test.partition('::')[0]}."
             checks.append(Check(subject, claim[:1].upper() + claim[1:], verdict, detail))
         sections = [section for part in parts for section in part.sections]
+        untested = list(dict.fromkeys(text for part in parts for text in part.untested))
         try:
             check_replaceable(self.folder, ("results.json", "index.html"), "--litverify-report")
-            page = write(
-                Report(
-                    "Verification by pytest", checks, sections, run_record(command_line(self.command), None)
-                ),
-                self.folder,
-            )
+            run = run_record(command_line(self.command), None)
+            page = write(Report("Verification by pytest", checks, sections, run, untested), self.folder)
             terminalreporter.write_line(f"litverify report: {page}")
         except LitverifyError as error:
             terminalreporter.write_line(f"litverify: {error}", red=True)

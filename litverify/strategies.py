@@ -16,6 +16,8 @@ __all__ = ["broken_equations", "equations", "points"]
 
 _TENTHS = st.integers(1, 9).map(lambda k: Decimal(k) / 10)
 _GAPS = st.sampled_from(["1", "0.1", "0.01", "0.001"]).map(Decimal)
+_SIZES = (0.25, -0.25, 0.5, -0.5)
+"""Of a coefficient, in widths of the domain: paths then cross a good part of it in a unit of time."""
 
 
 def _minus(root: Decimal) -> str:
@@ -43,7 +45,9 @@ class _Coefficient:
 
 
 @st.composite
-def _parts(draw: st.DrawFn, most: int) -> tuple[Decimal, Decimal, _Coefficient, _Coefficient]:
+def _parts(
+    draw: st.DrawFn, multiplicities: st.SearchStrategy[tuple[int, int]], drifts: tuple[float, ...]
+) -> tuple[Decimal, Decimal, _Coefficient, _Coefficient]:
     width = Decimal(draw(st.sampled_from(["1", "2", "0.3", "10", "1000", "0.001"])))
     a = width * draw(st.integers(-300, 300)) / 10
     b = a + width
@@ -54,12 +58,12 @@ def _parts(draw: st.DrawFn, most: int) -> tuple[Decimal, Decimal, _Coefficient, 
             lambda pair: f"({_minus(a + pair[0] * width)}**2 + {(width**2 / pair[1]).normalize():f})"
         ),
     )
-    lower, upper = draw(st.integers(1, most)), draw(st.integers(1, most))
-    noise = draw(st.sampled_from([0.25, -0.25, 0.5, -0.5]))
+    lower, upper = draw(multiplicities)
+    noise = draw(st.sampled_from(_SIZES))
     g = _Coefficient(noise, lower, upper, tuple(draw(st.lists(cofactor, max_size=2))))
     roots = draw(st.lists(st.integers(-5, 15).map(lambda k: _minus(a + k * width / 10)), max_size=2))
     more = draw(st.integers(0, 2)), draw(st.integers(0, 2))
-    drift = draw(st.sampled_from([0, 0.25, -0.25, 0.5, -0.5]))
+    drift = draw(st.sampled_from(drifts))
     return a, b, _Coefficient(drift, lower + more[0], upper + more[1], tuple(roots)), g
 
 
@@ -67,20 +71,28 @@ def _build(a: Decimal, b: Decimal, f: _Coefficient, g: _Coefficient) -> SDE:
     return SDE(f.text(a, b), g.text(a, b), (float(a), float(b)))
 
 
-def equations(max_multiplicity: int = 4) -> st.SearchStrategy[SDE]:
+def _up_to(most: int) -> st.SearchStrategy[tuple[int, int]]:
+    return st.tuples(st.integers(1, most), st.integers(1, most))
+
+
+def equations(
+    max_multiplicity: int = 4, *, multiplicities: tuple[int, int] | None = None, drift: bool = False
+) -> st.SearchStrategy[SDE]:
     """Polynomial equations that meet the paper's three assumptions.
 
     At each end g has a root of multiplicity β from 1 to `max_multiplicity`, and f one of multiplicity δ ≥ β.
     g has either sign, and may have real roots just outside the interval and complex ones near it.
+    `multiplicities` fixes β at the lower and the upper end. With `drift`, f is never zero.
     """
-    return _parts(max_multiplicity).map(lambda parts: _build(*parts))
+    roots = st.just(multiplicities) if multiplicities else _up_to(max_multiplicity)
+    return _parts(roots, _SIZES if drift else (0, *_SIZES)).map(lambda parts: _build(*parts))
 
 
 @st.composite
 def broken_equations(draw: st.DrawFn, assumption: int) -> SDE:
     """Equations that break `assumption` (1, 2 or 3) and keep the other two."""
-    a, b, f, g = draw(_parts(4))
-    f, end = replace(f, size=f.size or 0.25, factors=()), draw(st.sampled_from(["lower", "upper"]))
+    a, b, f, g = draw(_parts(_up_to(4), _SIZES))
+    f, end = replace(f, factors=()), draw(st.sampled_from(["lower", "upper"]))
     inner, at_end = _minus(a + draw(_TENTHS) * (b - a)), draw(st.booleans())
 
     def at(part: _Coefficient, power: float) -> _Coefficient:

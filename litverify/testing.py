@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from litverify._equation.sde import SDE
 from litverify._equation.system import System
+from litverify._report.contents import Report
 from litverify._schemes.scheme import MethodLike
 from litverify._statistics.sampler import Sampler
 from litverify._verify.noise import verify_noise
@@ -56,8 +57,9 @@ def _required(result: _R) -> _R:
         report = report_of(result)
         checks = [replace(check, subject=f"{report.title}: {check.subject}") for check in report.checks]
         sections = [replace(part, title=f"{report.title}: {part.title}") for part in report.sections]
-        sections = [replace(part, text=[*part.text, report.run["command"]]) for part in sections]
-        plugin.pending.append(replace(report, checks=checks, sections=sections).to_json())
+        notes = [f"Not tested: {'; '.join(report.untested)}."] if report.untested else []
+        sections = [replace(part, text=[*part.text, *notes, report.run["command"]]) for part in sections]
+        plugin.pending.append(Report(report.title, checks, sections).to_json())
     if not result:
         raise AssertionError(str(result))
     return result

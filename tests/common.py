@@ -4,9 +4,8 @@ import math
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
-from scipy import integrate, stats
+from hypothesis import settings
 
 import litverify as lv
 from litverify._pytest_plugin import pending
@@ -18,7 +17,15 @@ SEED = int(os.environ.get("LITVERIFY_SEED", "0"))
 
 SLOW = bool(os.environ.get("LITVERIFY_SLOW"))
 """Whether to take the sizes that are too slow for every run."""
-slow = pytest.mark.skipif(not SLOW, reason="tox -e slow runs it")
+slow = pytest.mark.slow
+
+PROFILE = os.environ.get("LITVERIFY_PROFILE", "quick")
+if PROFILE not in ("quick", "deep"):
+    raise pytest.UsageError(f"LITVERIFY_PROFILE={PROFILE} must be quick or deep.")
+DEEP = PROFILE == "deep"
+DEPTH = 20 if DEEP else 1
+"""Every property takes this many times its examples."""
+EXAMPLES = 25 * DEPTH
 
 PAPER = {
     "Allen–Cahn": (lv.models.allen_cahn(1), 0.0),
@@ -36,22 +43,24 @@ AWKWARD = {
 }
 
 
+def report(*sections, checks=(), untested=()):
+    """Put these into the run's report."""
+    pending.append(Report("", list(checks), list(sections), untested=list(untested)).to_json())
+
+
 def confirm(checks, *sections):
     """Put the checks into the run's report, and require that there are some and that all pass."""
-    report = Report("", list(checks), list(sections))
-    pending.append(report.to_json())
-    assert report.verdict == "pass", [check for check in report.checks if check.verdict != "pass"]
+    report(*sections, checks=checks)
+    assert checks
+    assert [check for check in checks if check.verdict != "pass"] == []
 
 
-def stationary_cdf(sde, low, high):
-    """From the speed density exp(∫2f/g²)/g², by quadrature over an interval that holds its mass."""
-    x = np.linspace(low, high, 400_000)
-    potential = integrate.cumulative_trapezoid(2 * sde.f(x) / sde.g(x) ** 2, x, initial=0)
-    mass = integrate.cumulative_trapezoid(np.exp(potential - potential.max()) / sde.g(x) ** 2, x, initial=0)
-    return lambda points: np.interp(points, x, mass / mass[-1])
+def examples(count):
+    """For a property that takes another number than `EXAMPLES`."""
+    return settings(max_examples=count * DEPTH)
 
 
-def assert_law(samples, cdf, bias=0.005):
-    """The CDF is right to `bias`, and sampling at a false-alarm rate of 1e-6."""
-    gap = stats.kstest(samples, cdf, method="asymp").statistic
-    assert gap < bias + math.sqrt(math.log(2e6) / (2 * len(samples))), f"The CDF is off by {gap:.4f}"
+def some(cases, *quick):
+    """These cases as parameters. Those not named in `quick` repeat their kind, and are left to `tox -e slow`."""
+    assert set(quick) <= set(cases)
+    return [pytest.param(case, marks=() if case in quick else slow) for case in cases]

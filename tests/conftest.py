@@ -1,20 +1,59 @@
-"""Hypothesis profiles. LITVERIFY_PROFILE=deep runs many more examples, and shrinks those that fail."""
+"""How the suite runs: Hypothesis's profiles and seed, the slow cases, and compiling before the workers start."""
 
 import os
+import subprocess
+import sys
 
-from common import SLOW
+import hypothesis
+import pytest
+from common import DEEP, EXAMPLES, SEED, SLOW
 from hypothesis import HealthCheck, Phase, settings
 
 # xdist's workers inherit this. They fill the cores already, and more threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
 settings.register_profile(
-    "quick",
-    max_examples=25 if SLOW else 6,
-    derandomize=True,
-    phases=[Phase.explicit, Phase.generate],
-    **COMMON,
+    "litverify",
+    max_examples=EXAMPLES,
+    phases=[Phase.explicit, Phase.generate, Phase.shrink],
+    deadline=None,
+    database=None,
+    derandomize=False,
+    print_blob=True,
+    suppress_health_check=[HealthCheck.too_slow],
 )
-settings.register_profile("deep", max_examples=500, print_blob=True, **COMMON)
-settings.load_profile(os.environ.get("LITVERIFY_PROFILE", "quick"))
+settings.load_profile("litverify")
+
+FIRST_CALLS = [
+    "lv.solve(lv.models.cir(), 0.3, 1, 1, paths=8, seed=0)",
+    "sde = lv.models.sis(); lv.Brownian(1, 4).integrals(2); lv.convergence('lem', sde, 0.5, 1, [2, 4], 8, 0);"
+    "lv.solve(sde, 0.5, 1, 9, 'lamperti-implicit'); lv.ensemble(sde, 0.5, 1, 9, 'lem', 8, 0)",
+]
+"""Between them they compile the kernels. The first has the costliest, and the second all that it can do beside."""
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: left to tox -e slow")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes(config):
+    """Else each worker would compile every kernel. If a call fails, the tests will show why."""
+    commands = (
+        [sys.executable, "-W", "ignore", "-c", f"import litverify as lv; {call}"] for call in FIRST_CALLS
+    )
+    for process in [subprocess.Popen(command, cwd=config.rootpath) for command in commands]:
+        process.wait()
+
+
+def pytest_collection_modifyitems(config, items):
+    if not SLOW:
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+@pytest.fixture(autouse=True)
+def _seeded_examples(request):
+    """Each property draws its examples from the suite's seed and its own name. The deep profile draws fresh ones."""
+    if hypothesis.is_hypothesis_test(request.function) and not DEEP:
+        hypothesis.seed(f"{SEED} {request.node.name}")(request.function)

@@ -10,7 +10,7 @@ import zipfile
 
 import numba
 import pytest
-from common import ROOT, SLOW
+from common import ROOT, slow
 from numba.core import caching
 
 from litverify._base import kernel_cache
@@ -95,7 +95,7 @@ def test_the_marker_takes_its_subject_by_keyword(tmp_path):
     assert '"subject":"Mine"' in (tmp_path / "out" / "results.json").read_text()
 
 
-@pytest.mark.skipif(not SLOW, reason="it builds packages")
+@slow
 def test_the_sdist_has_its_tests_and_its_wheel_has_the_examples(tmp_path):
     def build(kind, source):
         run = python(

@@ -5,7 +5,7 @@ import shlex
 import shutil
 
 import pytest
-from common import ROOT
+from common import ROOT, SLOW, report
 from faults import FAULTS
 
 from litverify._cli import main
@@ -56,3 +56,11 @@ def test_each_fault_has_one_place_in_the_solver(name):
     file, right, _, tests = FAULTS[name]
     assert (ROOT / "litverify" / file).read_text("utf-8").count(right) == 1
     assert (ROOT / "tests" / tests).exists()
+
+
+def test_the_report_says_what_the_quick_run_leaves_out_and_every_property_follows_the_profile():
+    """A property that set `max_examples` itself would not deepen, and one that set `phases` might not shrink."""
+    left = ["repeats of the verifier's cases, and errors under about 0.02 in a law (tox -e slow has both)"]
+    report(untested=[] if SLOW else left)
+    for path in (ROOT / "tests").rglob("test_*.py"):
+        assert not re.search(r"(?m)^(@|\w+ = )settings\(", path.read_text("utf-8")), path

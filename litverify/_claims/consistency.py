@@ -12,11 +12,12 @@ from litverify._oracles import ito_taylor
 from litverify._report.contents import Check
 from litverify._runs.workers import Workers
 from litverify._schemes.scheme import method_of
+from litverify.reference import hierarchical_set
 
 
 def taylor_step(order: float, sde: SDE, x: Array, dt: float, I: Any) -> Array:
     """The Itô–Taylor scheme of any order on the equation as it is."""
-    length, words = int(2 * order), ito_taylor.index_set(order)
+    length, words = int(2 * order), hierarchical_set(order)[1:]
     f, g = ([coefficient(x, k) for k in range(length)] for coefficient in (sde.f, sde.g))
     terms = ito_taylor.coefficients(f, g, words)
     return sum((terms[word] * I[word] for word in words), x)

@@ -2,15 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from litverify._base.inputs import Array
+from litverify._claims import bounds
 from litverify._equation.sde import SDE, equation_of
 from litverify._noise.brownian import Brownian
 from litverify._oracles.high_precision import Number, Oracle
@@ -18,7 +17,7 @@ from litverify._report.contents import Check, Table, passes
 from litverify._runs.solve import Solution, solve
 
 _DEPTHS = (0.3, 2, 9, 30, 230)
-_MIDDLE = np.linspace(-8, 8, 65) + 0.003
+"""The |s| of the points: from the middle of the domain to 1e-100 from an end."""
 
 
 def quietly(sde: SDE, *args: Any, **options: Any) -> Solution:
@@ -64,8 +63,8 @@ class Claims:
             y = oracle.phi(s)
             back = fresh.phi_inv(y, s + 0.01)
             errors += [abs(back - s), abs(oracle.phi(back) / y - 1)]
-        detail = f"Largest error {mp.nstr(max(errors), 1)} {reach}."
-        yield self._check("Φ⁻¹∘Φ and Φ∘Φ⁻¹ are the identity", max(errors) < 1e-45, detail)
+        detail = f"Largest error {_largest(errors):.0e} {reach}."
+        yield self._check("Φ⁻¹∘Φ and Φ∘Φ⁻¹ are the identity", _largest(errors) < 1e-45, detail)
 
         def quotient(low: Number, high: Number) -> Number:
             with mp.workdps(300):
@@ -73,10 +72,10 @@ class Claims:
             return rise / (oracle.phi(high) - oracle.phi(low))
 
         step = mp.mpf(10) ** -20
-        worst = max(abs(quotient(s - step, s + step) / oracle.g(s) - 1) for s in points)
-        yield self._check("Φ' = 1/g", worst < 1e-25, f"Central differences agree to {mp.nstr(worst, 1)}.")
+        worst = _largest([abs(quotient(s - step, s + step) / oracle.g(s) - 1) for s in points])
+        yield self._check("Φ' = 1/g", worst < 1e-25, f"Central differences agree to {worst:.0e}.")
         if equation_of(self.sde).chart.bounded:
-            top = _maximum(lambda s: [oracle.g(s)], 1)[0]
+            top = bounds.peaks(lambda s: [oracle.g(s)])[0][1]
             slopes = [quotient(*pair) * mp.sign(oracle.g(points[0])) for pair in pairwise(points)]
             detail = (
                 f"Its difference quotients are at most {float(max(slopes)):.4g}, and sup |g| = {top:.4g}."
@@ -97,17 +96,9 @@ class Claims:
                 errors.append(abs(float(sde.phi(x)) / oracle.phi(oracle.s(x)) - 1))
             for k, exact in enumerate(oracle.H(s, self.derivatives)):
                 errors.append(abs(float(sde.H(y, k)) - exact) / (abs(exact) + 1e-3 * middle[k] + 1e-40))
-        worst = float(np.max(np.array(errors, dtype=float)))
+        worst = _largest(errors)
         claim = f"Φ, Φ⁻¹ and H to derivative {self.derivatives} are right in float64"
         return self._check(claim, worst < 1e-10, f"Largest relative error {worst:.0e}, against 50 digits.")
-
-    def path(self, x0: float, T: float, order: float, seed: int) -> Check:
-        """A short path against the oracle's."""
-        integrals = Brownian(T, 4, seed=seed).integrals(order=order)
-        found = quietly(self.sde, x0, T, 4, f"lit{order:g}", noise=integrals)
-        error = path_error(self.oracle, found, order, integrals)
-        detail = f"The error is {error:.0e} of the distance from the nearer end."
-        return self._check(f"A {found.method} path is that of a 50-digit computation", error < 1e-10, detail)
 
     def implicit_path(self, x0: float, T: float, seed: int) -> Check:
         """Each point of a short path against the root of its implicit equation, by one step of Newton's method."""
@@ -119,68 +110,20 @@ class Claims:
             H, slope = oracle.H(new, 1)
             residual = oracle.phi(new) - H * T / 4 - oracle.phi(old) - dB
             errors.append(float(abs(residual / (oracle.slope(new) * (1 - slope * T / 4)))))
-        detail = f"The error is {max(errors):.0e} of the distance from the nearer end."
-        return self._check("Implicit steps solve their equation at 50 digits", max(errors) < 1e-10, detail)
+        detail = f"The error is {_largest(errors):.0e} of the distance from the nearer end."
+        return self._check(
+            "Implicit steps solve their equation at 50 digits", _largest(errors) < 1e-10, detail
+        )
 
     def bounded(self) -> tuple[Check, Table]:
-        """Proposition 2: each derivative of H settles toward both ends, and so has a finite bound."""
-
-        def H(s: float) -> list[Number]:
-            return self.oracle.H(self.mp.mpf(s), self.derivatives)
-
-        count, depths = self.derivatives + 1, (25, 50, 100) if self.oracle.exact_ends else (4, 5, 6)
-        tails = [[H(sign * depth) for depth in depths] for sign in (-1, 1)]
-        middle, rows, unbounded = _maximum(H, count), [], []
-        for k in range(count):
-            limits = [_limit([float(row[k]) for row in tail], middle[k]) for tail in tails]
-            bound = max(middle[k], *(self._sizes(tail)[k] for tail in tails))
-            unbounded += [
-                f"H^({k}) toward x={end:g}"
-                for end, v in zip(self.sde.domain, limits, strict=True)
-                if math.isinf(v)
-            ]
-            shown = ["oscillates" if math.isnan(value) else f"{value:.6g}" for value in limits]
-            rows.append([str(k), *shown, "inf" if any(map(math.isinf, limits)) else f"{bound:.4g}"])
-        detail = (
-            f"Unbounded: {', '.join(unbounded)}."
-            if unbounded
-            else "Bounds: " + ", ".join(r[3] for r in rows) + "."
-        )
-        header = ["derivative", "limit at the lower end", "limit at the upper end", "largest size"]
-        claim = f"H and its derivatives to order {self.derivatives} are bounded"
-        return self._check(claim, not unbounded, detail), Table("Bounds on H's derivatives", header, rows)
+        """Proposition 2."""
+        return bounds.bounded(self.oracle, self.derivatives)
 
     @staticmethod
     def _sizes(rows: list[list[Number]]) -> list[float]:
         return [float(max(map(abs, column))) for column in zip(*rows, strict=True)]
 
 
-def path_error(
-    oracle: Oracle, found: Solution, order: float, integrals: Mapping[tuple[int, ...], Array]
-) -> float:
-    """`Oracle.path_error` of a solution's first path."""
-    first = {word: rows[0] for word, rows in integrals.items()}
-    return oracle.path_error(found.x[0], np.minimum(*found.distance)[0], order, first)
-
-
-def _limit(values: list[float], middle: float) -> float:
-    """From three values ever nearer an end. NaN means that they neither settle nor grow."""
-    first, second, third = values
-    if abs(third - second) <= 0.6 * abs(second - first) + 1e-30 * middle + 1e-40 and math.isfinite(third):
-        return third if abs(third) > 1e-12 * middle + 1e-40 else 0.0
-    return math.copysign(math.inf, third) if abs(third) > 1.5 * middle else math.nan
-
-
-def _maximum(function: Callable[[float], list[Number]], count: int) -> list[float]:
-    """The largest size of each of `count` functions of s: from a grid, refined round its best point."""
-    sizes = np.abs(np.array([function(s) for s in _MIDDLE.tolist()], dtype=float))
-    found = []
-    for k in range(count):
-        best = float(_MIDDLE[sizes[:, k].argmax()])
-        peak = minimize_scalar(
-            lambda s, k=k: -abs(float(function(float(s))[k])),
-            bounds=(best - 0.25, best + 0.25),
-            options={"xatol": 1e-4},
-        )
-        found.append(max(float(sizes[:, k].max()), -float(peak.fun)))
-    return found
+def _largest(errors: list[Number]) -> float:
+    """NaN if any is. Python's `max` would pass over that."""
+    return float(np.max(np.array(errors, dtype=float)))

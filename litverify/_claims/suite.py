@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify import models
+from litverify._claims.beside_reference import STEPS, beside_reference
 from litverify._claims.consistency import same_limit
 from litverify._claims.propositions import Claims, quietly
 from litverify._convergence import figures
@@ -29,6 +30,8 @@ from litverify._statistics.sampler import FALSE_ALARM, check_sampler
 from litverify._verify.samples import Judgement
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
+LAW_PROMISE, ENDS_PROMISE = 0.005, 0.002
+"""The default method's error in a CDF: at any number of steps, and near a reachable end on 32 steps."""
 
 
 class Case(NamedTuple):
@@ -57,7 +60,10 @@ def noise_checks(seed: int, order: float = 2, paths: int = 20_000) -> list[Check
 
 @dataclass
 class Suite:
-    """Each stage yields checks, and adds its figures and tables to `section`."""
+    """Each stage yields checks, and adds its figures and tables to `section`.
+
+    `weakened` gathers the claims that passed only in a weaker form, and `untested` what no check covers.
+    """
 
     case: Case
     paths: int
@@ -71,23 +77,19 @@ class Suite:
         others = [default(self.equation)] if self.equation.timed else [default(self.equation), IMPLICIT]
         self.methods = self.lit or [method for method in others if not method.breaches(self.equation)]
         self.section = Section(self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, T = {self.T:g}."])
+        self.weakened: list[str] = []
+        self.untested: list[str] = []
 
     @property
     def stages(self) -> list[Stage]:
-        stages = {
-            "orders": self.orders,
-            "limit": self.limit,
-            "law": self.law,
-            "domain": self.domain,
-            "50 digits": self.digits,
-        }
-        if self.equation.timed:
-            stages = {"orders": self.orders, "law": self.law, "ends": self.ends}
+        stages = {"orders": self.orders, "limit": self.limit, "law": self.law, "domain": self.domain}
+        stages |= {"reference": self.reference, "50 digits": self.digits}
         if self._beside:
-            self.section.text.append(
-                "Paths come near a reachable end, so their law is tested, and not their order."
-            )
+            self.untested.append("the order of paths, as they come near a reachable end")
             stages = {"law": self.law, "ends": self.ends}
+        elif self.equation.timed:
+            self.untested.append("the transform and single steps, as the equation depends on time")
+            stages = {"orders": self.orders, "law": self.law, "ends": self.ends}
         return [(f"{self.sde.name}: {name}", stage) for name, stage in stages.items()]
 
     @cached_property
@@ -113,11 +115,15 @@ class Suite:
                 abs(float(np.mean(found.hit_time <= t)) - sum(law(self.sde, self.x0, t).absorbed))
                 for t in times
             )
-            holds = gap <= 0.002 + (math.log(2 / FALSE_ALARM) / (2 * paths)) ** 0.5
+            chance = (math.log(2 / FALSE_ALARM) / (2 * paths)) ** 0.5
+            self.untested.append(
+                f"an error under {ENDS_PROMISE + 2 * chance:.2g} in the CDF of hitting times"
+            )
+            holds = passes(gap <= ENDS_PROMISE + chance)
             yield Check(
                 self.sde.name,
                 "Paths are absorbed when they should be",
-                passes(holds),
+                holds,
                 f"Their CDF is off by {gap:.1e}.",
             )
 
@@ -137,8 +143,10 @@ class Suite:
         self.section.figures.append(figures.errors_figure(shown))
         self.section.tables.append(figures.orders_table(shown))
         if (horizon := found[0].study.T) < self.T:
-            self.section.text.append(
-                f"Orders are measured up to t = {horizon:g}, about 32 of its time scales."
+            self.untested.append(f"times after {horizon:g}, about 32 of the equation's time scales")
+        if exact := [study.method for study, *_ in found if study.at_round_off[1:].all()]:
+            self.weakened.append(
+                f"no order is measured for {', '.join(exact)}, as the errors are at round-off"
             )
         for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
             claim = f"{study.method} has strong order {claimed:g}"
@@ -150,6 +158,12 @@ class Suite:
                     verdict, detail = (
                         "pass",
                         "On the finest grids its error is {:.1e}, {:.1e} and {:.1e}.".format(*last),
+                    )
+                if verdict == "pass":
+                    fitted = figures.fitted(study.order, *study.interval)
+                    self.weakened.append(
+                        f"order {claimed:g} is not confirmed for {study.method}, which passes only the weaker claim "
+                        f"that it converges; its fitted order is {fitted}"
                     )
             yield Check(self.sde.name, claim, verdict, detail)
 
@@ -163,19 +177,32 @@ class Suite:
             return
         horizon, threads = self.T if self._beside else self._grids[0], self.workers.threads
         x = quietly(self.sde, self.x0, horizon, 4, paths=200 * self.paths, seed=self.seed, threads=threads).x
-        judged = Judgement(x[:, -1], law(self.sde, self.x0, horizon), 0.005)
+        judged = Judgement(x[:, -1], law(self.sde, self.x0, horizon), LAW_PROMISE)
+        self.untested.append(f"an error under {min(judged.fit.missable, 1):.2g} in the CDF of x")
         self.section.figures.append(judged.section.figures[0])
         for check in judged.checks():
             yield replace(
                 check, claim=f"On 4 steps of the default method: {check.claim[0].lower()}{check.claim[1:]}"
             )
 
+    def reference(self) -> Iterator[Check]:
+        if not self.lit:
+            self.untested.append(
+                "paths beside the reference solver's, as the paper's assumptions do not hold"
+            )
+            return
+        horizon, levels = self._grids
+        orders = [method.order or 1 for method in self.lit]
+        yield beside_reference(self.sde, self.x0, STEPS * horizon / levels[0], orders, self.seed)
+
     def digits(self) -> Iterator[Check]:
         if any(breach.k <= 4 for breach in self.equation.analysis.inside):
-            self.section.text.append("f or g is not smooth, so the checks at 50 digits were not run.")
+            self.untested.append("the transform at 50 digits, as f or g is not smooth")
             return
         order = self.lit[-1].order or 1 if self.lit else 1
         claims = Claims(self.sde, min(6, regularity(order)))
+        if not claims.oracle.exact_ends:
+            self.untested.append("the transform near the ends, where f or g vanishes only to rounding")
         yield from claims.transform()
         yield claims.floats()
         horizon, levels = self._grids
@@ -187,7 +214,6 @@ class Suite:
         check, table = claims.bounded()
         self.section.tables.append(table)
         yield check
-        yield claims.path(self.x0, 4 * horizon / levels[0], order, self.seed)
 
     @cached_property
     def _grids(self) -> tuple[float, list[int]]:

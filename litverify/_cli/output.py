@@ -92,10 +92,14 @@ def repeating(options: Namespace, seed: int | None) -> str:
 
 
 def conclude(report: Report, out: Path) -> int:
-    """Write the report, print its verdicts, and return the exit status."""
+    """Write the report, print its checks with the verdict above and below them, and return the exit status."""
     page = write(report, out)
     console = Console(highlight=False)
     console.width = console.width if console.is_terminal else 160
+    passed = sum(check.verdict == "pass" for check in report.checks)
+    answer = f"{report.verdict}: {passed} of {len(report.checks)} checks pass. {report.summary}".strip()
+    verdict = Text(printable(answer), _STYLES[report.verdict])
+    console.print(verdict, soft_wrap=True, end="\n\n")
     for subject, checks in groupby(report.checks, key=lambda check: check.subject):
         table = Table(box=None, show_header=False)
         for check in checks:
@@ -105,9 +109,8 @@ def conclude(report: Report, out: Path) -> int:
                 Text(printable(check.detail)),
             )
         console.print(Text(printable(subject), "bold"), table, "")
-    passed = sum(check.verdict == "pass" for check in report.checks)
-    console.print(
-        Text(f"{report.verdict}: {passed} of {len(report.checks)} checks pass.", _STYLES[report.verdict])
-    )
+    console.print(verdict, soft_wrap=True)
+    if report.untested:
+        show(f"Not tested: {'; '.join(report.untested)}.")
     show(f"Report: {page}")
     return STATUS[report.verdict]

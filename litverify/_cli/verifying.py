@@ -58,7 +58,17 @@ def verify(options: Namespace) -> int:
             Suite(case, paths, seed, workers) for case in ([Case(model, model)] if model else paper_cases())
         ]
         with report_folder(options.out, "verify") as out:
-            return conclude(_run(options, title, seed, suites, [("noise", partial(noise_checks, seed))]), out)
+            report = _run(options, title, seed, suites, [("noise", partial(noise_checks, seed))])
+            return conclude(_qualified(report, suites), out)
+
+
+def _qualified(report: Report, suites: list[Suite]) -> Report:
+    """With what its checks have left out, or have shown only in a weaker form."""
+    weakened = [f"on {suite.sde.name}, {text}" for suite in suites for text in suite.weakened]
+    untested = dict.fromkeys(text for suite in suites for text in suite.untested)
+    return replace(
+        report, summary=f"But {'; and '.join(weakened)}." if weakened else "", untested=list(untested)
+    )
 
 
 def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:

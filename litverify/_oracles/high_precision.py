@@ -1,4 +1,4 @@
-"""The Lamperti transform and the LIT schemes in mpmath, as a check on the solver.
+"""The Lamperti transform in mpmath, as a check on the solver.
 
 The two share the parsed form of f and g and nothing else. The solver expands series in ball arithmetic and
 reads tables. This differentiates symbolically, integrates 1/g by quadrature and inverts by Newton's method.
@@ -10,14 +10,14 @@ centre and unit of the solver's chart, so that both have the same zero of Φ.
 
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import mpmath
+from mpmath.calculus.quadrature import GaussLegendre
 
-from litverify._base.inputs import Array
 from litverify._equation.sde import SDE, equation_of
 from litverify._expressions.graph import Expr, ordered
 from litverify._oracles import ito_taylor
@@ -30,6 +30,12 @@ _OPERATORS: dict[str, Any] = {
     "/": operator.truediv,
     "abs": abs,
 }
+_EXACT, _CLEAR = 1e-60, 1e-11
+"""At 200 digits a Taylor term below the first share of the others is zero. One above the second is no rounding of a
+float, even where expanding a polynomial has magnified that."""
+_GAUSS = GaussLegendre(mpmath.mp.clone())
+_SHORT = 0.02
+"""On a shorter half-panel, as in a step of Newton's method, a rule of few nodes may do."""
 
 
 class Oracle:
@@ -43,6 +49,7 @@ class Oracle:
         self._known = {self.mp.mpf(0): self.mp.mpf(0)}
         self._graphs: dict[int, tuple[list[Expr], list[Expr]]] = {}
         self._roots: dict[tuple[int, int], Number] = {}
+        self._numbers: dict[tuple[Expr, int], Number] = {}
 
     @cached_property
     def exact_ends(self) -> bool:
@@ -50,6 +57,8 @@ class Oracle:
 
         Rounded coefficients can split a multiple root. Then only the solver's choice defines the far tails.
         """
+        a, b = self.sde.domain
+        width = b - a if math.isfinite(b - a) else self._unit
         with self.mp.workdps(200):
             ends = [self._end(side) for side in (0, 1) if math.isfinite(self.sde.domain[side])]
             middle = self._jets(self._x(0.3), 1)
@@ -59,8 +68,10 @@ class Oracle:
                 except ZeroDivisionError:
                     continue
                 for jet, size in zip(jets, middle, strict=True):
-                    scale = max(abs(size[0]), *(abs(value) for value in jet))
-                    if any(1e-60 * scale < abs(value) < 1e-9 * scale for value in jet):
+                    terms = [abs(value) * width**k for k, value in enumerate(jet)]
+                    scale = max(abs(size[0]), *terms)
+                    leading = next((term for term in terms if term > _EXACT * scale), scale)
+                    if leading < _CLEAR * scale:
                         return False
         return True
 
@@ -91,12 +102,9 @@ class Oracle:
 
     def slope(self, s: Number) -> Number:
         """dΦ/ds."""
-        a, b = self.sde.domain
-        mp = self.mp
-        if math.isfinite(a) and math.isfinite(b):
-            return (self._end(1) - self._end(0)) / (2 * mp.cosh(s / 2)) ** 2 / self.g(s)
-        growth = mp.exp(s) if math.isfinite(a) else mp.exp(-s) if math.isfinite(b) else mp.cosh(s)
-        return self._unit * growth / self.g(s)
+        with self._near(s):
+            x, speed = self._place(s)
+            return speed / self._evaluate(self.equation.g.nodes, x)[self.equation.g]
 
     def phi(self, s: Number) -> Number:
         """Φ, by quadrature from a point already known."""
@@ -132,68 +140,60 @@ class Oracle:
                 jet = ito_taylor.times(g, jet[1:])
         return values
 
-    def path(
-        self, x0: float, order: float, integrals: Mapping[tuple[int, ...], Sequence[float]]
-    ) -> list[Number]:
-        """The points of the LIT scheme of this order, on one path's integrals."""
-        words, points = ito_taylor.index_set(order), [self.s(x0)]
-        y, length = self.phi(points[0]), int(2 * order)
-        for step in range(len(integrals[1,])):
-            terms = ito_taylor.coefficients(self.H(points[-1], length - 1), [1] + [0] * length, words)
-            y += self.mp.fsum(terms[word] * self.mp.mpf(float(integrals[word][step])) for word in words)
-            points.append(self.phi_inv(y, points[-1]))
-        return points
-
-    def path_error(
-        self, x: Array, distance: Array, order: float, integrals: Mapping[tuple[int, ...], Sequence[float]]
-    ) -> float:
-        """The largest error of a path's x and its distance to the nearer end, beyond rounding, over that distance."""
-        points, errors = self.path(float(x[0]), order, integrals), []
-        for s, value, near in zip(points, x.tolist(), distance.tolist(), strict=True):
-            exact = self.distance(s)
-            errors.append((abs(self.x(s) - value) - 2 * math.ulp(value)) / exact)
-            if math.isfinite(near) and s != points[0]:
-                errors.append((abs(near - exact) - 1e-323) / exact)
-        return max(0.0, float(max(errors)))
-
     def _near(self, s: Number, order: int = 0) -> Any:
         """Enough digits for the cancellation that multiple roots, and each derivative, cause near an end."""
         return self.mp.workdps(self.digits + 30 + int((6 + order) * abs(float(s)) / 2.3))
 
     def _end(self, side: int) -> Number:
-        """The end as typed, or the simple root of g that it rounds."""
+        """The end as typed, or the root of g that it rounds.
+
+        Newton's method runs on g/g', whose roots are all simple.
+        """
         mp, key = self.mp, (side, 1 << self.mp.prec.bit_length())
         if key not in self._roots:
             with mp.workprec(key[1]):
                 end = root = self._number(Fraction(repr(self.sde.domain[side])))
-                try:
+                with suppress(ZeroDivisionError):
                     for _ in range(key[1].bit_length()):
-                        values = self._evaluate(ordered([self.equation.g, self.equation.g.derivative]), root)
-                        root -= values[self.equation.g] / values[self.equation.g.derivative]
-                except ZeroDivisionError:
-                    root = end
+                        g, slope, curvature = self._jets(root, 3)[1]
+                        root -= g * slope / (slope**2 - g * curvature)
                 self._roots[key] = root if not mp.im(root) and abs(root - end) <= 1e-14 * abs(end) else end
         return self._roots[key]
 
     def _x(self, s: Number) -> Number:
+        return self._place(s)[0]
+
+    def _place(self, s: Number) -> tuple[Number, Number]:
+        """x and dx/ds. The distance from the nearer end needs only the plain digits; adding the end takes more."""
         a, b = (self._end(side) if math.isfinite(end) else None for side, end in enumerate(self.sde.domain))
-        if a is not None:
-            return a + self._unit * self.mp.exp(s) if b is None else a + (b - a) / (1 + self.mp.exp(-s))
-        return self._centre + self._unit * self.mp.sinh(s) if b is None else b - self._unit * self.mp.exp(-s)
+        digits = self.digits + 10
+        if a is None and b is None:
+            return self._centre + self._unit * self.mp.sinh(s), self._unit * self.mp.cosh(s)
+        if a is None or b is None:
+            distance = self._unit * self.mp.exp(s if b is None else -s, dps=digits)
+            return a + distance if b is None else b - distance, distance
+        odds = self.mp.exp(-abs(s), dps=digits)
+        distance = (b - a) * odds / (1 + odds)
+        return a + distance if s < 0 else b - distance, distance / (1 + odds)
 
-    def _integral(self, low: Number, high: Number, depth: int = 0) -> Number:
-        mp = self.mp
-        size = max(abs(self.slope(low + (high - low) * k / 7.1)) for k in (0.01, 7))
+    def _integral(self, near: Number, far: Number, beside: Number = 0, depth: int = 0) -> Number:
+        """Of dΦ/ds, which is to be added to `beside`. The far half goes first, as it may dwarf the near one.
 
-        def integrand(t: Number) -> Number:
-            return self.slope(low + (high - low) * t) / size
-
-        value, error = mp.quad(integrand, [0, 1], method="gauss-legendre", maxdegree=5, error=True)
-        if error <= abs(value) * mp.mpf(10) ** (-self.digits - 3) or depth > 80:
-            return value * size * (high - low)
-        return self._integral(low, (low + high) / 2, depth + 1) + self._integral(
-            (low + high) / 2, high, depth + 1
-        )
+        Each Gauss–Legendre rule has twice the digits of the one before, so their gap tells its error.
+        """
+        mp, half, middle = self.mp, (far - near) / 2, (far + near) / 2
+        value = mp.inf
+        for degree in range(2 if abs(half) < _SHORT else 4, 6):
+            before = value
+            nodes = _GAUSS.get_nodes(-1, 1, degree, mp.prec)
+            value = half * mp.fdot((weight, self.slope(middle + half * t)) for t, weight in nodes)
+            error = (before - value) ** 2 / abs(value)
+            if error < abs(value + beside) * mp.mpf(10) ** (-self.digits - 5):
+                return value
+        if depth > 80:
+            return value
+        outer = self._integral(middle, far, beside, depth + 1)
+        return outer + self._integral(near, middle, beside + outer, depth + 1)
 
     def _jets(self, x: Number, length: int) -> tuple[ito_taylor.Jet, ito_taylor.Jet]:
         if length not in self._graphs:
@@ -214,11 +214,15 @@ class Oracle:
             args = [values[arg] for arg in item.args]
             if item.op == "^":
                 whole = item.value.denominator == 1
-                values[item] = args[0] ** (int(item.value) if whole else self._number(item.value))
+                values[item] = args[0] ** (int(item.value) if whole else self._constant(item))
             elif args:
                 values[item] = (_OPERATORS.get(item.op) or getattr(self.mp, item.op))(*args)
             else:
-                values[item] = (
-                    x if item.op == "x" else +self.mp.pi if item.op == "pi" else self._number(item.value)
-                )
+                values[item] = x if item.op == "x" else self._constant(item)
         return values
+
+    def _constant(self, item: Expr) -> Number:
+        key = item, self.mp.prec
+        if key not in self._numbers:
+            self._numbers[key] = +self.mp.pi if item.op == "pi" else self._number(item.value)
+        return self._numbers[key]

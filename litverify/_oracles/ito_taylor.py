@@ -6,17 +6,10 @@ This is the paper's definition applied to numbers, with none of the solver's alg
 
 from collections.abc import Iterable
 from functools import cache
-from itertools import product
 from math import comb, factorial
 from typing import Any
 
 Jet = list[Any]
-
-
-def index_set(order: float) -> list[tuple[int, ...]]:
-    """A_γ without the empty word, as the paper defines it."""
-    words = (word for n in range(1, int(2 * order) + 1) for word in product((0, 1), repeat=n))
-    return [w for w in words if len(w) + w.count(0) <= 2 * order or len(w) == w.count(0) == order + 0.5]
 
 
 def times(a: Jet, b: Jet) -> Jet:

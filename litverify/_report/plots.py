@@ -94,6 +94,28 @@ def _errors(axes: Axes, figure: Figure) -> None:
     axes.grid(alpha=0.2)
 
 
+def _orders(axes: Axes, figure: Figure) -> None:
+    """Fitted against claimed. The points of one claim are set side by side, in the order of their equations."""
+    claimed, fitted, low, high = _numbers(figure["points"]).T
+    orders = np.unique(claimed)
+    for k, order in enumerate(orders):
+        own = claimed == order
+        places = order + np.linspace(-0.17, 0.17, own.sum() + 2)[1:-1]
+        band = axes.fill_between(
+            [order - 0.2, order + 0.2], order - 0.25, order + 0.25, color="#CFE3F0", lw=0
+        )
+        [line] = axes.plot([order - 0.2, order + 0.2], [order, order], "--", color="#003B5C", linewidth=0.8)
+        bars = [(fitted - low)[own], (high - fitted)[own]]
+        points = axes.errorbar(
+            places, fitted[own], bars, fmt="o", color=_COLOURS[1], markersize=3, linewidth=1
+        )
+        if k == 0:
+            band.set_label("claimed ± ¼")
+            line.set_label("claimed")
+            points.set_label("fitted")
+    axes.set(xlabel="claimed order", ylabel="fitted order", xticks=orders)
+
+
 def _paths(axes: Axes, figure: Figure) -> None:
     """Paths of each method. A cross marks where one first leaves the domain."""
     t, (a, b), seen = _numbers(figure["t"]), map(float, figure["domain"]), []
@@ -178,4 +200,4 @@ def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> Non
     axes.set(xlabel="t", ylabel="X(t)", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))
 
 
-_KINDS = {"errors": _errors, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}
+_KINDS = {"errors": _errors, "orders": _orders, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}

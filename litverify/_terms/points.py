@@ -13,14 +13,14 @@ from litverify._equation.equation import Equation
 from litverify._equation.system import AnyEquation
 from litverify._equation.vector import VectorEquation
 from litverify._expressions.field import Field
-from litverify._noise.multi_indices import MAX_ORDER, Word, of_weight, weight
+from litverify._noise.multi_indices import MAX_ORDER, Word, hierarchy, of_weight, weight
 from litverify._oracles import ito_taylor
 from litverify._oracles.power_series import Operators
 
 State = float | tuple[float, ...]
 TOLERANCE = 1e-4
 """A smaller relative error, as of a difference quotient, is no fault."""
-_WORDS = [(), *ito_taylor.index_set(MAX_ORDER)]
+_WORDS = hierarchy(MAX_ORDER)
 _SYSTEM_WEIGHT = 4
 """Order 1.5 needs the mean of the terms of this weight."""
 

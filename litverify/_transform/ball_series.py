@@ -93,7 +93,7 @@ class Precise:
         self._ends = [constant(end).value if math.isfinite(end) else None for end in chart[:2]]
         self._snapped = [self._zero_to_rounding(side) for side in (0, 1)]
         self._corrections: dict[tuple[int, int], dict[Expr, list[Ball]]] = {}
-        self._constants: dict[int, dict[Expr, Ball]] = {}
+        self._constants: dict[tuple[int, int], dict[Expr, Series]] = {}
 
     def values(
         self,
@@ -123,7 +123,7 @@ class Precise:
         with precision(256):
             x = self._point(u, 1, []).x
             x += arb(0, _ROUNDING * (abs(x) + self._reach()))
-            series = self._run(self.nodes, arb_series([x], prec=1), self._leaves(_ROUNDING), {}, None)
+            series = self._run(self.nodes, arb_series([x], prec=1), self._leaves(1, _ROUNDING), {}, None)
             return {item: value[0] for item, value in series.items()}
 
     def _reach(self) -> float:
@@ -132,9 +132,13 @@ class Precise:
             (b - a) / 2 if self.chart.bounded else max([unit, *(abs(e) for e in (a, b) if math.isfinite(e))])
         )
 
-    def _leaves(self, blur: float = 0.0) -> dict[Expr, Ball]:
+    def _leaves(self, length: int, blur: float = 0.0) -> dict[Expr, Series]:
+        """The constants, as series."""
         leaves = {item: _exact(item.value) for item in self.nodes if item.op == "const"} | {PI: arb.pi()}
-        return {item: value * arb(1, blur) for item, value in leaves.items()} if blur else leaves
+        return {
+            item: arb_series([value * arb(1, blur) if blur else value], prec=length)
+            for item, value in leaves.items()
+        }
 
     def _point(self, u: Any, length: int, nodes: list[Expr]) -> Point:
         ends: list[Ball] = [None if end is None else _exact(end) for end in self._ends]
@@ -154,12 +158,12 @@ class Precise:
                 distance, scale = (b - a) * scale / (1 + scale), (b - a) * scale / (1 + scale) ** 2
             offset = -distance if anchor else distance
             x = (b if anchor else a) + offset
-        if ctx.prec not in self._constants:
-            self._constants[ctx.prec] = self._leaves()
+        if (key := (ctx.prec, length)) not in self._constants:
+            self._constants[key] = self._leaves(length)
         corrections = self._corrections_at(side)
         shift = arb_series([offset, scale], prec=length) if corrections else None
         series = self._run(
-            nodes, arb_series([x, scale], prec=length), self._constants[ctx.prec], corrections, shift
+            nodes, arb_series([x, scale], prec=length), self._constants[key], corrections, shift
         )
         return Point(x, scale, series, self.f, self.g)
 
@@ -167,20 +171,18 @@ class Precise:
     def _run(
         nodes: list[Expr],
         x: Series,
-        leaves: dict[Expr, Ball],
+        leaves: dict[Expr, Series],
         corrections: dict[Expr, list[Ball]],
         shift: Series,
         after: Callable[[Expr, Series], Series] | None = None,
     ) -> dict[Expr, Series]:
-        series, length = {X: x}, x.prec
+        series, length = {X: x} | leaves, x.prec
         for item in nodes:
             if item.args:
                 value = _apply(item, [series[arg] for arg in item.args], length)
                 for power, coefficient in enumerate(corrections.get(item, ())):
                     value = value - shift**power * coefficient
                 series[item] = after(item, value) if after else value
-            elif item is not X:
-                series[item] = arb_series([leaves[item]], prec=length)
         return series
 
     def _at_end(self, side: int, blur: float, count: Callable[[Expr, Series], int]) -> dict[Expr, list[Ball]]:
@@ -196,7 +198,7 @@ class Precise:
 
         if end is not None:
             x = arb_series([_exact(end) * arb(1, blur), 1], prec=_SNAPPED_TERMS)
-            self._run(self.nodes, x, self._leaves(blur), {}, None, drop)
+            self._run(self.nodes, x, self._leaves(_SNAPPED_TERMS, blur), {}, None, drop)
         return taken
 
     def _zero_to_rounding(self, side: int) -> dict[Expr, int]:

@@ -6,6 +6,7 @@ cells double in width. Cells are laid from the middle outward, so a longer reach
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -123,6 +124,7 @@ def _side(
     return cells, False
 
 
+@lru_cache(maxsize=1024)
 def _fit(sample: Callable[[Ball], list[Ball]], low: float, high: float) -> tuple[Array, Array, float, float]:
     with precision(192):
         rows = [sample((arb(low) + high + (arb(high) - low) * t) / 2) for t in _POINTS.tolist()]

@@ -25,6 +25,8 @@ _T = TypeVar("_T")
 
 _LEVELS = ((32.0, 100), (FAR, 600), (FAR, 2500))
 """For each level: the largest |u|, and the most Chebyshev cells on a side."""
+_FULL = 30 / 32
+"""A table that has not run out of cells stops at its last mark, which is at this share of the first level's reach."""
 RESOLVED = 1e-9
 """Tables in y stop short of an end of Φ's range, by this share of its size."""
 _INWARD = 1 - 2.0**-48
@@ -73,7 +75,7 @@ class Transform:
         if np.diff(drift.edges).min() < 1e-6:  # a kink has used up the cells
             return np.full(2, math.nan)
         ends, middle = np.array(drift.window[:2]), self.chart.x(np.zeros(1))
-        cut_short = (np.abs(ends) < reach) & ~np.array(drift.window.closed) & np.isinf(self.chart[:2])
+        cut_short = (np.abs(ends) < _FULL * reach) & ~np.array(drift.window.closed) & np.isinf(self.chart[:2])
         return np.where(cut_short, middle + (self.chart.x(ends) - middle) * last / first, math.nan)
 
     def y(self, u: Array) -> Array:
@@ -250,7 +252,7 @@ class Transform:
                 )
             return values
 
-        return sample
+        return self.cached((name, length), lambda: sample)  # each level then finds the cells of the last
 
 
 @inline

@@ -1,16 +1,17 @@
 """Propositions 1 and 2, and the paper's closed forms, at 50 digits."""
 
+import math
+
 import numpy as np
 import pytest
-from common import AWKWARD, PAPER, SLOW, confirm
-from hypothesis import given, settings
+from common import AWKWARD, PAPER, confirm, report
+from generated import EVERY_PAIR, assert_coverage, on_equations, table_of
 
 import litverify as lv
 from litverify._claims.propositions import Claims
 from litverify._equation.sde import equation_of
 from litverify._oracles.high_precision import Oracle
 from litverify._report.contents import Section
-from litverify.strategies import equations
 
 CASES = PAPER | AWKWARD
 marked = pytest.mark.litverify("The transform, at 50 digits")
@@ -21,7 +22,7 @@ def renamed(name):
     return lv.SDE(*equation_of(sde).text, sde.domain, sde.params, f"Transform: {name}")
 
 
-@pytest.mark.parametrize("name", CASES if SLOW else [*PAPER, "negative g", "rounded ends", "double root"])
+@pytest.mark.parametrize("name", CASES)
 def test_phi_inverse_is_a_lipschitz_bijection_and_H_is_bounded(name):
     claims = Claims(renamed(name))
     bounded, table = claims.bounded()
@@ -30,12 +31,18 @@ def test_phi_inverse_is_a_lipschitz_bijection_and_H_is_bounded(name):
 
 
 @marked
-@settings(max_examples=settings().max_examples // 4)
-@given(equations())
-def test_the_same_holds_on_generated_equations(sde):
-    claims = Claims(sde)
-    checks = [*claims.transform(), claims.floats(), claims.bounded()[0]]
-    assert [check for check in checks if check.verdict != "pass"] == []
+def test_the_same_holds_on_generated_equations():
+    def holds(sde):
+        claims = Claims(sde)
+        assert claims.oracle.exact_ends
+        checks = [*claims.transform(), claims.floats(), claims.bounded()[0]]
+        assert [check for check in checks if check.verdict != "pass"] == []
+        return checks
+
+    found = on_equations(holds, EVERY_PAIR, each=3)
+    assert_coverage(found, 40)
+    table = table_of(found, ["Φ∘Φ⁻¹", "H to H^(6)"], lambda checks: [checks[0].detail, checks[-1].detail])
+    report(Section("The transform on generated equations", tables=[table]))
 
 
 @marked
@@ -53,6 +60,9 @@ def test_the_bounds_reported_are_the_true_ones():
         ("0.8x(1 - x) - 1.1x", "x(1 - x)", 1),
         ("x(1 - x)", "x^2(1 - x)", 0),
         ("x log(x)(1 - x)", "x(1 - x)", 0),
+        ("x(1 - x)(300 + log(x))", "x(1 - x)", 0),
+        ("x(1 - x)(1e9 + log(1 - log(1 - x)))", "x(1 - x)", 1),
+        ("(x + 1e-70)(1 - x)", "x(1 - x)", 0),
     ],
 )
 def test_the_boundedness_check_fails_where_f_over_g_is_unbounded(f, g, end):
@@ -60,6 +70,41 @@ def test_the_boundedness_check_fails_where_f_over_g_is_unbounded(f, g, end):
     assert check.verdict == "fail"
     assert f"H^(0) toward x={end}" in check.detail
     assert f"toward x={1 - end}" not in check.detail
+
+
+@marked
+@pytest.mark.parametrize(("f", "verdict"), [("1", "fail"), ("sin(x)", "fail"), ("sin(x)^3", "pass")])
+def test_it_follows_a_double_root_that_the_end_only_rounds(f, verdict):
+    check, _ = Claims(lv.SDE(f, "sin(x)^2", (0, math.pi)), 2).bounded()
+    assert check.verdict == verdict
+    assert ("toward x=3.14159" in check.detail) == (verdict == "fail")
+
+
+@marked
+@pytest.mark.parametrize(
+    ("f", "g", "reason"),
+    [
+        ("x(1 - x)(300 + log(x)sin(log(x)))", "x(1 - x)", "neither settles nor grows toward x=0"),
+        ("x(1 - x)sin(1/x)", "x(1 - x)", None),
+        ("x(1 - x)/(x - 0.31)", "x(1 - x)", "a pole, near x=0.31"),
+        ("x(1 - 0.3333333333333333*3x)", "x(1 - x)", "exact fractions"),
+    ],
+)
+def test_what_it_cannot_decide_is_no_pass(f, g, reason):
+    check, _ = Claims(lv.SDE(f, g, (0, 1)), 1).bounded()
+    assert check.verdict != "pass"
+    assert reason is None or (check.verdict, reason in check.detail) == ("inconclusive", True)
+
+
+@marked
+def test_exact_fractions_decide_it_as_advised():
+    assert Claims(lv.SDE("x(1 - (1/3)*3x)", "x(1 - x)", (0, 1)), 1).bounded()[0].verdict == "pass"
+
+
+@marked
+def test_one_value_that_is_nan_is_not_passed_over(monkeypatch):
+    monkeypatch.setattr(Oracle, "g", lambda self, s, g=Oracle.g: self.mp.nan if 8 < s < 10 else g(self, s))
+    assert list(Claims(lv.models.sis(1)).transform())[1].verdict == "fail"
 
 
 @marked

@@ -38,7 +38,10 @@ def test_verify_writes_an_offline_report_of_the_three_models(tmp_path, capsys):
         assert [round(2 * orders[method]) for method in ("lem", "lit1.5", "lit2")] == [2, 3, 4]
     assert page.index("checks pass") < page.index("<img") < page.index("Strong orders")
     assert not re.search(r'<script|<link|(src|href)="(?!data:|#)', page)
-    assert "lit1.5 has strong order 1.5" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert re.match(r"pass: (\d+) of \1 checks pass.\n", printed)
+    assert "lit1.5 has strong order 1.5" in printed
+    assert printed.count("those of the plain reference solver") == 3
 
 
 def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
@@ -49,6 +52,24 @@ def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
     assert main(["verify", "m.toml", "--out", "out"]) == 1
     checks = json.loads((tmp_path / "out" / "results.json").read_text())["checks"]
     assert {check["claim"]: check["verdict"] for check in checks}["lit2 has strong order 2"] == "fail"
+
+
+@pytest.mark.parametrize(
+    ("words", "qualification"),
+    [
+        (
+            ["cir", "--set", "sigma=1.4"],
+            "order 2 is not confirmed for lit2-adaptive, which passes only the weaker",
+        ),
+        (["gbm"], "no order is measured for lem, lit1.5"),
+    ],
+)
+def test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line(tmp_path, capsys, words, qualification):
+    assert main(["verify", *words, "--out", "out"]) == 0
+    printed, page = capsys.readouterr().out, (tmp_path / "out" / "index.html").read_text("utf-8")
+    assert re.match(f"pass: .* checks pass. But .*{qualification}", printed)
+    assert re.search(f'class="answer">All .* But .*{qualification}', page)
+    assert re.search("Not tested: .*an error under 0.0\\d+ in the CDF", printed)
 
 
 def test_solve_writes_the_librarys_paths_and_a_command_that_repeats_them(tmp_path, capsys):

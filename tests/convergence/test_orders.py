@@ -6,8 +6,8 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from common import AWKWARD, PAPER, SEED, confirm
-from hypothesis import given, settings
+from common import AWKWARD, PAPER, SEED, confirm, report
+from generated import assert_coverage, on_equations, table_of
 from scipy import stats
 
 import litverify as lv
@@ -19,7 +19,6 @@ from litverify._equation.sde import equation_of
 from litverify._report.contents import Check, Section, passes
 from litverify._runs.workers import Workers
 from litverify._schemes.scheme import method_of
-from litverify.strategies import equations
 
 marked = pytest.mark.litverify("Orders and limits")
 ORDERS = {"lem": 1, "lit1.5": 1.5, "lit2": 2}
@@ -49,20 +48,30 @@ def test_orders_1_to_2_in_each_norm_reject_the_neighbouring_half_orders(name):
 
 
 @marked
-@settings(max_examples=settings().max_examples // 2)
-@given(equations())
-def test_orders_on_generated_equations_reject_the_neighbouring_half_orders(sde):
+def test_orders_on_generated_equations_reject_the_neighbouring_half_orders():
     """Paths start where the noise is largest. From a quiet place, a few that escape it carry the whole error.
 
     Some do so from any start, so an open verdict may take more paths than `verify` would spend.
     """
-    grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in ORDERS.items()]
-    x0 = grid[[np.abs(sde.g(grid)).argmax()]]
-    with mock.patch("litverify._convergence.verdict._RETRY", 2**24):
-        found = settle(claims, equation_of(sde), x0, 1, 600, SEED, Workers())
-    for study, order, verdict, detail in found:
-        assert verdict == "pass", detail
-        assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
+
+    def has_its_orders(sde):
+        grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in ORDERS.items()]
+        x0 = grid[[np.abs(sde.g(grid)).argmax()]]
+        with mock.patch("litverify._convergence.verdict._RETRY", 2**24):
+            found = settle(claims, equation_of(sde), x0, 1, 600, SEED, Workers())
+        for study, order, verdict, detail in found:
+            assert verdict == "pass", detail
+            assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
+        return [(study, order) for study, order, *_ in found]
+
+    found = on_equations(has_its_orders, [(1, 1), (2, 2), (1, 2), (2, 3), (3, 4), (4, 1), (3, 1)], each=2)
+    fitted = [row for row in found if all(math.isfinite(study.order) for study, _ in row[2])]
+    assert_coverage(fitted, 12)
+    figure = figures.orders_figure(
+        [claim for *_, claims in fitted for claim in claims], "Generated equations."
+    )
+    table = table_of(found, list(ORDERS), lambda claims: [figures.fitted(*s.fit()) for s, _ in claims])
+    report(Section("Orders on generated equations", figures=[figure], tables=[table]))
 
 
 @pytest.mark.parametrize("name", PAPER | AWKWARD)

@@ -6,7 +6,8 @@ import unicodedata
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from common import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 import litverify as lv
@@ -15,7 +16,7 @@ from litverify._expressions.names import Scope
 
 X = np.array([0.1, 0.37, 0.9])
 PARAMS = {"a": 3.0, "u": 5.0, "beta": 0.7, "R0": 1.5}
-MANY = settings(max_examples=max(300, settings().max_examples))
+MANY = examples(300)
 
 
 def read(text):

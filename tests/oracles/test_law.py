@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 from closed_forms import HALF, LAWS, LINE
-from common import SEED, SLOW
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from laws import assert_promise
 from scipy import integrate, stats
 
 import litverify as lv
@@ -102,10 +102,7 @@ def test_the_density_and_the_ends_hold_all_the_mass():
     assert law.absorbed[0] > 0.05 and law.absorbed[1] == 0  # noqa: PT018
 
 
-@settings(max_examples=40 if SLOW else 4)
 @given(equations(max_multiplicity=2), st.integers(1, 40), st.floats(0.2, 0.8), st.floats(0.1, 3))
 def test_the_default_solvers_samples_fit_the_law_at_any_number_of_steps(sde, steps, place, T):
     x0 = sde.domain[0] + place * np.ptp(sde.domain)
-    x = lv.solve(sde, x0, T, steps, paths=50_000, seed=SEED, save_every=steps).x[:, -1]
-    result = lv.verify_law(x, sde, x0, T, tolerance=0.005)
-    assert result.verdict == "pass", result
+    assert_promise(0.005, 50_000, (sde, x0, T, steps), lv.law(sde, x0, T).cdf)

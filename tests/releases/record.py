@@ -16,12 +16,20 @@ import tempfile
 import warnings
 from pathlib import Path
 
+from releases import runs
+
 import litverify as lv
 from litverify._cli import main
 from litverify._cli.arguments import parser
-from releases import runs
 
-MODULES = ["litverify", "litverify.models", "litverify.adapters", "litverify.strategies", "litverify.testing"]
+MODULES = [
+    "litverify",
+    "litverify.models",
+    "litverify.adapters",
+    "litverify.reference",
+    "litverify.strategies",
+    "litverify.testing",
+]
 METHODS = ["lem", "lit0.5", *(f"lit{k / 2:g}" for k in range(2, 9)), "lamperti-implicit", "em", "sem", "te"]
 MODEL = """name = "Épidémie"
 f = "β*x(1 - x)(x - 0.2)"

@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import SLOW
+from common import slow
 
 import litverify as lv
 from litverify._runs import workers
@@ -34,7 +34,7 @@ def test_a_worker_of_another_version_refuses_its_batch(monkeypatch):
         lv.solve(*RUN, "em", executor=Older())
 
 
-@pytest.mark.skipif(not SLOW, reason="it starts a cluster")
+@slow
 def test_a_dask_client_is_an_executor_whose_workers_are_checked(monkeypatch):
     from distributed import Client
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from common import ROOT, SEED, assert_law, stationary_cdf
+from common import ROOT, SEED
+from laws import assert_law, stationary_cdf
 from scipy import stats
 
 import litverify as lv
@@ -55,7 +56,7 @@ def test_any_increasing_times_are_saved_with_their_joint_law(more):
     assert found.t.tolist() == [0.5, *times]
     for k, gap in enumerate(np.diff(found.t)):
         news = found.x[:, k + 1] - found.x[:, k] * math.exp(-gap)
-        assert_law(news, stats.norm(0, math.sqrt(-math.expm1(-2 * gap) / 2)).cdf)
+        assert_law(news, stats.norm(0, math.sqrt(-math.expm1(-2 * gap) / 2)).cdf, 0.005)
     again = lv.solve(OU, 2, times=times, t0=0.5, noise=found.noise, method=more.get("method"))
     np.testing.assert_array_equal(again.x, found.x)
     summary = lv.ensemble(OU, 2, times=times, t0=0.5, paths=10_000, seed=found.seed, **more)
@@ -97,7 +98,7 @@ def test_a_fixed_step_that_is_too_long_is_named_with_steps_that_work(method):
         x = lv.solve(sde, 0, 1, steps, method, 10_000, SEED, save_every=steps).x[:, -1]
         lv.solve(models.allen_cahn(), 0.3, 1, 64, method, seed=SEED)
     assert steps < 1000
-    assert_law(x, stationary_cdf(sde, -3, 3))
+    assert_law(x, stationary_cdf(sde, -3, 3), 0.005)
 
 
 def test_work_that_would_take_very_long_is_refused_with_the_way_to_pay(monkeypatch):
@@ -126,7 +127,9 @@ def test_paths_that_run_out_of_halvings_are_not_silent(monkeypatch):
     with pytest.warns(RuntimeWarning, match="too stiff to halve") as caught:
         lv.solve(sde, 0, 1, 2, paths=50, seed=SEED)
     steps = int(re.search(r"steps=(\d+)", str(caught[0].message))[1])
-    assert_law(lv.solve(sde, 0, 1, steps, paths=2000, seed=SEED).x[:, -1], stats.norm(0, 2000**-0.5).cdf)
+    assert_law(
+        lv.solve(sde, 0, 1, steps, paths=2000, seed=SEED).x[:, -1], stats.norm(0, 2000**-0.5).cdf, 0.005
+    )
 
 
 @pytest.mark.parametrize(

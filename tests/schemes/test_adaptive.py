@@ -1,7 +1,6 @@
 """The default method: its law on long steps, its order, and the halving behind both.
 
-A law may be off by 0.005. On top of that each test allows for sampling at a false-alarm rate of 1e-6, by the
-Dvoretzky–Kiefer–Wolfowitz inequality. `tox -e slow` takes 25 times the paths, and more step counts.
+A CDF may be off by 0.005. `tox -e slow` shows that it is not, and takes more step counts.
 """
 
 import math
@@ -9,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from common import PAPER, SEED, SLOW, assert_law, stationary_cdf
-from hypothesis import given, settings
+from common import PAPER, SEED, SLOW
+from hypothesis import given
 from hypothesis import strategies as st
+from laws import assert_promise, stationary_cdf
 from scipy import integrate, special, stats
 
 import litverify as lv
@@ -21,11 +21,11 @@ from litverify._schemes.methods import DEFAULT
 
 pytestmark = pytest.mark.litverify("The default method")
 LINE, HALF = (-math.inf, math.inf), (0, math.inf)
-PATHS = 500_000 if SLOW else 20_000
+PROMISE, PATHS = 0.005, 20_000
 
 
-def ends(sde, x0, T, steps, paths=PATHS, method=None):
-    return lv.solve(sde, x0, T, steps, method, paths, SEED, save_every=steps).x[:, -1]
+def ends(sde, x0, T, steps, paths):
+    return lv.solve(sde, x0, T, steps, None, paths, SEED, save_every=steps).x[:, -1]
 
 
 STATIONARY = {
@@ -48,13 +48,21 @@ def test_the_long_run_has_the_stationary_law_at_any_number_of_steps(name):
     sde, x0, T, steps, span = STATIONARY[name]
     cdf, paths = stationary_cdf(sde, *span), PATHS // (4 if T >= 30 else 1)
     for count in (1, steps, 7 * steps) if SLOW else (steps,):
-        assert_law(ends(sde, x0, T, count, paths), cdf)
+        assert_promise(PROMISE, paths, (sde, x0, T, count), cdf)
 
 
 def test_that_test_rejects_the_same_steps_unhalved():
     sde, x0, T, steps, span = STATIONARY["a hyperbolic g"]
     with pytest.raises(AssertionError, match="CDF is off"):
-        assert_law(ends(sde, x0, T, steps, 5000, "lit2"), stationary_cdf(sde, *span))
+        assert_promise(PROMISE, 5000, (sde, x0, T, steps), stationary_cdf(sde, *span), method="lit2")
+
+
+def test_the_thorough_test_tells_a_cdf_that_is_off_by_0_007_from_one_off_by_0_003():
+    """A shift of a normal law moves its CDF by at most 0.399 times as much."""
+    run = lv.SDE("0", "1", LINE), 0, 1, 1
+    assert_promise(PROMISE, PATHS, run, stats.norm(0.003 / 0.399).cdf, thorough=True)
+    with pytest.raises(AssertionError, match="CDF is off"):
+        assert_promise(PROMISE, PATHS, run, stats.norm(0.007 / 0.399).cdf, thorough=True)
 
 
 def test_a_phase_slips_at_its_exact_mean_speed():
@@ -75,7 +83,6 @@ def cir_law(kappa, theta, sigma, x0, T):
     return stats.ncx2(4 * kappa * theta / sigma**2, x0 * math.exp(-kappa * T) / scale, 0, scale).cdf
 
 
-@settings(max_examples=settings().max_examples // 2)
 @given(
     st.floats(-2, 2),
     st.sampled_from([1, 1.5, 8, 100]),
@@ -86,15 +93,17 @@ def cir_law(kappa, theta, sigma, x0, T):
 def test_cir_has_its_transition_law_from_fellers_limit_up(rate, ratio, start, time, steps):
     kappa, x0, T = 10**rate, 10**start, 10 ** (time - rate)
     sigma = math.sqrt(kappa / ratio)
-    assert_law(ends(models.cir(kappa, 0.5, sigma), x0, T, steps), cir_law(kappa, 0.5, sigma, x0, T))
+    assert_promise(
+        PROMISE, PATHS, (models.cir(kappa, 0.5, sigma), x0, T, steps), cir_law(kappa, 0.5, sigma, x0, T)
+    )
 
 
-@settings(max_examples=settings().max_examples // 2)
 @given(st.floats(-3, 0.5), st.floats(-3, 3), st.floats(0.1, 6), st.integers(1, 9))
 def test_gompertz_growth_is_lognormal_however_small_the_noise(noise, start, T, steps):
     sigma, decay = 10**noise, math.exp(-T)
     law = stats.norm(start * decay - sigma**2 / 2 * (1 - decay), sigma * math.sqrt((1 - decay**2) / 2))
-    assert_law(np.log(ends(lv.SDE("-x*log(x)", f"{sigma}x", HALF), math.exp(start), T, steps)), law.cdf)
+    run = lv.SDE("-x*log(x)", f"{sigma}x", HALF), math.exp(start), T, steps
+    assert_promise(PROMISE, PATHS, run, lambda x: law.cdf(np.log(x)))
 
 
 def test_a_narrow_barrier_is_not_jumped():
@@ -159,10 +168,11 @@ def test_where_no_step_is_halved_the_papers_equations_keep_the_paths_of_lit(name
     ids=range(7),
 )
 def test_the_order_is_2_and_the_error_50_times_below_the_implicit_methods(sde, x0):
-    ours = lv.convergence("lit2-adaptive", sde, x0, 1, [32, 64, 128, 256], 300, SEED)
+    """From 64 steps on. Halving shortens longer ones, which lowers their error and so flattens the slope."""
+    ours = lv.convergence("lit2-adaptive", sde, x0, 1, [64, 128, 256, 512], 300, SEED)
     other = lv.convergence("lamperti-implicit", sde, x0, 1, [128, 256], 100, SEED)
-    assert 1.75 < ours.order < 2.25
-    assert other.errors[-1] > 50 * ours.errors[-1]
+    assert 1.75 < ours.interval[0] < ours.interval[1] < 2.25
+    assert other.errors[-1] > 50 * ours.errors[-2]
 
 
 def test_integrals_that_cannot_be_halved_still_serve():

@@ -5,7 +5,7 @@ import math
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import ROOT, SEED, confirm
+from common import ROOT, SEED, confirm, some
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -227,6 +227,6 @@ def test_verify_judges_orders_above_1_where_no_lit_method_applies():
 
 
 @marked
-@pytest.mark.parametrize("name", ["cir", "gbm"])
+@pytest.mark.parametrize("name", some(["cir", "drift_diffusion", "seasonal_sis"], "cir"))
 def test_the_whole_suite_passes_on_a_model_file(tmp_path, name):
     assert main(["verify", str(ROOT / "examples" / f"{name}.toml"), "--out", str(tmp_path)]) == 0

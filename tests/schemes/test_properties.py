@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from generated import on_equations
 from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import litverify as lv
-from litverify._claims.propositions import path_error
 from litverify._equation.sde import equation_of
-from litverify._oracles.high_precision import Oracle
 from litverify.strategies import broken_equations, equations, points
 
 pytestmark = pytest.mark.litverify("Properties on generated equations")
@@ -48,13 +47,6 @@ def test_lem_is_lit1_and_eulers_scheme_in_y(sde, seed, data):
     np.testing.assert_allclose(lem.y[:, 1:], euler, rtol=1e-12, atol=1e-12)
 
 
-@given(equations(), ORDERS, st.floats(1e-4, 0.1), SEEDS, st.data())
-def test_one_step_is_the_oracles(sde, order, h, seed, data):
-    integrals = lv.Brownian(h, 1, seed=seed).integrals(order=order)
-    found = lv.solve(sde, data.draw(points(sde, 12)), h, 1, f"lit{order}", noise=integrals)
-    assert path_error(Oracle(sde, 50), found, order, integrals) < 1e-10
-
-
 @pytest.mark.parametrize("assumption", [1, 2, 3])
 @given(data=st.data())
 def test_a_refusal_names_the_one_assumption_that_is_broken(assumption, data):
@@ -73,7 +65,15 @@ def test_equations_shrink_to_a_readable_one_and_reach_fourfold_roots():
     fourfold = find(
         equations(),
         lambda sde: "**4" in equation_of(sde).text[1],
-        settings=settings(max_examples=200, phases=list(Phase)),
+        settings=settings(max_examples=200, derandomize=True, phases=list(Phase)),
     )
     assert fourfold.domain == (0, 1)
     assert len(repr(fourfold)) < 60
+
+
+def test_a_property_that_fails_shrinks_to_the_simplest_equation_of_its_kind():
+    def has_no_drift(sde):
+        assert equation_of(sde).text[0] == "0" or sde.domain[0] == 0, repr(sde)
+
+    with pytest.raises(AssertionError, match=r"SDE\('\S*\(x - 0.1\)\*\*2\*\(1.1 - x\)', "):
+        on_equations(has_no_drift, [(2, 1)], each=25)

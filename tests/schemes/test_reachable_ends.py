@@ -1,13 +1,14 @@
-"""Paths that reach an end. Each statistical test has a false-alarm rate of 1e-6, beside a bias of 0.002."""
+"""Paths that reach an end. A CDF may be off by 0.002, and `tox -e slow` shows that it is not."""
 
 import math
 
 import numpy as np
 import pytest
 from closed_forms import HALF, LAWS, cir_law
-from common import SEED, SLOW, assert_law
-from hypothesis import given, settings
+from common import SEED, SLOW
+from hypothesis import given
 from hypothesis import strategies as st
+from laws import assert_law, assert_promise
 from scipy import integrate, special, stats
 
 import litverify as lv
@@ -15,7 +16,7 @@ from litverify import models
 from litverify._noise import variates
 
 pytestmark = pytest.mark.litverify("Reachable ends")
-PATHS = 1_000_000 if SLOW else 60_000
+PROMISE, PATHS = 0.002, 1_000_000 if SLOW else 60_000
 
 
 def solved(sde, x0, T, steps=32, paths=PATHS):
@@ -35,7 +36,7 @@ def assert_mean(values, mean, bias=0.002):
 )
 def test_the_single_variates_have_their_laws(draw, law):
     state = np.array([SEED], np.uint64)
-    assert_law([draw(state) for _ in range(40_000)], law.cdf, bias=0)
+    assert_law([draw(state) for _ in range(40_000)], law.cdf)
 
 
 @pytest.mark.parametrize(
@@ -43,8 +44,9 @@ def test_the_single_variates_have_their_laws(draw, law):
     [(0.1, 0.1, 0.5, 0.05, 10), (0.5, 0.04, 1, 0.04, 1), (2, 0.5, 0.5, 0, 1), (0.5, 0.04, 1, 0, 1)],
 )
 def test_cir_has_its_noncentral_chi_square_law_past_fellers_condition_and_from_its_end(parameters):
-    found = solved(models.cir(*parameters[:3]), *parameters[3:])
-    assert_law(found.x[:, -1], cir_law(*parameters).cdf, 0.002)
+    run = models.cir(*parameters[:3]), *parameters[3:], 32
+    assert_promise(PROMISE, PATHS, run, cir_law(*parameters).cdf)
+    found = solved(*run, paths=5000)
     assert (found.x[:, -1] > 0).all()
     assert np.isinf(found.hit_time).all()
 
@@ -55,15 +57,14 @@ def test_cir_has_its_noncentral_chi_square_law_past_fellers_condition_and_from_i
 @pytest.mark.parametrize("steps", [1, 32])
 def test_reflected_paths_have_their_closed_form(name, steps):
     sde, x0, T, cdf, *_ = LAWS[name]
-    assert_law(solved(sde, x0, T, steps, PATHS // 2).x[:, -1], cdf, 0.002)
+    assert_promise(PROMISE, PATHS // 2, (sde, x0, T, steps), cdf)
 
 
 def test_a_population_dies_out_at_the_times_of_fellers_diffusion_and_stays_dead():
-    found = lv.solve(lv.SDE("0", "0.2sqrt(x)", HALF), 1, 105, 4, paths=PATHS, seed=SEED, t0=5)
-    dead = found.hit_time[np.isfinite(found.hit_time)] - 5
-    assert_mean(found.x[:, -1] == 0, math.exp(-0.5))
+    sde, x0, T, cdf, *_ = LAWS["extinction"]
+    assert_promise(PROMISE, PATHS, (sde, x0, T + 5, 4), cdf, lambda t: np.exp(-50 / (t - 5)), t0=5)
+    found = lv.solve(sde, x0, T + 5, 4, paths=PATHS, seed=SEED, t0=5)
     assert_mean(found.x[:, -1], 1)
-    assert_law(dead, lambda t: np.exp(0.5 - 50 / t), 0.002)
     assert ((found.x == 0) == (found.t >= found.hit_time[:, None])).all()
     assert (found.inside == np.isinf(found.hit_time)).all()
 
@@ -71,24 +72,22 @@ def test_a_population_dies_out_at_the_times_of_fellers_diffusion_and_stays_dead(
 def test_a_threshold_is_crossed_at_an_inverse_gaussian_time_between_any_saved_times():
     sde = lv.SDE("0.6", "1", ("-inf", 1.1), ends="absorb")
     found = lv.solve(sde, 0, times=[0.7, math.e, 200], steps=3, paths=PATHS, seed=SEED)
-    assert_law(found.hit_time, stats.invgauss(1 / 0.66, scale=1.21).cdf, 0.002)
+    assert_law(found.hit_time, stats.invgauss(1 / 0.66, scale=1.21).cdf, PROMISE)
+    assert_promise(PROMISE, PATHS, (sde, 0, 20, 32), hit_time=stats.invgauss(1 / 0.66, scale=1.21).cdf)
 
 
 def test_an_allele_fixes_with_kimuras_probability_and_the_ensemble_counts_it():
-    run = lv.SDE("x(1 - x)", "sqrt(x(1 - x)/4)", (0, 1)), 0.1, 100, 8, None, PATHS, SEED
+    run = lv.SDE("x(1 - x)", "sqrt(x(1 - x)/4)", (0, 1)), 0.1, 100, 8, None, 10_000, SEED
     found, summary = lv.solve(*run), lv.ensemble(*run)
-    assert_mean(found.x[:, -1] == 1, math.expm1(-0.8) / math.expm1(-8))
+    assert_promise(PROMISE, PATHS, run[:4], lambda x: 1 - math.expm1(-0.8) / math.expm1(-8))
     np.testing.assert_allclose(summary.absorbed, [(found.x == end).mean(axis=0) for end in (0, 1)])
 
 
 def test_long_runs_have_their_stationary_laws():
-    assert_law(
-        solved(lv.SDE("0.1(1 - 2x)", "sqrt(x(1 - x)/2)", (0, 1)), 0.5, 20, paths=PATHS // 4).x[:, -1],
-        stats.beta(0.4, 0.4).cdf,
-        0.002,
-    )
+    mutating = lv.SDE("0.1(1 - 2x)", "sqrt(x(1 - x)/2)", (0, 1))
+    assert_promise(PROMISE, PATHS // 4, (mutating, 0.5, 20, 32), stats.beta(0.4, 0.4).cdf)
     mixing = lv.SDE("0.005exp(-x/2)(1 - x/2)", "sqrt(2(0.001 + 0.005x*exp(-x/2)))", (0, 2), ends="reflect")
-    assert_law(solved(mixing, 1, 1000, paths=PATHS // 4).x[:, -1], stats.uniform(0, 2).cdf, 0.002)
+    assert_promise(PROMISE, PATHS // 4, (mixing, 1, 1000, 32), stats.uniform(0, 2).cdf)
 
 
 def test_mean_times_of_passage():
@@ -178,7 +177,6 @@ KINDS = {
 }
 
 
-@settings(max_examples=100 if SLOW else 6)
 @given(
     st.lists(st.tuples(st.sampled_from(list(KINDS)), st.floats(-2, 2)), min_size=2, max_size=2),
     st.floats(0.02, 0.98),
@@ -191,8 +189,5 @@ def test_any_pair_of_ends_gives_the_law_of_the_forward_equation(ends, x0, sign):
     )
     f, g = f"({lower[1]})*(1 - x) - ({upper[1]})*x", f"{sign}*{lower[0]}*{upper[0]}"
     sde = lv.SDE(f, g, (0, 1), ends=(lower[2], upper[2]))
-    found = solved(sde, x0, 0.5, paths=PATHS // 3)
-    result = lv.verify_law(found.x[:, -1], sde, x0, 0.5, tolerance=0.002)
-    assert result.verdict == "pass", result
-    early, chance = np.mean(found.hit_time <= 0.07), math.sqrt(math.log(2e6) / (2 * len(found.x)))
-    assert early == pytest.approx(sum(lv.law(sde, x0, 0.07).absorbed), abs=0.002 + chance)
+    early = sum(lv.law(sde, x0, 0.07).absorbed)
+    assert_promise(PROMISE, 10_000, (sde, x0, 0.5, 32), lv.law(sde, x0, 0.5).cdf, lambda t: early, [0.07])

@@ -5,8 +5,8 @@ from itertools import product
 import pytest
 import sympy
 
+from litverify import reference
 from litverify._noise.multi_indices import hierarchy
-from litverify._oracles import ito_taylor
 from litverify._schemes.terms import coefficient
 
 pytestmark = pytest.mark.litverify("Multi-indices and coefficients")
@@ -28,7 +28,7 @@ def test_the_sets_are_the_papers():
     assert set(hierarchy(1)) - set(hierarchy(0.5)) == {(1, 1)}
     assert set(hierarchy(1.5)) - set(hierarchy(1)) == {(0, 0), (0, 1), (1, 0), (1, 1, 1)}
     assert set(hierarchy(2)) - set(hierarchy(1.5)) == {(0, 1, 1), (1, 0, 1), (1, 1, 0), (1, 1, 1, 1)}
-    assert all(set(hierarchy(order)) == {(), *ito_taylor.index_set(order)} for order in ORDERS)
+    assert all(list(hierarchy(order)) == reference.hierarchical_set(order) for order in ORDERS)
 
 
 def test_the_remainder_sets_hold_the_word_that_the_papers_lists_omit():
@@ -37,13 +37,10 @@ def test_the_remainder_sets_hold_the_word_that_the_papers_lists_omit():
 
 
 def test_each_coefficient_is_the_operators_applied_to_the_identity():
-    y = sympy.Symbol("y")
-    H, known = sympy.Function("H")(y), {(): y}
+    y, H = reference.y, reference.H(reference.y)
     for word in hierarchy(4)[1:]:
-        slope = known[word[1:]].diff(y)
-        known[word] = sympy.expand(slope if word[0] else H * slope + slope.diff(y) / 2)
         ours = sum(c * sympy.prod([H.diff(y, k) for k in ks]) for ks, c in coefficient(word).items())
-        assert sympy.expand(ours - known[word]) == 0, word
+        assert sympy.expand(ours - reference.coefficient(word)) == 0, word
 
 
 def test_lemma_6_bounds_the_highest_derivative_and_is_sharp():

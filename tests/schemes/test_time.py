@@ -1,4 +1,4 @@
-"""Coefficients that depend on time. Each statistical test has a false-alarm rate of 1e-6, beside its bias."""
+"""Coefficients that depend on time. A CDF may be off by 0.003, and `tox -e slow` shows that it is not."""
 
 import math
 import pickle
@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 import sympy
 from closed_forms import HALF, LINE, cir_law
-from common import SEED, SLOW, assert_law, slow
+from common import SEED, SLOW, slow
 from known_schemes import milstein
+from laws import assert_law, assert_promise
 from scipy import integrate, stats
 
 import litverify as lv
 
 pytestmark = pytest.mark.litverify("Time")
-PATHS = 1_000_000 if SLOW else 50_000
+PROMISE, PATHS = 0.003, 1_000_000 if SLOW else 50_000
 HULL_WHITE = lv.SDE("0.02 + 0.45(1 - exp(-0.2t)) - 0.1x", "0.3", LINE)
 SEASONAL = lv.SDE("4(1 + 0.3cos(2pi t))x(1 - x) - 2x", "0.6(1 + 0.4sin(3t))x(1 - x)", (0, 1))
 FORCED = lv.SDE("2sin(9t) - 3x", "1 + 0.5cos(5t)", LINE)
@@ -68,7 +69,7 @@ def test_a_linear_equation_has_its_normal_law_by_the_forward_equation_and_at_any
     x = exact.ppf(np.linspace(1e-4, 1 - 1e-4, 99))
     assert np.abs(law.cdf(x) - exact.cdf(x)).max() <= law.error < 1e-5
     for steps in (1, 7):
-        assert_law(last(sde, x0, T, steps, PATHS // 2, t0=t0), exact.cdf, 0.003)
+        assert_promise(PROMISE, PATHS // 2, (sde, x0, T, steps), exact.cdf, t0=t0)
 
 
 @pytest.mark.parametrize("sigmas", [(1, 1.1), (0.15, 0.4)], ids=["past Feller's condition", "across it"])
@@ -79,8 +80,8 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
         scale = cir_law(0.5, 0.04, sigma, 1, 0.5).kwds["scale"]
         x = scale * rng.noncentral_chisquare(0.08 / sigma**2, x * math.exp(-0.25) / scale)
     law = lv.law(sde, 0.04, 1)
-    assert_law(x, law.cdf, 0)
-    assert_law(last(sde, 0.04, 1, 3), law.cdf, 0.003)
+    assert_law(x, law.cdf)
+    assert_promise(PROMISE, PATHS, (sde, 0.04, 1, 3), law.cdf)
 
 
 @pytest.mark.parametrize(
@@ -95,12 +96,8 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
     ],
 )
 def test_paths_have_the_law_of_the_forward_equation(sde, x0, T):
-    found = lv.solve(sde, x0, T, 2, paths=PATHS // 5, seed=SEED)
-    result = lv.verify_law(found.x[:, -1], sde, x0, T, tolerance=0.003)
-    assert result.verdict == "pass", result
-    if "absorb" in sde.ends:
-        early = sum(lv.law(sde, x0, 0.27).absorbed)
-        assert np.mean(found.hit_time <= 0.27) == pytest.approx(early, abs=0.003 + 2.7 / len(found.x) ** 0.5)
+    early = sum(lv.law(sde, x0, 0.27).absorbed) if "absorb" in sde.ends else 0
+    assert_promise(PROMISE, PATHS // 5, (sde, x0, T, 2), lv.law(sde, x0, T).cdf, lambda t: early, [0.27])
 
 
 @pytest.mark.parametrize(
@@ -192,7 +189,7 @@ def test_noise_that_stops_or_a_coefficient_with_no_value_is_refused_with_a_way_o
         with pytest.raises(lv.AssumptionError, match=r"g is zero for a while.*method='em'\.$"):
             work(paused, 1, 1)
     exact = normal_law(paused, 1, 1, 0, 1, [0.5])
-    assert_law(last(paused, 1, 1, 200, 5000, method="em"), exact.cdf)
+    assert_law(last(paused, 1, 1, 200, 5000, method="em"), exact.cdf, 0.005)
     rising = lv.SDE("-x", "t", LINE)
     assert lv.law(rising, 0, 1).variance == pytest.approx(normal_law(rising, 1, 0, 0, 1).var(), rel=1e-6)
     with pytest.raises(lv.AssumptionError, match=r"log\(t\) has no finite value at t = 0\. Choose t0"):

@@ -6,7 +6,7 @@ from functools import partial
 import known_solvers as solvers
 import numpy as np
 import pytest
-from common import SEED, slow
+from common import SEED, slow, some
 from known_schemes import euler, milstein, taylor
 from scipy.special import ndtri
 
@@ -54,7 +54,9 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("name", SLIPS)
+@pytest.mark.parametrize(
+    "name", some(SLIPS, "float32, 1% off", "clipped at 4", "T/n for T/(n − 1)", "BDF2, 0.33")
+)
 def test_a_hidden_slip_fails_with_its_cause(name):
     scheme, order, cause = SLIPS[name]
     result = verify(scheme, order=order, paths=20)
@@ -62,7 +64,7 @@ def test_a_hidden_slip_fails_with_its_cause(name):
     assert re.search(cause, text_of(result)), result
 
 
-@pytest.mark.parametrize("name", SOUND)
+@pytest.mark.parametrize("name", some(SOUND, "float32", "BDF2"))
 def test_its_right_neighbour_passes(name):
     scheme, order = SOUND[name]
     result = verify(scheme, order=order)
@@ -124,7 +126,7 @@ WEAK = {
 }
 
 
-@pytest.mark.parametrize("name", WEAK)
+@pytest.mark.parametrize("name", some(WEAK, "Euler", "Platen on three points", "SRIW1"))
 def test_a_weak_order_passes_and_half_an_order_more_fails(name):
     scheme, order = WEAK[name]
     right, more = (verify(scheme, weak_order=claim) for claim in (order, order + 0.5))

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from common import SEED, SLOW, slow
+from common import SEED, SLOW, slow, some
 from known_systems import (
     BROKEN,
     MIXED,
@@ -29,10 +29,11 @@ from litverify._verify import built_in
 pytestmark = pytest.mark.litverify("Systems")
 FORCED = lv.System(["y", "sin(t) - x"], [["0", "x/3"], ["1", "cos(y + t)"]], state=["x", "y"])
 FEW = {"steps": [16, 32, 64], "paths": 100}
+"""Enough where a wrong term decides. A slope's interval on so few holds γ − ¼ at up to half of the seeds, so a test
+that needs a pass leaves the sizes to the verifier."""
 QUICK = {
-    *("Milstein without areas, at ½", "Heun", "a loop with areas and their tail"),
-    *("negated area", "transposed Jacobian", "Stratonovich's integrals", "one triple 0.2% off"),
-    *("a loop with five terms", "a loop without areas", "a loop with noise 1% high"),
+    *("Heun", "a loop with areas and their tail"),
+    *("negated area", "one triple 0.2% off", "a loop with five terms", "a loop with noise 1% high"),
 }
 
 
@@ -40,10 +41,10 @@ def cases(table):
     return [pytest.param(case, id=name, marks=() if name in QUICK else slow) for name, case in table.items()]
 
 
-def verdict_on(case):
+def verdict_on(case, **sizes):
     """Every run takes the system of the case's noise alone; the slow run takes the defaults."""
     sde, x0, T = built_in.system(case.noise)
-    return judge(case, SEED) if SLOW else judge(case, SEED, noise=None, sde=sde, x0=x0, T=T, **FEW)
+    return judge(case, SEED) if SLOW else judge(case, SEED, noise=None, sde=sde, x0=x0, T=T, **sizes)
 
 
 @pytest.mark.parametrize("case", cases(RIGHT))
@@ -55,14 +56,14 @@ def test_a_right_scheme_passes_for_its_noise(case):
 
 @pytest.mark.parametrize("case", cases(BROKEN))
 def test_a_broken_scheme_fails_with_its_cause(case):
-    result = verdict_on(case)
+    result = verdict_on(case, **FEW)
     assert result.verdict == "fail", result
     assert named(case, result), result
 
 
 def test_milstein_without_areas_has_order_1_exactly_where_the_noise_commutes(tmp_path):
     step = partial(milstein, area=0)
-    result = lv.verify(step, order=1, seed=SEED, **FEW)
+    result = lv.verify(step, order=1, seed=SEED)
     assert (result.verdict, result.holds_for) == ("fail", ("commutative", "diagonal", "additive"))
     assert result.order < 0.75
     sde, x0, _ = built_in.system("general")
@@ -74,9 +75,10 @@ def test_milstein_without_areas_has_order_1_exactly_where_the_noise_commutes(tmp
     assert "its error is about" in text
     assert "give noise='commutative'" in text
     assert "fails for general noise" in result.write(tmp_path).read_text("utf-8")
-    assert lv.verify(step, order=1, seed=SEED, noise="commutative", **FEW)
+    assert lv.verify(step, order=1, seed=SEED, noise="commutative")
 
 
+@slow
 def test_three_noises_are_tried_if_the_code_takes_them_and_else_named_as_untested():
     wrong = np.ones((3, 3))
     wrong[2, 0] = 0
@@ -84,7 +86,7 @@ def test_three_noises_are_tried_if_the_code_takes_them_and_else_named_as_unteste
         lambda s, x, dt, I: milstein(s, x, dt, I, weights=wrong[: s.m, : s.m]), order=1, seed=SEED, **FEW
     )
     assert (result.verdict, list(result.wrong_terms)) == ("fail", [(3, 1)])
-    result = lv.verify(partial(milstein, weights=np.ones((2, 2))), order=1, seed=SEED, **FEW)
+    result = lv.verify(partial(milstein, weights=np.ones((2, 2))), order=1, seed=SEED)
     assert result
     assert "more than two states or noises" in result.untested
 
@@ -95,10 +97,10 @@ def test_the_reference_has_the_terms_of_the_power_series_and_time_derivatives_ar
     def reference(sde, x, dt, I, t):
         return taylor_step(any_equation(sde), x, t, I.__getitem__)
 
-    options = {"x0": [0.4, -0.3], "T": 0.5, "seed": SEED, **FEW}
+    options = {"x0": [0.4, -0.3], "T": 0.5, "seed": SEED}
     result = lv.verify(reference, FORCED, 1.5, **options)
     assert result, str(result)
-    assert set(lv.verify(taylor, FORCED, 1.5, **options).wrong_terms) == {(0, 2), (0, 0)}
+    assert set(lv.verify(taylor, FORCED, 1.5, **options, **FEW).wrong_terms) == {(0, 2), (0, 0)}
 
 
 def test_the_reference_errs_by_about_what_it_says():
@@ -189,7 +191,7 @@ AREAS = {
 }
 
 
-@pytest.mark.parametrize("name", AREAS)
+@pytest.mark.parametrize("name", some(AREAS, "five terms", "pair by pair"))
 def test_wrong_levy_areas_fail_their_own_claim_alone(name):
     """Five terms hold 3/(2π²)·Σ1/k² = 0.2224 of the variance ¼."""
     areas, m, text = AREAS[name]

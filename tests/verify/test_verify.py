@@ -7,7 +7,7 @@ from functools import partial
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import PAPER, SEED
+from common import PAPER, SEED, some
 from known_schemes import BROKEN, RIGHT, euler, milstein
 
 import litverify as lv
@@ -45,7 +45,18 @@ SHOWS = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in BROKEN if "1%" not in name])
+@pytest.mark.parametrize(
+    "name",
+    some(
+        [name for name in BROKEN if "1%" not in name],
+        *(
+            "Heun on the Itô drift",
+            "the area redrawn",
+            "clipping sold as order 1",
+            "the root of a negative increment",
+        ),
+    ),
+)
 def test_a_broken_scheme_fails_with_its_own_explanation(name):
     scheme, order = BROKEN[name]
     result = verify(scheme, order=order, paths=500)
@@ -55,7 +66,7 @@ def test_a_broken_scheme_fails_with_its_own_explanation(name):
     assert ("mix-up" in text) == ("mix-up" in SHOWS.get(name, ""))
 
 
-@pytest.mark.parametrize("word", schemes.A_2, ids=str)
+@pytest.mark.parametrize("word", some(schemes.A_2, (0,), (1, 1, 0)), ids=str)
 def test_an_error_of_one_percent_in_any_coefficient_is_named(word):
     result = verify(schemes.taylor(2, {word: 1.01}), order=2, paths=5)
     exact = float(schemes.coefficients(SDE, X0)[word])

@@ -8,7 +8,7 @@ from functools import partial
 import known_solvers as solvers
 import numpy as np
 import pytest
-from common import SEED, SLOW
+from common import SEED, some
 
 import litverify as lv
 from litverify._verify.built_in import BUILT_IN
@@ -31,10 +31,11 @@ RIGHT = {
     "a seed": (solvers.taylor(), {"order": 1.5, "weak_order": 2}),
     "antithetic pairs": (solvers.milstein(antithetic), {"order": 1}),
     "float32": (solvers.milstein(dtype=np.float32), {"order": 1}),
-} | ({"a generator of its own": (solvers.taylor(normals=solvers.box_muller), {"order": 1.5})} if SLOW else {})
+    "a generator of its own": (solvers.taylor(normals=solvers.box_muller), {"order": 1.5}),
+}
 
 
-@pytest.mark.parametrize("name", RIGHT)
+@pytest.mark.parametrize("name", some(RIGHT, "NumPy's global state, returning (t, x)", "dW", "a seed"))
 def test_a_right_solver_passes_with_its_order_and_the_global_states_are_put_back(name):
     (solver, claim), before = RIGHT[name], (random.getstate(), np.random.get_state()[1].tolist())  # noqa: NPY002
     result = assert_solver(solver, SDE, x0=X0, seed=SEED, **claim)
@@ -42,7 +43,7 @@ def test_a_right_solver_passes_with_its_order_and_the_global_states_are_put_back
     assert (random.getstate(), np.random.get_state()[1].tolist()) == before  # noqa: NPY002
 
 
-@pytest.mark.parametrize("word", solvers.WORDS if SLOW else [(1,), (1, 0), (0, 1), (0, 0)], ids=str)
+@pytest.mark.parametrize("word", some(solvers.WORDS, (1,), (1, 0)), ids=str)
 def test_an_error_of_0_2_percent_at_order_1_5_is_named_even_in_the_terms_that_tell_the_noise(word):
     result = quickly(solvers.taylor({word: 1.002}), order=1.5)
     assert list(result.wrong_terms) == [word]
@@ -73,7 +74,7 @@ WRONG_NOISE = {
 }
 
 
-@pytest.mark.parametrize("name", WRONG_NOISE)
+@pytest.mark.parametrize("name", some(WRONG_NOISE, "no √dt", "0.1% too wide", "a wrong area"))
 def test_noise_of_the_wrong_law_is_told_from_a_wrong_formula(name):
     solver, order, cause = WRONG_NOISE[name]
     result = quickly(solver, order=order)
