@@ -106,9 +106,9 @@ def solve(f: Any, g: Any, x0: Any, dt: float, I: Mapping[MultiIndex, Any], order
     unresolved = np.zeros(paths, bool)
     with np.errstate(all="ignore"):
         for m in range(steps):
-            values = {F(x).diff((x, k)): _numeric(f, k)(X[:, m]) for k in range(highest + 1)}
-            values |= {G(x).diff((x, k)): _numeric(g, k)(X[:, m]) for k in range(highest + 2)}
-            values |= {H(y).diff((y, k)): _value(_H_in_x(k), values) for k in range(highest + 1)}
+            values = {_diff(F(x), k): _numeric(f, k)(X[:, m]) for k in range(highest + 1)}
+            values |= {_diff(G(x), k): _numeric(g, k)(X[:, m]) for k in range(highest + 2)}
+            values |= {_diff(H(y), k, y): _value(_H_in_x(k), values) for k in range(highest + 1)}
             Y += sum(_value(coefficient(alpha), values) * terms[alpha][:, m] for alpha in terms)  # (31)
             if not np.isfinite(Y).all():
                 raise ValueError(f"At x={X[~np.isfinite(Y), m][0]}, H or an integral has no finite value.")
@@ -174,9 +174,14 @@ def _integral(I: Mapping[MultiIndex, Any], alpha: MultiIndex, dt: float) -> Arra
 
 
 @lru_cache(maxsize=256)
+def _diff(formula: Any, times: int, variable: Any = x) -> Any:
+    return _diff(formula, times - 1, variable).diff(variable) if times else formula
+
+
+@lru_cache(maxsize=256)
 def _numeric(formula: Any, derivative: int = 0) -> Any:
     modules = [{"DiracDelta": lambda *_: 0}, "scipy", "numpy"]  # abs(x) is smooth away from its corner
-    return sympy.lambdify(x, formula.diff((x, derivative)), modules, docstring_limit=0)
+    return sympy.lambdify(x, _diff(formula, derivative), modules, docstring_limit=0)
 
 
 def _value(formula: Any, values: Mapping[Any, Any]) -> Any:

@@ -1,11 +1,11 @@
-"""Plant each fault in a copy of the solver, and require that the tests catch it: tox -e faults [-- WORD]."""
+"""Plant each fault in a copy of the package, and require that the tests catch it: tox -e faults [-- WORDS]."""
 
 import shutil
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from os import cpu_count
+from os import cpu_count, environ
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -13,13 +13,14 @@ ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py",
 SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
 ADAPTIVE, ENDS, LAW = "schemes/test_adaptive.py", "schemes/test_reachable_ends.py", "oracles/test_law.py"
 TIME, SEVERAL = "schemes/test_time.py", "noise/test_several_noises.py"
+REFERENCE, CLAIM = "test_reference.py", "claims/test_propositions.py::test_"
 
-# What is wrong: (file, right text, wrong text, the tests that must notice)
+# What is wrong: (file, right text, wrong text, the tests that must notice). One test alone runs at its slow size.
 FAULTS = {
     "a sign in H": ("_transform/ball_series.py", "self.g - speed.derivative()", "self.g + speed.derivative()", ORACLE),
     "no ½ in H": ("_transform/ball_series.py", "speed.derivative() / 2", "speed.derivative()", "convergence/test_orders.py"),
     "no g in d/dy": ("_transform/ball_series.py", "speed * series.derivative()", "series.derivative()", ORACLE),
-    "Φ ignores g's sign": ("_transform/lamperti.py", "self.sign * values + 0.0", "values + 0.0", ORACLE),
+    "Φ ignores g's sign": ("_transform/lamperti.py", "self.sign * values + 0.0", "values + 0.0", REFERENCE),
     "no inward rounding below": ("_transform/chart.py", "least if x < least else most", "most", SOLVE),
     "no inward rounding above": ("_transform/chart.py", "most if x > most else x", "x", SOLVE),
     "the two distances swapped": ("_transform/chart.py", "np.maximum(lower, TINY), np.maximum(upper, TINY)", "np.maximum(upper, TINY), np.maximum(lower, TINY)", SOLVE),
@@ -70,6 +71,20 @@ FAULTS = {
     "every noise the same": ("_noise/iterated.py", " + pair // plan.each * (MAX_MODES // 2)", "", SEVERAL),
     "Stratonovich's signature for Itô's": ("_noise/signatures.py", "plain - self._up_to(word[:-2]) / 2", "plain", SEVERAL),
     "a reference with its triples transposed": ("_oracles/taylor_step.py", '"bip,ijkp->bjkp"', '"bip,jikp->bjkp"', "verify/test_systems.py"),
+    "plain solver: no ½ in L⁰": ("reference.py", "inner.diff(y, 2) / 2", "inner.diff(y, 2)", REFERENCE),
+    "plain solver: a rectangle for the trapezoid": ("reference.py", "(before + I11) / 2", "before", REFERENCE),
+    "plain solver: paths held back in silence": ("reference.py", "unresolved |= beyond", "pass", REFERENCE),
+    "promise: steps twice as long as is mild": ("_schemes/step_size.py", "_MILD = 0.28", "_MILD = 0.6", f"{ADAPTIVE}::test_the_long_run_has_the_stationary_law_at_any_number_of_steps[a membrane]"),
+    "promise: a Bessel dimension 1% short": ("_schemes/end_kernels.py", "zone.delta / 2", "zone.delta / 2.02", f"{ENDS}::test_cir_has_its_noncentral_chi_square_law_past_fellers_condition_and_from_its_end[parameters1]"),
+    "check: a loose comparison with the reference": ("_claims/beside_reference.py", "AGREEMENT = 1e-9", "AGREEMENT = 1e-4", f"{REFERENCE}::test_the_comparison_sees_the_smallest_term_1_percent_off_and_says_when_it_cannot_compare"),
+    "check: probes of H that stop short": ("_claims/bounds.py", "(12.5, 25, 50, 100, 200, 400, 800)", "(12.5, 25, 50, 100)", f"{CLAIM}the_boundedness_check_fails_where_f_over_g_is_unbounded"),
+    "check: slow growth of H taken for none": ("_claims/bounds.py", "b / a > 0.99", "b / a > 2.5", f"{CLAIM}the_boundedness_check_fails_where_f_over_g_is_unbounded"),
+    "check: a rounded double root not followed": ("_oracles/high_precision.py", "g * slope / (slope**2 - g * curvature)", "g / slope", f"{CLAIM}it_follows_a_double_root_that_the_end_only_rounds"),
+    "check: an undecided bound passed": ("_claims/bounds.py", "elif undecided:", "elif False:", f"{CLAIM}what_it_cannot_decide_is_no_pass"),
+    "check: a pole of H passed": ("_claims/bounds.py", "_ZERO + 2 * max", "_ZERO + 1e99 * max", f"{CLAIM}what_it_cannot_decide_is_no_pass"),
+    "check: an inexact end passed": ("_claims/bounds.py", "if not oracle.exact_ends:", "if False:", f"{CLAIM}what_it_cannot_decide_is_no_pass"),
+    "check: a NaN passed over": ("_claims/propositions.py", "np.max(np.array(errors", "np.nanmax(np.array(errors", f"{CLAIM}one_value_that_is_nan_is_not_passed_over"),
+    "check: a weaker claim unsaid": ("_cli/verifying.py", 'if weakened else ""', 'if False else ""', "cli/test_cli.py::test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line"),
 }  # fmt: skip
 
 
@@ -92,12 +107,16 @@ def outcome(tests, file=None, right=None, wrong=None):
             "litverify_report=",
             f"tests/{tests}",
         ]
-        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        sizes = {"LITVERIFY_SLOW": "1"} if "::" in tests else {}
+        run = subprocess.run(command, cwd=folder, env=environ | sizes, capture_output=True, text=True)
     return run.returncode, next((line.split()[1] for line in run.stdout.splitlines() if "FAILED" in line), "")
 
 
-def main(word=""):
-    chosen, missed = {name: fault for name, fault in FAULTS.items() if word in name}, 0
+def main(*words):
+    chosen, missed = (
+        {name: fault for name, fault in FAULTS.items() if any(word in name for word in words or [""])},
+        0,
+    )
     if outcome(ORACLE)[0]:
         sys.exit("The tests fail with no fault planted.")
     with ThreadPoolExecutor(cpu_count()) as pool:

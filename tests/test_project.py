@@ -55,7 +55,8 @@ def test_each_test_that_the_docs_name_exists():
 def test_each_fault_has_one_place_in_the_solver(name):
     file, right, _, tests = FAULTS[name]
     assert (ROOT / "litverify" / file).read_text("utf-8").count(right) == 1
-    assert (ROOT / "tests" / tests).exists()
+    file, _, test = tests.partition("::")
+    assert f"def {test.partition('[')[0]}" in (ROOT / "tests" / file).read_text("utf-8")
 
 
 def test_the_report_says_what_the_quick_run_leaves_out_and_every_property_follows_the_profile():

@@ -12,7 +12,7 @@ import math
 import operator
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import mpmath
@@ -33,9 +33,21 @@ _OPERATORS: dict[str, Any] = {
 _EXACT, _CLEAR = 1e-60, 1e-11
 """At 200 digits a Taylor term below the first share of the others is zero. One above the second is no rounding of a
 float, even where expanding a polynomial has magnified that."""
-_GAUSS = GaussLegendre(mpmath.mp.clone())
 _SHORT = 0.02
 """On a shorter half-panel, as in a step of Newton's method, a rule of few nodes may do."""
+
+
+@cache
+def _gauss(degree: int, bits: int) -> list[list[Number]]:
+    """n = 3·2^(degree − 1) nodes on (−1, 1); their weights; and those for the Legendre coefficients n − 2 and n − 1."""
+    mp = mpmath.mp.clone()
+    mp.prec = bits
+    nodes, weights = zip(*GaussLegendre(mp).get_nodes(-1, 1, degree, bits), strict=True)
+    last = [
+        [(k + 0.5) * weight * mp.legendre(k, t) for t, weight in zip(nodes, weights, strict=True)]
+        for k in (len(nodes) - 2, len(nodes) - 1)
+    ]
+    return [list(nodes), list(weights), *last]
 
 
 class Oracle:
@@ -179,15 +191,15 @@ class Oracle:
     def _integral(self, near: Number, far: Number, beside: Number = 0, depth: int = 0) -> Number:
         """Of dΦ/ds, which is to be added to `beside`. The far half goes first, as it may dwarf the near one.
 
-        Each Gauss–Legendre rule has twice the digits of the one before, so their gap tells its error.
+        A Gauss–Legendre rule has twice the digits of the polynomial through its nodes, whose error the last two
+        Legendre coefficients tell.
         """
         mp, half, middle = self.mp, (far - near) / 2, (far + near) / 2
-        value = mp.inf
-        for degree in range(2 if abs(half) < _SHORT else 4, 6):
-            before = value
-            nodes = _GAUSS.get_nodes(-1, 1, degree, mp.prec)
-            value = half * mp.fdot((weight, self.slope(middle + half * t)) for t, weight in nodes)
-            error = (before - value) ** 2 / abs(value)
+        for degree in (2, 3, 5) if abs(half) < _SHORT else (5,):
+            nodes, *rules = _gauss(degree, mp.prec)
+            slopes = [self.slope(middle + half * t) for t in nodes]
+            value, *last = (half * mp.fdot(weights, slopes) for weights in rules)
+            error = mp.fsum(last, absolute=True) ** 2 / abs(value)
             if error < abs(value + beside) * mp.mpf(10) ** (-self.digits - 5):
                 return value
         if depth > 80:

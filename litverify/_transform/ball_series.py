@@ -24,6 +24,7 @@ Series = Any
 
 _ROUNDING = 2.0**-47
 _SNAPPED_TERMS = 16
+_DEFINED_EVERYWHERE = frozenset("+-*")
 _lock = threading.RLock()
 
 
@@ -45,17 +46,21 @@ def _exact(value: Fraction) -> Ball:
 
 def _apply(item: Expr, args: list[Series], length: int) -> Series:
     a, op = args[0], item.op
+    if op in _DEFINED_EVERYWHERE:
+        return ARITHMETIC[op](*args)
     if op in ("abs", "sign"):
         if a[0] > 0 or a[0] < 0:
             return (a if op == "abs" else arb_series([1], prec=length)) * (1 if a[0] > 0 else -1)
     elif op == "^":
-        whole = item.value.denominator == 1
-        if a[0] > 0 or (whole and (item.value > 0 or a[0] < 0)):
-            return a ** int(item.value) if whole else (a.log() * _exact(item.value)).exp()
-    elif op not in ARITHMETIC:
+        power, denominator = item.value.as_integer_ratio()
+        if denominator == 1 and (power > 0 or a[0] > 0 or a[0] < 0):
+            return a**power
+        if a[0] > 0:
+            return (a.log() * _exact(item.value)).exp()
+    elif op != "/":
         return getattr(a, op)()
-    elif op != "/" or args[1][0] > 0 or args[1][0] < 0:
-        return ARITHMETIC[op](*args)
+    elif args[1][0] > 0 or args[1][0] < 0:
+        return a / args[1]
     return arb_series([arb("nan")] * length, prec=length)
 
 

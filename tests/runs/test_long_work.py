@@ -88,7 +88,7 @@ def test_a_bad_address_is_named(capsys, monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), pytest.param("SIGKILL", -9, marks=slow)])
 def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_path, stop, status):
     """Left alone, it would run for minutes."""
     words = f"solve {MODEL} --summary --paths 1e10 --steps 2 --seed 0 --out {tmp_path}".split()
@@ -113,6 +113,7 @@ def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_pa
     assert [path.name for path in tmp_path.iterdir()] == ["unfinished"]
 
 
+@slow
 @pytest.mark.parametrize("rule", [[], ["--trapezoid"]])
 def test_the_full_experiments_resume_from_the_batches_that_they_finished(tmp_path, monkeypatch, rule):
     """On a smaller grid, and for one equation."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from common import ROOT, SEED
+from common import ROOT, SEED, slow
 from laws import assert_law, stationary_cdf
 from scipy import stats
 
@@ -112,6 +112,7 @@ def test_work_that_would_take_very_long_is_refused_with_the_way_to_pay(monkeypat
         assert lv.solve(OU, 0, 1000, **advice).t.size <= 4
 
 
+@slow
 def test_paths_that_would_outrun_the_tables_are_refused_first():
     sde = lv.SDE("1.5 - sin(x)", "0.5", LINE)
     with pytest.raises(lv.LimitError, match="oscillates too often") as refusal:

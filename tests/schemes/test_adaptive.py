@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from common import PAPER, SEED, SLOW
+from common import PAPER, SEED, SLOW, some
 from hypothesis import given
 from hypothesis import strategies as st
 from laws import assert_promise, stationary_cdf
@@ -43,7 +43,9 @@ STATIONARY = {
 }
 
 
-@pytest.mark.parametrize("name", STATIONARY)
+@pytest.mark.parametrize(
+    "name", some(STATIONARY, "a double well", "a hyperbolic g", "a jump in f", "a kink in g", "a membrane")
+)
 def test_the_long_run_has_the_stationary_law_at_any_number_of_steps(name):
     sde, x0, T, steps, span = STATIONARY[name]
     cdf, paths = stationary_cdf(sde, *span), PATHS // (4 if T >= 30 else 1)

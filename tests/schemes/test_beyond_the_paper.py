@@ -5,7 +5,7 @@ import math
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import ROOT, SEED, confirm, some
+from common import ROOT, SEED, confirm, slow, some
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -37,7 +37,7 @@ def end_points(sde, x0, T, steps, paths=20_000):
 
 
 @marked
-@pytest.mark.parametrize("name", BROUGHT)
+@pytest.mark.parametrize("name", some(BROUGHT, "CIR", "SIS with recovery", "negative g on the line"))
 @pytest.mark.filterwarnings("ignore:.*beyond the largest float")
 @given(st.floats(-690, 30), st.floats(-12, -0.1), st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=5))
 def test_the_default_method_stays_strictly_inside_for_every_increment(name, u, decades, increments):
@@ -226,7 +226,8 @@ def test_verify_judges_orders_above_1_where_no_lit_method_applies():
     assert wrong.wrong_terms == {(1, 1): pytest.approx((0.12625, 0.125))}
 
 
+@slow
 @marked
-@pytest.mark.parametrize("name", some(["cir", "drift_diffusion", "seasonal_sis"], "cir"))
+@pytest.mark.parametrize("name", ["cir", "drift_diffusion", "seasonal_sis"])
 def test_the_whole_suite_passes_on_a_model_file(tmp_path, name):
     assert main(["verify", str(ROOT / "examples" / f"{name}.toml"), "--out", str(tmp_path)]) == 0

@@ -103,6 +103,7 @@ def test_the_reference_has_the_terms_of_the_power_series_and_time_derivatives_ar
     assert set(lv.verify(taylor, FORCED, 1.5, **options, **FEW).wrong_terms) == {(0, 2), (0, 0)}
 
 
+@slow
 def test_the_reference_errs_by_about_what_it_says():
     """For a linear system whose matrices commute, a step with the matrix exponential is exact."""
     sde = lv.System(["-x", "y/2"], [["0.5x", "0.3x"], ["-0.2y", "0.6y"]], state=["x", "y"])
@@ -129,6 +130,7 @@ def test_a_term_vanishes_on_a_built_in_system_only_if_it_must(kind):
             assert (abs(point.exact[word]) < 1e-4) == bool(must.get(kind)), (word, point.component)
 
 
+@slow
 def test_areas_that_cannot_be_read_are_named_as_untested_and_never_failed():
     def unseeded(f, g, dg, x0, dt, steps, paths, rng):
         class Mixed:
@@ -141,6 +143,7 @@ def test_areas_that_cannot_be_read_are_named_as_untested_and_never_failed():
     assert "its Lévy areas, as the same seed gives others" in result.untested
 
 
+@slow
 def test_a_loop_that_leaves_a_coefficient_at_the_start_time_is_told_so():
     def frozen(sde, x0, t, I):
         dB, x = np.stack([I[1], I[2]], -1), [x0]

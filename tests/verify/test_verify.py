@@ -7,7 +7,7 @@ from functools import partial
 import known_schemes as schemes
 import numpy as np
 import pytest
-from common import PAPER, SEED, some
+from common import PAPER, SEED, slow, some
 from known_schemes import BROKEN, RIGHT, euler, milstein
 
 import litverify as lv
@@ -86,11 +86,13 @@ def test_a_term_that_vanishes_at_the_start_is_found_beside_it():
     assert list(result.wrong_terms) == [(1, 1)]
 
 
+@slow
 def test_single_precision_is_no_fault_and_hides_no_gross_one():
     for step, verdict in ((milstein, "pass"), (euler, "fail")):
         assert verify(lambda *args, step=step: step(*args).astype(np.float32), order=1).verdict == verdict
 
 
+@slow
 def test_small_noise_or_a_short_time_hides_no_term():
     for sde, T in ((lv.models.sis(0.001), 1), (lv.models.sis(1), 1e-12)):
         result = verify(schemes.taylor(1, {(1, 1): 1.01}), sde=sde, x0=0.3, T=T, order=1, paths=50)
@@ -116,6 +118,7 @@ def test_euler_has_order_1_for_additive_noise_on_the_whole_line():
     assert (result.verdict, result.keeps_domain) == ("pass", True)
 
 
+@slow
 def test_five_paths_never_fail_a_right_scheme():
     for seed in range(SEED, SEED + 8):
         result = verify(milstein, order=1, paths=5, seed=seed)

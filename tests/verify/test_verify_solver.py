@@ -8,7 +8,7 @@ from functools import partial
 import known_solvers as solvers
 import numpy as np
 import pytest
-from common import SEED, some
+from common import SEED, slow, some
 
 import litverify as lv
 from litverify._verify.built_in import BUILT_IN
@@ -84,10 +84,12 @@ def test_noise_of_the_wrong_law_is_told_from_a_wrong_formula(name):
     ), result
 
 
+@slow
 def test_a_solver_with_no_area_has_the_wrong_terms_of_order_1_5():
     assert set(quickly(solvers.taylor(area=0), order=1.5).wrong_terms) == {(1, 0), (0, 1)}
 
 
+@slow
 def test_a_weak_order_on_three_points_needs_their_right_chances():
     assert verify(solvers.three_point(), weak_order=2).verdict == "pass"
     assert verify(solvers.three_point(0.16), weak_order=1).verdict == "fail"
@@ -121,6 +123,7 @@ def test_a_solver_for_one_equation_is_verified_on_that_equation():
         lv.verify_solver(logistic, order=1)
 
 
+@slow
 def test_a_multistep_solver_with_its_own_noise_is_analysed():
     def run(f, g, x0, dt, steps, paths, rng, half=0.5):
         x, before = [np.full(paths, x0)], f(x0)
