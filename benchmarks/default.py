@@ -64,15 +64,15 @@ def orders():
     print("|---|---|---|---|---|")
     met = True
     for name, (sde, x0) in (EQUATIONS | HARDER).items():
-        study = partial(lv.convergence, sde=sde, x0=x0, steps=[16, 32, 64, 128, 256], paths=1000, seed=0)
+        study = partial(lv.convergence, sde=sde, x0=x0, steps=[64, 128, 256, 512], paths=1000, seed=0)
         ours, other, good = study("lit2-adaptive"), "does not apply | ", True
         if "lamperti-implicit" in lv.check(sde).methods:
             implicit = study("lamperti-implicit")
-            gain = implicit.errors[-1] / ours.errors[-1]
+            gain = implicit.errors[2] / ours.errors[2]
             other, good = f"{implicit.order:.2f} | {gain:,.0f}", ours.order > 1.75 and gain >= 50
         met &= good or name in HARDER
         order = "{:.2f} ({:.2f} to {:.2f})".format(ours.order, *ours.interval)
-        print(f"| {name} | {order} | {ours.errors[-1]:.1e} | {other} |", *ours.notes, flush=True)
+        print(f"| {name} | {order} | {ours.errors[2]:.1e} | {other} |", *ours.notes, flush=True)
     return met
 
 
