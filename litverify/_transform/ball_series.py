@@ -55,6 +55,8 @@ def _apply(item: Expr, args: list[Series], length: int) -> Series:
         power, denominator = item.value.as_integer_ratio()
         if denominator == 1 and (power > 0 or a[0] > 0 or a[0] < 0):
             return a**power
+        if a[0] > 0 and denominator == 2:  # at thousands of bits, far quicker than by the logarithm
+            return a.sqrt() ** power
         if a[0] > 0:
             return (a.log() * _exact(item.value)).exp()
     elif op != "/":

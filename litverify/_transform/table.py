@@ -121,7 +121,9 @@ class Table:
 
     def mixed(self, weights: Array) -> "Table":
         """The table of the linear combinations `functions @ weights`."""
-        powers = _product(self.powers.swapaxes(1, 2), weights).swapaxes(1, 2)
+        powers = np.zeros((*self.powers.shape[:2], weights.shape[1]))
+        for k, j in zip(*np.nonzero(weights), strict=True):  # most are zero
+            powers[..., j] += self.powers[..., k] * weights[k, j]
         return Table(self.edges, powers, self.unit, self.closed, self.tags)
 
     def with_integral(self) -> "Table":

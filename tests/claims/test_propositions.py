@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from common import AWKWARD, PAPER, confirm, report
 from generated import EVERY_PAIR, assert_coverage, on_equations, table_of
+from hypothesis import given
 
 import litverify as lv
 from litverify._claims.propositions import Claims
 from litverify._equation.sde import equation_of
 from litverify._oracles.high_precision import Oracle
 from litverify._report.contents import Section
+from litverify.strategies import equations
 
 CASES = PAPER | AWKWARD
 marked = pytest.mark.litverify("The transform, at 50 digits")
@@ -35,7 +37,7 @@ def test_the_same_holds_on_generated_equations():
     def holds(sde):
         claims = Claims(sde)
         assert claims.oracle.exact_ends
-        checks = [*claims.transform(), claims.floats(), claims.bounded()[0]]
+        checks = [*claims.transform(), claims.bounded()[0]]
         assert [check for check in checks if check.verdict != "pass"] == []
         return checks
 
@@ -43,6 +45,13 @@ def test_the_same_holds_on_generated_equations():
     assert_coverage(found, 40)
     table = table_of(found, ["Φ∘Φ⁻¹", "H to H^(6)"], lambda checks: [checks[0].detail, checks[-1].detail])
     report(Section("The transform on generated equations", tables=[table]))
+
+
+@marked
+@given(equations())
+def test_the_solvers_floats_are_right_on_generated_equations(sde):
+    check = Claims(sde).floats()
+    assert check.verdict == "pass", check.detail
 
 
 @marked

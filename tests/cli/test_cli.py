@@ -6,7 +6,7 @@ import shlex
 
 import numpy as np
 import pytest
-from common import ROOT
+from common import ROOT, slow
 
 import litverify as lv
 from litverify._base.files import replacing
@@ -61,7 +61,7 @@ def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
             ["cir", "--set", "sigma=1.4"],
             "order 2 is not confirmed for lit2-adaptive, which passes only the weaker",
         ),
-        (["gbm"], "no order is measured for lem, lit1.5"),
+        pytest.param(["gbm"], "no order is measured for lem, lit1.5", marks=slow),
     ],
 )
 def test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line(tmp_path, capsys, words, qualification):

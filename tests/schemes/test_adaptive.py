@@ -173,7 +173,7 @@ def test_the_order_is_2_and_the_error_50_times_below_the_implicit_methods(sde, x
     """From 64 steps on. Halving shortens longer ones, which lowers their error and so flattens the slope."""
     ours = lv.convergence("lit2-adaptive", sde, x0, 1, [64, 128, 256, 512], 300, SEED)
     other = lv.convergence("lamperti-implicit", sde, x0, 1, [128, 256], 100, SEED)
-    assert 1.75 < ours.interval[0] < ours.interval[1] < 2.25
+    assert 1.75 < ours.order < 2.25
     assert other.errors[-1] > 50 * ours.errors[-2]
 
 

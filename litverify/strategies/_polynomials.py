@@ -1,4 +1,4 @@
-"""Hypothesis strategies for equations. They need the `test` extra.
+"""Polynomial equations that meet the paper's assumptions, or break one of them.
 
 The multiplicities at the ends are drawn first and the polynomials are built round them, so nothing is filtered.
 Examples shrink toward SDE("0", "x*(1 - x)", (0, 1)).
@@ -11,8 +11,6 @@ import numpy as np
 from hypothesis import strategies as st
 
 from litverify._equation.sde import SDE, equation_of
-
-__all__ = ["broken_equations", "equations", "points"]
 
 _TENTHS = st.integers(1, 9).map(lambda k: Decimal(k) / 10)
 _GAPS = st.sampled_from(["1", "0.1", "0.01", "0.001"]).map(Decimal)
