@@ -4,6 +4,7 @@ It prints each failure, and then the counts. WORDS choose among the properties.
 """
 
 import os
+import signal
 import sys
 import time
 import warnings
@@ -20,6 +21,9 @@ from scenario_properties import PROPERTIES
 
 from litverify.strategies import scenarios
 
+PATIENCE = 30
+"""The seconds after which a property counts as failed."""
+
 
 def drawn(count, seed):
     """Different ones. Hypothesis often varies its last example a little, so only each fifth is kept."""
@@ -35,11 +39,17 @@ def drawn(count, seed):
     return list(dict.fromkeys(found[::5]))[:count]
 
 
+def give_up(*_):
+    raise TimeoutError(f"It takes over {PATIENCE} s.")
+
+
 def failures(properties, scenario):
     """The properties that fail, and the most seconds that one took."""
     failed, longest = [], 0
+    signal.signal(signal.SIGALRM, give_up)
     for holds in properties:
         start = time.perf_counter()
+        signal.alarm(PATIENCE)
         try:
             with warnings.catch_warnings(action="error"):
                 holds(scenario)
@@ -47,6 +57,7 @@ def failures(properties, scenario):
             failed.append(holds.__name__)
             cause = " ".join(str(error).split())[:260]
             print(f"{holds.__name__}: {type(error).__name__}: {cause}\n  {scenario}", flush=True)
+        signal.alarm(0)
         seconds = time.perf_counter() - start
         if seconds > 5:
             print(f"{holds.__name__}: {seconds:.0f} s\n  {scenario}", flush=True)

@@ -96,10 +96,11 @@ def the_mean_solves_its_ode(run, paths=10_000):
 def every_view_agrees_with_the_paths(run, paths=300):
     found, (a, b), sde = solved(run, paths), run.sde.domain, run.sde
     x, rounding = found.x, 4 * np.spacing(np.abs(found.x))
-    for distance, plainly in zip(found.distance, (x - a, b - x), strict=True):
-        assert (
-            np.isclose(distance, plainly, rtol=1e-9, atol=0) | (abs(distance - plainly) <= rounding)
-        ).all()
+    for distance, end in zip(found.distance, (a, b), strict=True):
+        if math.isfinite(end):
+            assert (abs(distance - abs(x - end)) <= 1e-9 * distance + rounding).all(), (
+                "distance is not that of x"
+            )
     clear = np.minimum(x - a, b - x) > 1e7 * rounding
     np.testing.assert_allclose(found.y[clear], sde.phi(x[clear]), rtol=1e-6, atol=1e-6)
     assert (found.inside == ((a < x) & (x < b)).all(axis=1)).all()

@@ -1,4 +1,15 @@
-"""The errors that litverify raises on purpose."""
+"""The errors that litverify raises on purpose, and its warnings."""
+
+import inspect
+import warnings
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """As from the nearest line of the user's own code."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("litverify", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 class LitverifyError(Exception):

@@ -5,6 +5,7 @@ import textwrap
 from dataclasses import dataclass
 
 from litverify._base.console import for_console
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import positive, real
 from litverify._equation.asymptotics import bounded, probe
 from litverify._equation.equation import Equation
@@ -22,6 +23,7 @@ _ASSUMPTIONS = {
 _FATES = {
     "absorb": " It absorbs paths, as g vanishes and the drift does not point inward.",
     "reflect": " The drift sends paths back.",
+    "sticky": ' The drift sends paths back, after they have spent time on it. With ends="reflect" they spend none.',
     "undeclared": ' If paths get there, say ends="absorb" or ends="reflect".',
 }
 
@@ -54,6 +56,7 @@ class Diagnosis:
         return f"<pre>{html.escape(self._text)}</pre>"
 
 
+@watched
 def check(sde: SDE, *, T: float = 1.0, t0: float = 0.0) -> Diagnosis:
     """Which assumptions hold, whether each end is reachable, which methods apply and what is proved for them.
 

@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 
 from litverify._base.console import printable, say
 from litverify._base.errors import LitverifyError
+from litverify._base.heartbeat import Heartbeat
 from litverify._cli.arguments import parse
 from litverify._cli.examples import example
-from litverify._cli.heartbeat import Heartbeat
 
 INTERNAL_ERROR = 70
 """EX_SOFTWARE of sysexits.h."""

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from litverify._base import kernel_cache
 from litverify._base.console import printable
-from litverify._cli.heartbeat import Heartbeat, bar_is_drawn
+from litverify._base.heartbeat import Heartbeat, bar_is_drawn
 
 
 class Stages:

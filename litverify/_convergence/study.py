@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.console import for_console
 from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, positive, shown, whole
 from litverify._convergence.figures import errors_figure
 from litverify._convergence.measurement import Measurement, Reference, measure
+from litverify._equation.far_trouble import clear_of_trouble
 from litverify._equation.sde import SDE
 from litverify._equation.system import System, any_equation
 from litverify._equation.vector import VectorEquation
@@ -112,6 +114,7 @@ def study_of(measured: Measurement) -> Study:
     return Study(measured.method, measured.T, measured.steps, measured.p, measured.seed, measured)
 
 
+@watched
 def convergence(
     method: MethodLike,
     sde: SDE | System,
@@ -136,6 +139,7 @@ def convergence(
         start, count = np.array([equation.start(x0)]), whole("paths", 300 if paths is None else paths)
     else:
         start, count = check_start(equation, x0, paths, default=300)
+        equation = clear_of_trouble(equation, start, T)
     grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
     seed, chosen = check_seed(seed), choose(method, equation)
     norm, expected = positive("p", p), chosen.order or math.inf

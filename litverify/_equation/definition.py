@@ -1,12 +1,11 @@
 """An equation as it was given, kept so that it can be read again with other parameters."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, warn
 from litverify._base.inputs import nearest
 from litverify._expressions.convert import to_expr
 from litverify._expressions.graph import Expr
@@ -85,7 +84,7 @@ def warn_of_slips(f: Any, scope: Scope, settings: Collection[str] = ()) -> None:
             "out of params. If f is meant to be constant, make all of it one parameter."
         )
     for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=3)
+        warn(message, UserWarning)
 
 
 def _last_letter(text: str, scope: Scope) -> str | None:

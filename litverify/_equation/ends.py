@@ -2,20 +2,22 @@
 
 Where g vanishes the equation decides: an inward drift sends paths back, and otherwise they are absorbed. Elsewhere the
 user must say, unless paths hardly ever get there.
+
+Where g vanishes more slowly than a square root, the drift needs time to send a path back, and the end is *sticky*.
+Reflecting paths at once would add a push that the equation lacks.
 """
 
 import math
-import warnings
 from typing import Literal
 
-from litverify._base.errors import AssumptionError
+from litverify._base.errors import AssumptionError, warn
 from litverify._equation.assumptions import Analysis, Breach
 from litverify._equation.asymptotics import limit, probe
 from litverify._equation.feller import wider
 from litverify._transform.ball_series import Ball, Point
 from litverify._transform.chart import number
 
-Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "undeclared"]
+Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "sticky", "undeclared"]
 RARE = 1e-3
 """An undeclared end that a smaller share of paths reach reflects them, with a warning."""
 
@@ -51,7 +53,15 @@ def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
         return "reflect"
     if analysis.at_end(side)[1] != 0:
         return "undeclared"
-    return "reflect" if entered(analysis, side) else "absorb"
+    if not entered(analysis, side):
+        return "absorb"
+    return "sticky" if noise_outweighs_drift(analysis, side) else "reflect"
+
+
+def noise_outweighs_drift(analysis: Analysis, side: int) -> bool:
+    """Whether f·distance/g² vanishes at a finite end, as where g is a power below ½."""
+    ratios = probe(analysis.precise, side, 1, lambda point: [point.f[0] * point.scale / point.g[0] ** 2])
+    return limit(ratios.columns[0]) == 0
 
 
 def entered(analysis: Analysis, side: int) -> bool:
@@ -77,7 +87,7 @@ def check_reached(analysis: Analysis, side: int, share: float, how_many: str) ->
             f'{cause}. Say what becomes of them, with ends="absorb" or ends="reflect" in the equation. '
             + wider(analysis.chart, analysis.g, side)
         )
-    warnings.warn(f'{cause}. They were reflected; ends="reflect" says so.', RuntimeWarning, stacklevel=4)
+    warn(f'{cause}. They were reflected; ends="reflect" says so.')
 
 
 def explosions(analysis: Analysis) -> list[Breach]:

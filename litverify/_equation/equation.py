@@ -11,7 +11,7 @@ from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._equation.assumptions import Analysis, analyse
 from litverify._equation.ends import Fate, entered, fate_over
-from litverify._equation.forcing import Forcing
+from litverify._equation.forcing import PHI_TIME, Forcing
 from litverify._expressions.graph import Expr
 from litverify._transform.chart import Chart, number
 from litverify._transform.lamperti import HUGE, Transform
@@ -35,6 +35,8 @@ class Equation:
     """What the user said of each end."""
     span: tuple[float, float] = (0.0, 1.0)
     """The first and last time of a run."""
+    whole: "Equation | None" = None
+    """If its domain is cut short of some trouble, the equation as it was."""
 
     noises = 1
 
@@ -71,6 +73,13 @@ class Equation:
 
         return max(self.analyses, key=trouble) if self.timed else self.analyses[0]
 
+    @property
+    def identity(self) -> str:
+        """All that a run's paths depend on. Unlike its repr, this holds each table in full."""
+        return repr(
+            (self.f.__reduce__()[1], self.g.__reduce__()[1], tuple(self.chart), self.declared, self.span)
+        )
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -89,7 +98,9 @@ class Equation:
         side = int(end == self.chart.b)
         if math.isinf(end) or self.analysis.obstacles:
             return math.isfinite(end) and self.analysis.noiseless
-        return self.fates[side] in ("absorb", "reflect", "undeclared") or entered(self.analysis, side)
+        return self.fates[side] in ("absorb", "reflect", "sticky", "undeclared") or entered(
+            self.analysis, side
+        )
 
     def phi(self, x: Array) -> Array:
         """Φ at each x of a flat array, the ends of the domain included."""
@@ -101,6 +112,16 @@ class Equation:
             if not finite:
                 y[x == chart[side]] = transform.sign * (math.inf if side else -math.inf)
         return y
+
+    @cached_property
+    def y_scale(self) -> float:
+        """From this run's Φ to `SDE.phi`. Each divides by g at a time of its own, so they differ by a factor."""
+        if not self.g.timed or self.analysis.noiseless:
+            return 1.0
+        x = self.chart.x(np.array(0.0101))
+        with np.errstate(all="ignore"):
+            ratio = float(self.forcing.noise(x) / self.g(x, PHI_TIME))
+        return ratio if 0 < abs(ratio) < math.inf else 1.0
 
     def u(self, y: Array) -> Array:
         """The chart's coordinate of Φ⁻¹ at each y of a flat array."""

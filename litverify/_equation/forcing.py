@@ -17,6 +17,10 @@ from litverify._expressions.graph import ONE, ZERO, Expr, call, constant, ordere
 Terms = dict[Expr, Expr]
 """{a function of x: its factor, a function of t}."""
 _SAMPLES, _MOST_TERMS = 1 << 14, 32
+PHI_TIME = 0.37
+"""The share of a span at which g is taken for Φ. It is no round number, at which g is likelier to vanish or jump."""
+_FEW = 12
+"""Where all of `times` would cost too much, this many stand for the span, and as many for the parts between breaks."""
 _GENTLE = 0.1
 """The most by which a step may change s², or a weight of the corners, as a share of its size."""
 
@@ -96,8 +100,13 @@ class Forcing:
         self.f, self.g, self.start, self.end, self._states = f, g, start, end, states
         self.breaks = breaks([f, g], start, end)
         edges = np.concatenate([[start], self.breaks, [end]])
-        spread = (np.arange(_SAMPLES) * (math.sqrt(5) - 1) / 2 + 0.37) % 1  # no period is in step with these
+        spread = (
+            np.arange(_SAMPLES) * (math.sqrt(5) - 1) / 2 + PHI_TIME
+        ) % 1  # no period is in step with these
         self.times: Array = np.append(start + (end - start) * spread, (edges[:-1] + edges[1:]) / 2)
+        middles = self.times[_SAMPLES:]
+        some = np.linspace(0, middles.size - 1, min(middles.size, _FEW)).astype(int)
+        self.few_times = np.append(self.times[:_FEW], middles[some])
         parts = [item for item in ordered([f, g]) if item.timed and not item.varies]
         used = {f, g, *(arg for item in ordered([f, g]) if item.varies for arg in item.args)}
         self._parts, t = [part for part in parts if part.op != "t"], np.append(self.times, [start, end])

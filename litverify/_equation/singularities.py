@@ -1,7 +1,7 @@
 """Points inside the domain where g vanishes, or where f or g is not smooth."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,9 @@ def _zeros(precise: Precise, expr: Expr) -> Iterator[float]:
     seen = [look(u) for u in _GRID]
     for k in sorted(range(len(_GRID) - 1), key=lambda k: abs(_GRID[k])):
         (size, sign, slope), (next_size, next_sign, next_slope) = seen[k], seen[k + 1]
-        if size == 0:
+        if (size == 0) != (next_size == 0):
+            yield _edge(lambda u: bool(look(u)[0] == 0), *(_GRID[k : k + 2][:: -1 if size == 0 else 1]))
+        elif size == 0 and abs(_GRID[k]) < 0.1:  # the zeros may have no edge
             yield _GRID[k]
         crosses = sign * next_sign < 0
         if not (crosses or (sign * slope < 0 < next_sign * next_slope and abs(_GRID[k]) < 20)):
@@ -99,6 +101,14 @@ def _zeros(precise: Precise, expr: Expr) -> Iterator[float]:
         # A minimum is a zero only if rounding could explain it, and it is deep beside its neighbours.
         if crosses or (not least > 1e-6 * max(size, next_size) and precise.blurred(high)[expr].contains(0)):
             yield high
+
+
+def _edge(is_zero: Callable[[float], bool], outside: float, inside: float) -> float:
+    """The u at which a stretch of zeros begins, by bisection."""
+    for _ in range(56):
+        middle = (outside + inside) / 2
+        outside, inside = (outside, middle) if is_zero(middle) else (middle, inside)
+    return inside
 
 
 def _sign(value: Ball) -> int:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import operator
+import re
+import traceback
 import types
 from collections.abc import Callable
 from fractions import Fraction
@@ -20,13 +22,20 @@ from litverify._expressions.graph import ARITHMETIC, PI, Expr, T, X, constant, v
 from litverify._expressions.names import Scope
 from litverify._expressions.parse import parse
 
+_TRACED_STATE = re.compile(r"x\[(\d)\]")
+"""What a state is called inside a function that hands it to SymPy. No name of the user's has this form."""
+_TABLES = (
+    'For data over time, give a table as a parameter: {"times": [...], "values": [...], "between": "linear"}. '
+    "For data in x, fit a formula"
+)
+
 
 def to_expr(name: str, source: Any, scope: Scope) -> Expr:
     """The coefficient called `name`."""
     try:
         if isinstance(source, str):
             return forms.checked(parse(source, scope))
-        if _is_sympy(source) and type(source).__name__ != "Lambda":
+        if _is_sympy(source) and type(source).__name__ != "Lambda" and not source.is_Matrix:
             return forms.checked(_from_sympy(source, scope))
         return forms.checked(_lift(_trace(source, scope) if callable(source) else source))
     except RecursionError:
@@ -57,7 +66,9 @@ def _is_sympy(value: Any) -> bool:
 def _from_sympy(source: Any, scope: Scope) -> Expr:
     source = source.as_expr()
     unknown = sorted(
-        symbol.name for symbol in source.free_symbols if not (scope.find(symbol.name) or symbol.name == "t")
+        symbol.name
+        for symbol in source.free_symbols
+        if not (scope.find(symbol.name) or symbol.name == "t" or _TRACED_STATE.fullmatch(symbol.name))
     )
     for name in unknown:
         # Unless the state is named, a lone symbol is taken for it.
@@ -67,6 +78,8 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
 
     def convert(term: Any) -> Expr:
         kind = type(term).__name__
+        if term.is_Symbol and (traced := _TRACED_STATE.fullmatch(term.name)):
+            return variable(int(traced[1]))
         if term.is_Symbol:
             return scope.value(scope.state if term.name in unknown else term.name)
         if term.is_Rational:
@@ -108,6 +121,10 @@ def _lift(value: Any) -> Expr:
         value = value.item()
     if isinstance(value, _Traced):
         return value.expr
+    if isinstance(value, list | tuple) or np.ndim(value) or getattr(value, "is_Matrix", False):
+        raise ExpressionError(
+            "it holds several values, and a coefficient is one. For several states, use System"
+        )
     if _is_sympy(value):
         return _from_sympy(value, Scope({}))
     number = real("a constant", value)
@@ -207,7 +224,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
         raise ExpressionError("it branches on t with `if`; use np.where" if on_time else _BRANCHES)
 
     def _sympy_(self) -> Any:
-        return to_sympy(self.expr)
+        return to_sympy(self.expr, "x[{}]")
 
 
 class _Math:
@@ -265,14 +282,26 @@ def _trace(function: Callable[..., Any], scope: Scope) -> Any:
     except InputError:
         raise
     except Exception as error:
+        if _interpolates(error):
+            raise ExpressionError(f"it interpolates, which cannot be traced. {_TABLES}") from error
         raise ExpressionError(
             f"calling it on a symbolic x raised {type(error).__name__}: {error}. "
             "Use arithmetic and NumPy's functions, or give the coefficient as text"
         ) from error
 
 
-def to_sympy(expr: Expr) -> Any:
-    """The same expression in SymPy, in the real symbol x."""
+def _interpolates(error: Exception) -> bool:
+    """Whether this was raised in np.interp, or in one of SciPy's interpolants."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return any(
+        frame.f_code.co_name == "interp"
+        or frame.f_globals.get("__name__", "").startswith("scipy.interpolate")
+        for frame in frames
+    )
+
+
+def to_sympy(expr: Expr, state: str = "x") -> Any:
+    """The same expression in SymPy, in real symbols. `state` may hold a place for the state's number."""
     import sympy
 
     special = {"abs": sympy.Abs, "expm1": lambda a: sympy.exp(a) - 1, "log1p": lambda a: sympy.log(1 + a)}
@@ -281,11 +310,13 @@ def to_sympy(expr: Expr) -> Any:
         value = sympy.Rational(item.value.numerator, item.value.denominator)
         if not args:
             return {
-                "x": sympy.Symbol("x", real=True),
+                "x": sympy.Symbol(state.format(item.value), real=True),
                 "t": sympy.Symbol("t", real=True),
                 "pi": sympy.pi,
                 "const": value,
             }[item.op]
+        if item.data:
+            raise ExpressionError("SymPy's functions cannot take a table over time; use NumPy's")
         if item.op == "^":
             return args[0] ** value
         return (ARITHMETIC.get(item.op) or special.get(item.op) or getattr(sympy, item.op))(*args)

@@ -28,10 +28,8 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {name: partial(call, name) for name 
     "csc": lambda a: 1 / call("sin", a),
     "sech": lambda a: 1 / call("cosh", a),
     "coth": lambda a: 1 / call("tanh", a),
-    "acos": lambda a: PI / 2 - call("asin", a),
     "acosh": lambda a: call("log", a + (a**2 - 1) ** HALF),
     "step": lambda a: 1 - call("sign", call("abs", a) - a),
-    "erfc": lambda a: 1 - call("erf", a),
 }
 _ALIASES = {"ln": "log", "Abs": "abs", "absolute": "abs", "fabs": "abs", "artanh": "atanh", "arsinh": "asinh"}
 _ALIASES |= {"heaviside": "step", "Heaviside": "step"}
@@ -58,18 +56,16 @@ COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 """Each is 1 where it holds, and else 0."""
 
 
-def _larger(a: Expr, b: Expr) -> Expr:
-    return (a + b + call("abs", a - b)) / 2
-
-
-def _smaller(a: Expr, b: Expr) -> Expr:
-    return (a + b - call("abs", a - b)) / 2
+def _chosen(a: Expr, b: Expr, larger: int) -> Expr:
+    """Each is weighted by 0 or 1, or by ½ where they are equal, so the other costs the result no digits."""
+    sign = larger * call("sign", a - b)
+    return (1 + sign) / 2 * a + (1 - sign) / 2 * b
 
 
 BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
     **dict.fromkeys(["pow", "power"], power),
-    **dict.fromkeys(["max", "Max", "maximum"], _larger),
-    **dict.fromkeys(["min", "Min", "minimum"], _smaller),
+    **dict.fromkeys(["max", "Max", "maximum"], partial(_chosen, larger=1)),
+    **dict.fromkeys(["min", "Min", "minimum"], partial(_chosen, larger=-1)),
 }
 
 

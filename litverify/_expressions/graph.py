@@ -11,7 +11,7 @@ import operator
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -270,10 +270,14 @@ def _exp(a: Expr) -> Expr:
     return call("exp", a)
 
 
-def _erf(x: Any) -> Any:
-    from scipy.special import erf
+def _asin(a: Expr) -> Expr:
+    return 2 * call("atan", a / (1 + (1 - a**2) ** HALF))
 
-    return erf(x)
+
+def _special(name: str, x: Any) -> Any:
+    from scipy import special
+
+    return getattr(special, name)(x)
 
 
 FUNCTIONS: Mapping[str, Function] = {
@@ -282,7 +286,7 @@ FUNCTIONS: Mapping[str, Function] = {
     "sin": Function(np.sin, lambda a: call("cos", a)),
     "cos": Function(np.cos, lambda a: -call("sin", a)),
     "atan": Function(np.arctan, lambda a: 1 / (1 + a**2)),
-    "erf": Function(_erf, lambda a: 2 * _exp(-(a**2)) / PI**HALF),
+    "erf": Function(partial(_special, "erf"), lambda a: 2 * _exp(-(a**2)) / PI**HALF),
     "abs": Function(np.abs, lambda a: call("sign", a)),
     "sign": Function(np.sign, lambda a: ZERO),
     "expm1": Function(np.expm1, _exp, lambda a: _exp(a) - 1),
@@ -291,8 +295,10 @@ FUNCTIONS: Mapping[str, Function] = {
     "sinh": Function(np.sinh, lambda a: call("cosh", a), lambda a: (_exp(a) - _exp(-a)) / 2),
     "cosh": Function(np.cosh, lambda a: call("sinh", a), lambda a: (_exp(a) + _exp(-a)) / 2),
     "tanh": Function(np.tanh, lambda a: 1 - call("tanh", a) ** 2, lambda a: 1 - 2 / (_exp(2 * a) + 1)),
-    "asin": Function(
-        np.arcsin, lambda a: (1 - a**2) ** -HALF, lambda a: 2 * call("atan", a / (1 + (1 - a**2) ** HALF))
+    "asin": Function(np.arcsin, lambda a: (1 - a**2) ** -HALF, _asin),
+    "acos": Function(np.arccos, lambda a: -((1 - a**2) ** -HALF), lambda a: PI / 2 - _asin(a)),
+    "erfc": Function(
+        partial(_special, "erfc"), lambda a: -2 * _exp(-(a**2)) / PI**HALF, lambda a: 1 - call("erf", a)
     ),
     "asinh": Function(
         np.arcsinh, lambda a: (1 + a**2) ** -HALF, lambda a: call("log", a + (1 + a**2) ** HALF)
@@ -306,7 +312,7 @@ def elementary(expr: Expr) -> Expr:
 
     def rule(item: Expr, *args: Expr) -> Expr:
         definition = FUNCTIONS[item.op].definition if item.op in FUNCTIONS else None
-        return definition(*args) if definition else node(item.op, *args, value=item.value)
+        return definition(*args) if definition else node(item.op, *args, value=item.value, data=item.data)
 
     result: Expr = expr.fold(rule)
     return result

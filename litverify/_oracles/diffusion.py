@@ -3,8 +3,9 @@
 It reads f and g in float64, and none of the solver's tables.
 """
 
+import copy
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,14 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._equation.ends import Fate
 from litverify._equation.equation import Equation
+from litverify._equation.reach import Reach, reach
+from litverify._oracles.offsets import beside
 
 _FASTEST = 1e10
 """Beyond where U moves this many times faster than in the middle, the law is taken to be in balance."""
 _DEEPEST = 640.0
+_NEAR = 2.0**-12
+"""Within this share of an end's size, or of the domain's, plain floats may lose over four digits."""
 
 
 class Rim(NamedTuple):
@@ -26,40 +31,16 @@ class Rim(NamedTuple):
     absorbs: bool
 
 
-class _Power(NamedTuple):
-    """value·(distance/anchor)^exponent."""
-
-    anchor: float
-    value: float
-    exponent: float
-
-
-def _power(function: Callable[[Array], Array], end: float, inward: float, size: float) -> _Power:
-    """What a coefficient is like nearer an end than floats can tell, or than it can be trusted not to cancel."""
-    depths = [27] if end else [27, 40, 60, 100, 200, 400, 900]
-    for depth in depths:
-        distances = 2.0 ** (math.floor(math.log2(max(abs(end), size))) - depth + np.array([0, 1, 2]))
-        values = function(end + inward * distances)
-        with np.errstate(all="ignore"):
-            first, second = np.log2(values[1:] / values[:-1])
-        if not values[0] or abs(first - second) < 3e-7:
-            break
-    simple = round(first * 600) / 600 if math.isfinite(first) else 0.0
-    exponent = simple if not abs(first - simple) > 1e-6 else first
-    return _Power(float(distances[0]), float(values[0]), exponent)
-
-
 class Diffusion:
     """D and μ at some u, a time t after the start."""
 
     def __init__(self, equation: Equation, fates: tuple[Fate, Fate], x0: float, T: float) -> None:
         self.equation, self.chart, self.fates = equation, equation.chart, fates
-        size, typical = float(self.chart.slope(np.zeros(()))), equation.span[0] + 0.37 * min(T, 1e300)
-        self._powers = {
-            side: [_power(part.frozen(typical), end, 1 - 2 * side, size) for part in (equation.f, equation.g)]
-            for side, end in enumerate(self.chart[:2])
-            if math.isfinite(end)
-        }
+        self.piece = -math.inf, math.inf
+        """Times are held within these, so that rounding cannot carry one across a jump."""
+        self.times = equation.forcing.few_times - equation.span[0] if equation.timed else np.zeros(1)
+        """Some times after the start that stand for all."""
+        self._near = {side: self._cancels_within(side) for side in (0, 1) if math.isfinite(self.chart[side])}
         start = float(self.chart.u(np.array(x0)))
         lower, upper = (self._rim(side, start, T) for side in (0, 1))
         self.rims = lower, upper
@@ -69,53 +50,116 @@ class Diffusion:
         carried = math.isinf(start) and not self.from_cut
         self.elapsed = 1 / abs(float(self(np.array([self.start]))[1][0])) if carried else 0.0
         """The time that the drift takes to carry a path from its end to `start`."""
+        self._T = T
+
+    @cached_property
+    def _reaches(self) -> list[Reach]:
+        equation = self.equation
+        times = self.times + equation.span[0]
+        return [
+            reach(equation.f, equation.g, self.chart, self.start, side, self._T, times) for side in (0, 1)
+        ]
+
+    def within(self, rarity: float) -> "Diffusion":
+        """With its rims drawn in to where paths come with a chance of exp(−rarity) at most."""
+        rims = list(self.rims)
+        for side, found in enumerate(self._reaches):
+            edge = found.edge(rarity)
+            if edge is not None and (2 * side - 1) * (rims[side].u - edge) > 0:
+                rims[side] = Rim(edge, False, False)
+        narrower = copy.copy(self)
+        narrower.rims = rims[0], rims[1]
+        return narrower
+
+    def _cancels_within(self, side: int) -> float:
+        """The distance from a finite end within which f and g need `beside`. Zero if floats serve all the way."""
+        end, inward, t = self.chart[side], 1 - 2 * side, self.equation.span[0] + self.times[:, None]
+        width = float(self.chart.slope(np.zeros(())))
+        within = min(_NEAR * max(abs(end), width), width)
+        offsets = inward * within * np.exp(-np.arange(0, _DEEPEST, 2.3))
+        with np.errstate(all="ignore"):
+            agree = [
+                np.isclose(expr(end + offsets, t), beside(expr, end, offsets, t), 1e-10, 0, equal_nan=True)
+                for expr in (self.equation.f, self.equation.g)
+            ]
+        return 0.0 if all(same.all() for same in agree) else within
 
     def __call__(self, u: Array, t: Array | float = 0.0) -> tuple[Array, Array]:
-        chart = self.chart
-        x, slope, distances = chart.x(u), chart.slope(u), chart.distances(u)
+        """By Itô's lemma, D = (g/x')²/2 and μ = f/x' − D·x''/x', where x' is dx/du."""
+        f, g = self.coefficients(u, t)
+        if self.chart.bounded:
+            bend = -np.tanh(u / 2)
+        else:
+            bend = np.full(u.shape, 1.0 - 2 * min(self._near)) if self._near else np.tanh(u)
         with np.errstate(all="ignore"):
-            exprs, t = (self.equation.f, self.equation.g), self.equation.span[0] + t
-            parts = [expr(x, t) / slope for expr in exprs]
-            for side, powers in self._powers.items():
-                for k, (anchor, value, exponent) in enumerate(powers):
-                    if (near := distances[side] < anchor).any():
-                        own = (
-                            exprs[k](np.array(chart[side] + (1 - 2 * side) * anchor), t)
-                            if exprs[k].timed
-                            else value
-                        )
-                        power = (distances[side] / anchor) ** (exponent - 1) * (distances[side] / slope)
-                        parts[k] = np.where(near, own / anchor * power, parts[k])
-            if chart.bounded:  # bend is x''/x'
-                bend = -np.tanh(u / 2)
-            else:
-                bend = np.full(u.shape, 1.0 - 2 * min(self._powers)) if self._powers else np.tanh(u)
-            D = parts[1] ** 2 / 2
-            return D, parts[0] - D * bend
+            D = g**2 / 2
+            return D, f - D * bend
+
+    def coefficients(self, u: Array, t: Array | float = 0.0) -> list[Array]:
+        """f/x' and g/x'."""
+        chart, exprs = self.chart, (self.equation.f, self.equation.g)
+        x, slope = chart.x(u), chart.slope(u)
+        now = (self.equation.span[0] + np.asarray(t)).clip(*self.piece)
+        with np.errstate(all="ignore"):
+            values = [expr(x, now) for expr in exprs]
+            for side in (side for side, within in self._near.items() if within):
+                distance = chart.distances(u)[side]
+                if (near := distance < self._near[side]).any():
+                    offsets = (1 - 2 * side) * distance
+                    precise = (beside(expr, chart[side], offsets, now) for expr in exprs)
+                    values = [np.where(near, *pair) for pair in zip(precise, values, strict=True)]
+            return [value / slope for value in values]
 
     def decay(self, side: int, u: Array, t: Array | float = 0.0) -> Array:
         """The rate in u at which a density with no flux falls outward."""
-        (below, _), (D, drift), (above, _) = (self(u + shift, t) for shift in (-0.25, 0, 0.25))
+        D, drift = self(u[..., None] + np.array([-0.25, 0, 0.25]), np.asarray(t)[..., None])
         with np.errstate(all="ignore"):
-            return np.asarray((1 - 2 * side) * (drift / D - 2 * np.log(above / below)))
+            return np.asarray(
+                (1 - 2 * side) * (drift[..., 1] / D[..., 1] - 2 * np.log(D[..., 2] / D[..., 0]))
+            )
+
+    def leak(self, side: int, t: Array | float) -> Array:
+        """At a cut that does not absorb: the density, over all the mass beyond it.
+
+        With no flux, the mass up to x is p·g²/2f if the end is sticky, where p is the density.
+        """
+        u = np.full(np.shape(t), self.rims[side].u)
+        if self.fates[side] != "sticky":
+            return self.decay(side, u, t)
+        f, g = self.coefficients(u, t)
+        return np.asarray(2 * np.abs(f) / g**2)
+
+    def on_the_end(self, side: int, t: float) -> float:
+        """The share of that mass which is on the end itself: exp(−∫2f/g²), from the end to the cut."""
+        if self.fates[side] != "sticky":
+            return 0.0
+        leak = self.leak(side, t)
+        return float(np.exp(-leak / (self.decay(side, np.array(self.rims[side].u), t) - leak)))
 
     def _rim(self, side: int, start: float, T: float) -> Rim:
         outward, absorbs = 2 * side - 1, self.fates[side] in ("absorb", "undeclared")
-        depth = np.arange(1, _DEEPEST if side in self._powers else 340)
-        t = 0.37 * min(T, 1e300)  # not the start, at which g may be zero
-        (D, drift), (middle, _) = self(outward * depth, t), self(np.zeros(1), t)
+        depth = np.arange(1, _DEEPEST if side in self._near else 340)
+        t = self.times[:, None]
+        u = outward * depth + 0 * t
+        (D, drift), (middle, _) = self(u, t), self(0 * t, t)
         with np.errstate(all="ignore"):
-            speed, decay = np.maximum(D, np.abs(drift)), self.decay(side, outward * depth, t)
-            usable = np.cumprod((speed < 1e200) & (D > 1e-280)).astype(bool)
-            settled = np.append(np.abs(np.diff(decay)) < 1e-5 * decay[1:], False)
-        far = (speed > _FASTEST * max(1 / T, middle[0])) & (depth > 11) & usable
+            speed, decay = np.maximum(D, np.abs(drift)), self.decay(side, u, t)
+            usable = np.cumprod(((speed < 1e200) & (D > 1e-280) & (speed < 1e200 * D)).all(axis=0)).astype(
+                bool
+            )
+            steady = np.abs(np.diff(decay)) < 1e-5 * np.abs(decay[:, 1:]) + 1e-12
+            settled = np.append((steady & (decay[:, 1:] > -1e-12)).all(axis=0), False)
+            pace = (speed / np.maximum(1 / T, middle)).min(axis=0)
+        far = (pace > _FASTEST) & (depth > 11) & usable
         if math.isfinite(start):
             far &= depth > outward * start + 7
+        if self.fates[side] == "sticky":  # its condition at a cut is exact, settled or not
+            settled |= depth == depth[usable].max(initial=0)
         cuts = depth[far & (settled | absorbs)] if self.fates[side] != "undecided" else depth[:0]
         if (
             not cuts.size and math.isinf(start) and start * outward > 0
         ):  # a strong drift takes paths off the end
-            quick = (speed > _FASTEST**0.5 * max(1 / T, middle[0])) & (depth > 5)
+            quick = (pace > _FASTEST**0.5) & (depth > 5)
             return Rim(outward * float(depth[np.argmax(quick | ~usable)] + 1), False, False)
         if cuts.size:
             return Rim(outward * float(cuts[0]), True, absorbs)

@@ -11,12 +11,20 @@ from scipy.special import ndtr
 
 from litverify._base.errors import LimitError
 from litverify._base.inputs import Array
+from litverify._equation.reach import RAREST
 from litverify._oracles import radau
+from litverify._oracles.absorption import History
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.elements import WEIGHTS, Distribution, halved, nodes, unresolved
 
 _WIDEST, _MOST_ELEMENTS, _MOST_WORK = 4.0, 3000, 600_000
 """The work is counted in steps of an element."""
+_RELATIVE = 1e-4
+"""Where a tail is to keep its relative precision, its errors count as if its mass were this."""
+_PATIENCE = 6
+"""After this many refinements of one step in a row, it is the step's length that spoils it."""
+_AT_THE_END = 30
+"""The absorbed mass is read between the steps too, where its error is this many times that at their ends."""
 
 
 class Accuracy(NamedTuple):
@@ -26,9 +34,14 @@ class Accuracy(NamedTuple):
     """The share of the time scale that a normal law covers."""
     weight: float
     """The most by which the far tails' errors count."""
+    rarity: float
+    """The mesh ends where paths come with a chance of exp(−rarity)."""
+    thinnest: float = 1.0
+    """Tails keep their relative precision down to this mass."""
 
 
-FINE, COARSE = Accuracy(2e-9, 1e-5, 1e-6, 1e30), Accuracy(4e-8, 5e-5, 2e-5, 1e22)
+FINE = Accuracy(2e-9, 1e-5, 1e-6, 1e30, RAREST)
+COARSE = Accuracy(4e-8, 5e-5, 2e-5, 1e22, 0.75 * RAREST)
 
 
 def _first(diffusion: Diffusion, T: float, share: float) -> tuple[Distribution, float]:
@@ -49,19 +62,26 @@ class _Forward:
         self.t += diffusion.elapsed
         forcing = diffusion.equation.forcing if diffusion.equation.timed else None
         self._stops = np.append(forcing.breaks - forcing.start if forcing else [], T)
+        self._starts, self._absorbed = [self.t], list[Array]()
+        self._refinements, self._accepted = 0, self.law
         self._longest = 8 * forcing.gentle if forcing else math.inf
 
-    def run(self) -> Distribution:
+    def run(self) -> tuple[Distribution, History]:
+        t0 = self.diffusion.equation.span[0]
         while self.t < self.T:
             self.work += self.law.edges.size + 20
             if self.work > _MOST_WORK or self.law.edges.size > _MOST_ELEMENTS:
                 raise LimitError(
-                    f"The law has not converged: by t = {self.t:.3g} of T={self.T:g} it has taken all the work that is "
-                    "allowed. Use a shorter time, or sample it with ensemble."
+                    f"The law has not converged: by t = {t0 + self.t:.6g} of T={t0 + self.T:g} it has taken all the "
+                    "work that is allowed. Use a shorter time, or sample it with ensemble."
                 )
-            self.stop, h = float(self._stops[self._stops > self.t][0]), min(self.h, self._longest)
+            self.stop = float(self._stops[self._stops > self.t][0])
+            last = float(self._stops[self._stops <= self.t].max(initial=0))
+            slack = 8 * math.ulp(abs(t0) + self.T)
+            self.diffusion.piece = t0 + last + slack, t0 + self.stop - slack
+            h = min(self.h, self._longest)
             self._attempt(self.stop - self.t if self.t + 1.1 * h > self.stop else h)
-        return self.law
+        return self.law, History(np.array(self._starts), np.array(self._absorbed))
 
     def _attempt(self, h: float) -> None:
         old = self.law
@@ -71,7 +91,12 @@ class _Forward:
             self.h = h / 3
             return
         weight, allowed = self._allowed(found.law, h)
-        excess = float((found.rough * weight).max()) / self.accuracy.time
+        absorbing = [
+            rim.absorbs and radau.at_cut(self.diffusion, old, k) for k, rim in enumerate(self.diffusion.rims)
+        ]
+        absorbed = found.beyond * absorbing
+        error = max((found.rough * weight).max(), _AT_THE_END * np.abs(absorbed[-1]).max())
+        excess = float(error) / self.accuracy.time
         self.h = h * min(max(0.8 * (excess + 1e-30) ** (-1 / radau.STAGES), 0.2), 6)
         errors = self._errors(found.law) / allowed
         small = np.abs(found.law.tail).max(axis=1) / allowed
@@ -83,11 +108,17 @@ class _Forward:
         short = any(small[-side] > 10 for side in sides)
         if excess > 2 or errors.max() > 4 or short:
             self.h = min(self.h, h)
-            if excess < 1e3:  # else the step says nothing of the mesh
+            self._refinements += 1
+            if self._refinements % _PATIENCE == 0 and old.edges.size > 2 * self._accepted.edges.size:
+                self.law, self.h = self._accepted, h / 4
+            elif excess < 1e3:  # else the step says nothing of the mesh
                 self.law = old.on(self._mesh(old, errors, small, sides, coarsen=False))
         else:
             self.t = self.stop if h == self.stop - self.t else self.t + h
             self.law = found.law.on(self._mesh(found.law, errors, small, sides, coarsen=True))
+            self._refinements, self._accepted = 0, self.law
+            self._starts.append(self.t)
+            self._absorbed.append(absorbed)
 
     def _allowed(self, law: Distribution, h: float) -> tuple[Array, Array]:
         """On each element: the weight of an error, and the error that is allowed in space.
@@ -104,6 +135,9 @@ class _Forward:
             float(np.vdot(masses, squares)), (1e-12 * mean / np.abs(x - mean).max(initial=1e-150)) ** 2
         )
         weight = 1 + np.minimum(squares.min(axis=1) / variance, self.accuracy.weight)
+        weight = np.maximum(
+            weight, _RELATIVE / np.maximum(np.abs(law.tail).max(axis=1), self.accuracy.thinnest)
+        )
         spread = float(np.vdot(masses, np.square(u - np.vdot(masses, u))))
         rate = float(self.diffusion(u.flat[[masses.argmax()]], self.t)[0][0]) / max(spread, 1e-300)
         least = 1 / min(1 + (self.t + h) * rate, 1e20)
@@ -123,7 +157,7 @@ class _Forward:
 
     def _open(self, law: Distribution, side: int) -> bool:
         """Whether the mesh can grow on this side."""
-        return bool(abs(law.origin + law.edges[-side] - self.diffusion.rims[side].u) > 1e-9)
+        return bool((2 * side - 1) * (self.diffusion.rims[side].u - law.origin - law.edges[-side]) > 1e-9)
 
     def _walled(self, law: Distribution, side: int, speed: float) -> bool:
         """Whether the drift lets nothing through the outer two elements, so that what they hold is only error."""
@@ -167,7 +201,7 @@ class _Forward:
         return new
 
 
-def forward(diffusion: Diffusion, T: float, accuracy: Accuracy) -> Distribution:
-    """The law at time T."""
+def forward(diffusion: Diffusion, T: float, accuracy: Accuracy) -> tuple[Distribution, History]:
+    """The law at time T, and what the ends have absorbed on the way."""
     with np.errstate(all="ignore"):
         return _Forward(diffusion, T, accuracy).run()

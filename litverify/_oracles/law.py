@@ -4,28 +4,30 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._base.console import for_console
-from litverify._base.errors import AssumptionError, InputError
+from litverify._base.errors import InputError, LimitError, warn
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, real, reals, shown
-from litverify._equation.assumptions import refuse
-from litverify._equation.ends import Fate, check_reached, explosions
-from litverify._equation.equation import Equation
 from litverify._equation.sde import SDE, computed, equation_of
-from litverify._oracles.diffusion import Diffusion
+from litverify._oracles.absorption import mean_time
 from litverify._oracles.figures import law_figure
-from litverify._oracles.forward import COARSE, FINE, Accuracy, forward
-from litverify._oracles.long_run import long_run
+from litverify._oracles.forward import COARSE, FINE
+from litverify._oracles.problem import Problem
 from litverify._oracles.solved import Solved
 from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured
 
-_NEGLIGIBLE, _CONVERGED = 3e-7, 1e-5
+_CONVERGED = 1e-5
+_SHARED_ERROR = 1e-7
+"""What both meshes may have wrong alike: the mass that their cuts misplace."""
+_THIN, _THINNEST = 1e-7, 1e-26
+"""In a tail with less than the first mass, the density takes a run of its own. That is right down to the second."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,11 +42,51 @@ class Law(Pictured):
     """An estimate of the largest error of the CDF."""
     _fine: Solved
     _coarse: Solved
+    _problem: Problem
 
     @property
     def absorbed(self) -> tuple[float, float]:
-        """The mass on the lower end, and on the upper."""
+        """The mass on the lower end, and on the upper. On a sticky end it is there only for now."""
         return self._fine.absorbed
+
+    def absorbed_by(self, t: ArrayLike) -> tuple[Array, Array]:
+        """The chance to be absorbed by the time t ≤ T, at the lower end and at the upper."""
+        return self._absorption(t, 0)
+
+    def hit_density(self, t: ArrayLike) -> tuple[Array, Array]:
+        """The derivative in t of `absorbed_by`."""
+        return self._absorption(t, 1)
+
+    def _absorption(self, t: ArrayLike, derivative: int) -> tuple[Array, Array]:
+        times, problem = reals("t", t), self._problem
+        if (late := times[~(times <= self.T + 4 * np.spacing(min(abs(self.T), 1e300)))]).size:
+            raise InputError(
+                f"t={shown(late.flat[0])} must be a time up to T={self.T:g}. Give law a later T."
+            )
+        absorbs = np.array([fate == "absorb" for fate in problem.fates])
+        final = np.multiply.outer(np.multiply(self.absorbed, absorbs), times >= self.t0) * (derivative == 0)
+        latest = times[np.isfinite(times)].max(initial=self.t0) - self.t0
+        if problem.starts_absorbed or not absorbs.any() or latest == 0:
+            found = final * (problem.starts_absorbed or times == math.inf)
+        else:
+            history = self._fine.history or _until(problem, 4.0 ** math.ceil(math.log(latest, 4))).history
+            assert history is not None
+            found = np.where(times == math.inf, final, history.shares(times - self.t0, derivative))
+        lower, upper = found if derivative else found.clip(0, 1)
+        return lower[()], upper[()]
+
+    @cached_property
+    def mean_hit_time(self) -> float:
+        """The mean of `hit_time` if paths run for ever, whatever T is. Infinite unless all are absorbed."""
+        problem = self._problem
+        if problem.equation.timed or problem.equation.whole or problem.doubt:
+            raise InputError(
+                "The mean time of absorption needs the long run, which this equation lacks. "
+                "Integrate t·hit_density(t) up to a T by which nearly all paths are absorbed."
+            )
+        if problem.starts_absorbed:
+            return self.t0
+        return self.t0 + mean_time(problem.diffusion(math.inf))
 
     def cdf(self, x: ArrayLike) -> Array:
         """P(X ≤ x)."""
@@ -55,12 +97,29 @@ class Law(Pictured):
         return np.where(np.isnan(points), math.nan, found)[()]
 
     def pdf(self, x: ArrayLike) -> Array:
-        """The density of what is not on an end."""
+        """The density of what is not on an end. It is 0 where the tail beyond x holds under 1e-26."""
         points, chart = reals("x", x), self._fine.chart
         inside, found = chart.contains(points), np.where(np.isnan(points), math.nan, 0)
         u = chart.u(points[inside])
-        found[inside] = self._fine.density(u).clip(0) / chart.slope(u)
+        density = self._fine.density(u)
+        if self._fine.inner and (thin := self._fine.sides(u).min(axis=0) < _THIN).any():
+            followed = self._with_tails.sides(u).min(axis=0) >= _THINNEST
+            density = np.where(
+                thin, self._with_tails.density(u) * (followed | self._fine.past_cut(u)), density
+            )
+        found[inside] = density.clip(0) / chart.slope(u)
         return found[()]
+
+    @cached_property
+    def _with_tails(self) -> Solved:
+        try:
+            return self._problem.solved(self.T - self.t0, FINE._replace(thinnest=_THINNEST))
+        except LimitError:
+            message = (
+                f"The density has not converged where a tail holds under {_THIN:g}, and may be far off there."
+            )
+            warn(message)
+            return self._fine
 
     def quantile(self, p: ArrayLike) -> Array:
         """The least x with P(X ≤ x) ≥ p."""
@@ -73,8 +132,8 @@ class Law(Pictured):
             short = np.where(shares < 0.5, below < shares, above > 1 - shares)
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         upper = (1 - shares < self.absorbed[1]) | (shares == 1)
-        found = np.where(upper, chart.b, chart.x(np.asarray(high)))
-        return np.where(shares <= self.absorbed[0], chart.a, found)[()]
+        found = np.where(upper, self.sde.domain[1], chart.x(np.asarray(high)))
+        return np.where(shares <= self.absorbed[0], self.sde.domain[0], found)[()]
 
     def expect(self, function: Callable[[Any], Any]) -> float:
         """E function(X), with the mass on the ends. The function takes an array or a float."""
@@ -87,14 +146,12 @@ class Law(Pictured):
             fine, coarse = self._fine.expect(function), self._coarse.expect(function)
             size = self._fine.expect(lambda x: np.abs(function(x)))
         if math.isnan(fine):
-            warnings.warn(
-                f"{what} is NaN, as the function is where the law has mass.", RuntimeWarning, stacklevel=3
-            )
+            warn(f"{what} is NaN, as the function is where the law has mass.")
         elif abs(fine - coarse) > 1e-3 * size + 1e-12 and math.isfinite(fine):
             message = (
                 f"{what} has not converged, as it rests on the far tails: a coarser mesh gives {coarse:.6g}."
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warn(message)
         return fine
 
     def _diverges(self, power: int) -> list[float]:
@@ -139,6 +196,7 @@ def _on_arrays(function: Callable[[Any], Any]) -> Callable[[Array], Array]:
     return values
 
 
+@watched
 def law(sde: SDE, x0: float | str, T: float | str, *, t0: float = 0.0) -> Law:
     """The law at time T of the solution from x0, by the forward equation. T=inf gives the long run."""
     equation, x0, t0 = equation_of(sde), real("x0", computed("x0", x0, sde)), real("t0", t0)
@@ -151,52 +209,19 @@ def law(sde: SDE, x0: float | str, T: float | str, *, t0: float = 0.0) -> Law:
         raise InputError(f"T={T:g} must be after t0={t0:g}.")
     if equation.timed and math.isinf(T):
         raise InputError("There is no long-run law, as the equation depends on time. Give a finite T.")
-    equation = equation.over(t0, T)
-    if equation.timed and equation.forcing.pauses:
-        raise AssumptionError("g is zero for a while, so the law is not found. Sample it, with method='em'.")
-    analysis, chart = equation.analysis, equation.chart
-    refuse(
-        analysis.obstacles,
-        "With no noise there is one path: use solve." if analysis.noiseless else "So its law is not found.",
-    )
-    refuse([breach for each in equation.analyses for breach in explosions(each)][:2], "")
-    fates = equation.fates
-    if not (chart.a < x0 < chart.b or (x0 in chart[:2] and equation.starts_on(x0))):
-        raise InputError(f"x0={shown(x0)} must lie strictly inside domain={chart}.")
-    if x0 in chart[:2] and fates[x0 == chart.b] == "absorb":
-        at_end = Solved(chart, (float(x0 == chart.a), float(x0 == chart.b)))
-        return Law(sde, x0, T, t0, 0.0, at_end, at_end)
-    doubt = 0.0
-    if "undeclared" in fates:
-        certain = math.isinf(T) or x0 in chart[:2]
-        reached = (1.0, 1.0) if certain else _solve(equation, fates, x0, T - t0, COARSE).absorbed
-        for side in (side for side in (0, 1) if fates[side] == "undeclared"):
-            doubt += reached[side]
-            if reached[side] > _NEGLIGIBLE:
-                check_reached(
-                    analysis, side, reached[side], "Paths" if certain else f"{reached[side]:.2g} of the paths"
-                )
-        fates = (
-            "reflect" if fates[0] == "undeclared" else fates[0],
-            "reflect" if fates[1] == "undeclared" else fates[1],
-        )
-    fine, coarse = (_solve(equation, fates, x0, T - t0, accuracy) for accuracy in (FINE, COARSE))
-    u = fine.inner.u if fine.inner else np.zeros(1)
-    error = float(np.abs(fine.sides(u) - coarse.sides(u)).max()) + fine.lost + 1e-7
+    problem = Problem.checked(equation.over(t0, T), x0, T - t0)
+    fine, coarse = (problem.solved(T - t0, accuracy) for accuracy in (FINE, COARSE))
+    error = 0.0 if problem.starts_absorbed else fine.gap(coarse) + fine.lost + _SHARED_ERROR
     if not error < _CONVERGED:
         cause = (
             "its mass goes further than floats can follow" if fine.lost > error / 2 else "two meshes disagree"
         )
         message = f"The law has not converged: {cause}, so its CDF may be off by {error:.1g}."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return Law(sde, x0, T, t0, error + doubt, fine, coarse)
+        warn(message)
+    return Law(sde, x0, T, t0, error + problem.doubt, fine, coarse, problem)
 
 
-def _solve(equation: Equation, fates: tuple[Fate, Fate], x0: float, T: float, accuracy: Accuracy) -> Solved:
-    diffusion = Diffusion(equation, fates, x0, T)
-    found = forward(diffusion, T, accuracy) if math.isfinite(T) else long_run(diffusion, accuracy.space / 10)
-    return (
-        Solved(equation.chart, (1 - found, found))
-        if isinstance(found, float)
-        else Solved.of(diffusion, found, T)
-    )
+@lru_cache(maxsize=8)
+def _until(problem: Problem, T: float) -> Solved:
+    """For the times of absorption in a long run, which takes no steps of its own."""
+    return problem.solved(T, FINE)

@@ -12,6 +12,8 @@ from litverify._oracles.elements import INTEGRAL, WEIGHTS, Distribution, halved,
 from litverify._transform.chart import number
 
 _MOST_ELEMENTS = 20_000
+FLAT = 1e-7
+"""A density that falls at a lower rate than this does not fall."""
 
 
 def _logarithms(diffusion: Diffusion, edges: Array, origin: float) -> tuple[Array, Array, Array]:
@@ -23,9 +25,21 @@ def _logarithms(diffusion: Diffusion, edges: Array, origin: float) -> tuple[Arra
     return -potential, potential - np.log(D), unresolved(drift / D * half)
 
 
-def _decay(edges: Array, logarithm: Array, side: int) -> float:
-    """The rate at which a density falls outward, at the rim."""
-    return float((logarithm[-side, side - 1] - logarithm[-side, -side]) / np.diff(edges)[-side])
+def _decays(diffusion: Diffusion) -> tuple[Array, Array]:
+    """The rates at which the scale density and the speed density fall outward, at each rim."""
+    u = np.array([rim.u for rim in diffusion.rims])
+    D, drift = diffusion(u)
+    return np.array([-1, 1]) * drift / D, np.array([diffusion.decay(side, u)[side] for side in (0, 1)])
+
+
+def drawing_ends(diffusion: Diffusion) -> list[bool]:
+    """For each end, whether some paths end on it or tend to it."""
+    with np.errstate(all="ignore"):
+        rates = _decays(diffusion)[0]
+    return [
+        fate == "absorb" or (fate not in ("reflect", "sticky") and bool(rate > FLAT))
+        for rate, fate in zip(rates, diffusion.fates, strict=True)
+    ]
 
 
 def _resolved(
@@ -58,10 +72,10 @@ def _resolved(
     )
 
 
-def _total(edges: Array, logarithm: Array, part: slice, sides: list[int]) -> float:
-    """The logarithm of a density's integral over some elements, and over what lies beyond the rims on `sides`."""
+def _total(edges: Array, logarithm: Array, part: slice, rates: dict[int, float]) -> float:
+    """The logarithm of a density's integral over some elements, and beyond each rim at which it has a rate."""
     terms = (logarithm + np.log(WEIGHTS * np.diff(edges)[:, None] / 2))[part]
-    tails = [logarithm[-side, -side] - math.log(_decay(edges, logarithm, side)) for side in sides]
+    tails = [logarithm[-side, -side] - math.log(rate) for side, rate in rates.items()]
     return float(logsumexp([*terms.ravel(), *tails]))
 
 
@@ -72,25 +86,22 @@ def long_run(diffusion: Diffusion, tolerance: float) -> Distribution | float:
         [*np.arange(low, high, 4), *np.arange(-12, 12, 0.5).clip(low, high), high, diffusion.start]
     )
     with np.errstate(all="ignore"):
-        scale, speed, _ = _logarithms(diffusion, edges, diffusion.start)
-        draws = [
-            fate == "absorb" or (fate != "reflect" and _decay(edges, scale, side) > 1e-7)
-            for side, fate in enumerate(diffusion.fates)
-        ]
+        speed, draws = _decays(diffusion)[1], drawing_ends(diffusion)
         if any(draws):
             return _upper_share(diffusion, edges, draws, tolerance)
         for side in (0, 1):
-            if not _decay(edges, speed, side) > 1e-7:
+            if not speed[side] > FLAT:
                 raise AssumptionError(
                     "There is no long-run law: paths always come back, but spend ever more of their time toward "
                     f"x={number(diffusion.chart[side])}. Give a finite T."
                 )
-        edges, speed = _resolved(diffusion, edges, 1, tolerance, None)
-        density = np.exp(speed - _total(edges, speed, slice(None), [0, 1]))
+        rates = [float(diffusion.leak(side, 0.0)) for side in (0, 1)]
+        edges, logarithm = _resolved(diffusion, edges, 1, tolerance, None)
+        density = np.exp(logarithm - _total(edges, logarithm, slice(None), dict(enumerate(rates))))
     half = np.diff(edges)[:, None] / 2
     rising, falling = density * half @ INTEGRAL.T, (density[:, ::-1] * half @ INTEGRAL.T)[:, ::-1]
-    below = density[0, 0] / _decay(edges, speed, 0) + np.append(0, rising[:-1, -1].cumsum())
-    above = density[-1, -1] / _decay(edges, speed, 1) + np.append(falling[:0:-1, 0].cumsum()[::-1], 0)
+    below = density[0, 0] / rates[0] + np.append(0, rising[:-1, -1].cumsum())
+    above = density[-1, -1] / rates[1] + np.append(falling[:0:-1, 0].cumsum()[::-1], 0)
     return Distribution(0.0, edges, np.array([below[:, None] + rising, -above[:, None] - falling]))
 
 
@@ -99,7 +110,9 @@ def _upper_share(diffusion: Diffusion, edges: Array, draws: list[bool], toleranc
     if all(draws):
         edges, scale = _resolved(diffusion, edges, 0, tolerance, diffusion.start)
         first = int(np.searchsorted(edges, diffusion.start))
-        below, above = _total(edges, scale, slice(first), [0]), _total(edges, scale, slice(first, None), [1])
+        lower, upper = _decays(diffusion)[0]
+        below = _total(edges, scale, slice(first), {0: lower})
+        above = _total(edges, scale, slice(first, None), {1: upper})
         share = float(np.exp(below - np.logaddexp(below, above)))
     for end, chance in zip(diffusion.chart[:2], (1 - share, share), strict=True):
         if math.isinf(end) and chance > 1e-9:

@@ -31,6 +31,8 @@ class Step(NamedTuple):
     law: Distribution
     rough: Array
     """On each element, the highest Legendre coefficient of F over the step."""
+    beyond: Array
+    """Shaped (STAGES + 1, 2): the Legendre coefficients over the step of the mass below the mesh, and above."""
 
 
 def _joined(local: Array) -> Array:
@@ -45,10 +47,8 @@ def step(
     diffusion: Diffusion, law: Distribution, t: float, h: float, speed: float, allowed: Array
 ) -> Step | None:
     """None if the stages do not converge to the error that is `allowed` on each element."""
-    half, times = (
-        np.diff(law.edges)[:, None] / 2,
-        _TIMES * (1 - 1e-12) if speed or diffusion.equation.timed else _TIMES[3:4],
-    )
+    half = np.diff(law.edges)[:, None] / 2
+    times = _TIMES if speed or diffusion.equation.timed else _TIMES[3:4]
     D, drift = diffusion(law.u + speed * h * times[:, None, None], t + h * times[:, None, None])
     drift, places = drift - speed, np.arange(len(half))[:, None] * DEGREE + np.arange(DEGREE + 1)
     mass, hold = np.tile(_joined(WEIGHTS * half), (len(times), 1)), np.zeros((2, len(times)))
@@ -59,7 +59,7 @@ def step(
         elif rim.absorbs:
             mass[:, -side] += own / np.abs(flow)
         else:
-            hold[side] = own * diffusion.decay(side, np.full(len(times), rim.u), t + h * times)
+            hold[side] = own * diffusion.leak(side, t + h * times)
 
     middle = len(times) // 2
     local = ((D[middle] / half) @ _STIFFNESS).reshape(-1, DEGREE + 1, DEGREE + 1)
@@ -90,7 +90,10 @@ def step(
             break
         if (_own(law, update[-1][:, places]) < allowed).all():
             new = Distribution(law.origin + speed * h, law.edges, law.values + change[-1][:, places])
-            return Step(new, _own(new, np.tensordot(_TO_LEGENDRE[-1, 1:], change, 1)[:, places]))
+            series = np.tensordot(_TO_LEGENDRE[:, 1:], change, 1)
+            beyond = np.column_stack([series[:, 0, 0], -series[:, 1, -1]])
+            beyond[0] += law.beyond
+            return Step(new, _own(new, series[-1][:, places]), beyond)
     return None
 
 

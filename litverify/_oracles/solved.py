@@ -9,6 +9,7 @@ from scipy.special import roots_laguerre
 
 from litverify._base.inputs import Array
 from litverify._oracles import radau
+from litverify._oracles.absorption import History
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.elements import NODES, WEIGHTS, Distribution, interpolate
 from litverify._transform.chart import Chart
@@ -25,16 +26,23 @@ class Solved:
     rates: tuple[float, float] = (1.0, 1.0)
     lost: float = 0.0
     """The mass that has gone further than floats can follow."""
+    history: History | None = None
+    """For a finite time."""
 
     @classmethod
-    def of(cls, diffusion: Diffusion, inner: Distribution, T: float) -> "Solved":
+    def of(
+        cls, diffusion: Diffusion, T: float, inner: Distribution, history: History | None = None
+    ) -> "Solved":
         absorbed, tails, rates, lost = [0.0, 0.0], [0.0, 0.0], [1.0, 1.0], 0.0
+        now = T if math.isfinite(T) else 0.0
         for side, (rim, mass) in enumerate(zip(diffusion.rims, inner.beyond, strict=True)):
-            rate = float(diffusion.decay(side, np.array([rim.u]), T)[0])
+            rate = float(diffusion.decay(side, np.array(rim.u), now))
             if radau.at_cut(diffusion, inner, side) and rim.absorbs:
                 absorbed[side] = min(max(mass, 0), 1)
             elif (radau.at_cut(diffusion, inner, side) or math.isinf(T)) and rate > 0:
-                tails[side], rates[side] = max(mass, 0), rate
+                tails[side] = max(mass, 0) * (1 - diffusion.on_the_end(side, now))
+                absorbed[side] = max(mass, 0) - tails[side]
+                rates[side] = rate
             elif abs(inner.u[-side, -side] - rim.u) < 1e-6:
                 lost += float(np.abs(inner.tail[-side]).max())
         return cls(
@@ -44,6 +52,7 @@ class Solved:
             (tails[0], tails[1]),
             (rates[0], rates[1]),
             lost,
+            history,
         )
 
     def _outside(self, u: Array) -> Array:
@@ -60,9 +69,22 @@ class Solved:
             return np.multiply.outer(self.absorbed, np.ones(u.shape))
         (lower, upper), values = self._outside(u), interpolate(*self.inner[1:], u - self.inner.origin)
         shift = (lower - self.tails[0]) - (upper - self.tails[1])
-        below = np.where(lower < self.tails[0], lower, values[0] + shift)
-        above = np.where(upper < self.tails[1], upper, -values[1] - shift)
+        below = np.where(lower < self.tails[0], lower + self.absorbed[0], values[0] + shift)
+        above = np.where(upper < self.tails[1], upper + self.absorbed[1], -values[1] - shift)
         return np.array([below, above]).clip(np.reshape(self.absorbed, (2, *[1] * u.ndim)), 1)
+
+    def gap(self, other: "Solved") -> float:
+        """The largest between their CDFs, of x and of the time of absorption."""
+        u = self.inner.u if self.inner else np.zeros(1)
+        gaps = [np.abs(self.sides(u) - other.sides(u)).max()]
+        if self.history and other.history:
+            t = (self.history.edges[1:] + 2 * self.history.edges[:-1]) / 3
+            gaps.append(np.abs(self.history.shares(t) - other.history.shares(t)).max())
+        return float(np.max(gaps))
+
+    def past_cut(self, u: Array) -> Array:
+        """Whether u lies in a tail that is known beyond the mesh."""
+        return np.asarray((self._outside(u) < np.reshape(self.tails, (2, 1))).any(axis=0))
 
     def density(self, u: Array) -> Array:
         """In u."""

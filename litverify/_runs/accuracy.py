@@ -6,20 +6,25 @@ below the noise's finest, so the error of the integrals counts too.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from litverify._base.errors import LimitError
+from litverify._base.errors import LimitError, warn
 from litverify._base.inputs import Array
 from litverify._noise.brownian import stream_of
 from litverify._noise.source import Track, no_tick
 from litverify._runs import pilot
-from litverify._runs.problem import Batch, Pieces, Problem
+from litverify._runs.problem import Batch, Pieces, Problem, starts
 from litverify._schemes.methods import ADAPTIVE, DEFAULT, checked, suited
 
 _TIMES = 512
 """The most times at which the pilot's paths are compared."""
 _MAX_STEPS = 10**7
+_WORK, _TRIALS = 4e6, 1024
+"""The path-steps that an estimate may take, which is about a second; and the most trial paths."""
+_HANDFUL, _RULING = 5, 0.8
+"""If so few paths make a larger share of the mean square, it has a sampling error of over 35%."""
 
 
 def strong_error(problem: Problem) -> float | None:
@@ -28,18 +33,38 @@ def strong_error(problem: Problem) -> float | None:
         return None
     if pilot.survey(problem.equation, problem.x0, problem.grid.span).beside:
         return None
-    return _measured(problem)[0]
+    own = min(problem.paths, int(_WORK / problem.grid.total))
+    found = _measured(problem, own if own > _TRIALS else None)
+    if found.worst > _RULING:
+        warn(
+            f"Rare paths rule the error: {_HANDFUL} of {found.paths:,} make {found.worst:.0%} of its mean square, so other "
+            f"paths may give several times as much. Half of the paths are within {found.median:.1g}."
+        )
+    return found.error
 
 
-def _measured(problem: Problem) -> tuple[float, float, float]:
-    """The error, an upper bound two standard errors above it, and the size of the paths."""
-    paths, grid = int(min(max(4e6 / problem.grid.total, 128), 1024)), problem.grid
+class _Estimate(NamedTuple):
+    error: float
+    bound: float
+    """Two standard errors above it."""
+    size: float
+    """Of the paths."""
+    paths: int
+    median: float
+    worst: float = 0.0
+    """The share of the mean square that the worst few paths make."""
+
+
+def _measured(problem: Problem, own: int | None = None) -> _Estimate:
+    """On trial paths, which do not depend on the run's seed; or on its `own` first paths."""
+    paths, grid = own or int(min(max(_WORK / problem.grid.total, 128), _TRIALS)), problem.grid
+    seed, x0 = (problem.seed, starts(problem.x0, range(own))) if own else (0, pilot.sample(problem.x0, paths))
     if grid.times is None:
         grid = replace(grid, every=grid.every * -(-grid.saved // _TIMES))
     given = problem.given
     if given is not None:
-        given = None if isinstance(given, Pieces) else replace(given, paths=paths, seed=0)
-    trial = replace(problem, x0=pilot.sample(problem.x0, paths), grid=grid, paths=paths, seed=0, given=given)
+        given = None if isinstance(given, Pieces) else replace(given, paths=paths, seed=seed)
+    trial = replace(problem, x0=x0, grid=grid, paths=paths, seed=seed, given=given)
     pieces = trial.record.pieces if isinstance(trial.record, Pieces) else [trial.record]
     best = next(method for method in ADAPTIVE if method.order >= max(problem.method.order or 0, 2))
     batch, finest = trial.batch(range(paths)), [piece.T / piece.steps for piece in pieces]
@@ -65,11 +90,13 @@ def _measured(problem: Problem) -> tuple[float, float, float]:
         gaps = np.nan_to_num(np.abs(x - exact).max(axis=0), nan=math.inf, posinf=math.inf)
         top, size = float(gaps.max()), float(np.median(np.abs(exact).max(axis=0)))
         if not 0 < top < math.inf:
-            return top, top, size
+            return _Estimate(top, top, size, paths, top)
     # The shorter steps keep up to an eighth of the error.
     squares, scale = (gaps / top) ** 2, top * 8 / 7
     mean, doubt = float(squares.mean()), float(squares.std()) / math.sqrt(paths)
-    return scale * math.sqrt(mean), scale * math.sqrt(mean + 2 * doubt), size
+    worst = float(np.sort(squares)[-_HANDFUL:].sum() / squares.sum()) if top > 1e-10 * size else 0.0  # rounding rules nothing
+    error, bound = scale * math.sqrt(mean), scale * math.sqrt(mean + 2 * doubt)
+    return _Estimate(error, bound, size, paths, float(np.median(gaps)), worst)
 
 
 def _saved(batch: Batch) -> Array:
@@ -87,7 +114,7 @@ def steps_for_tolerance(problem: Problem, tol: float) -> int:
     steps, order = max(steps, math.ceil(2 * grid.span * method.stiffness(equation))), method.order or 1
     for _ in range(24):
         prepared = method.prepared(equation, x0[:1], 1, grid.span, steps)
-        _, bound, size = _measured(replace(problem, method=prepared, grid=replace(grid, steps=steps)))
+        _, bound, size, *_ = _measured(replace(problem, method=prepared, grid=replace(grid, steps=steps)))
         if bound <= 0.9 * tol:
             return steps
         if tol < 1e-13 * size or equation.analysis.noiseless:

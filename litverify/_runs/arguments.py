@@ -1,16 +1,16 @@
 """The arguments that `solve` and `ensemble` share, checked and completed."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from litverify._base.errors import InputError
-from litverify._base.inputs import positive, shown, whole
+from litverify._base.errors import InputError, warn
+from litverify._base.inputs import positive, reals, shown, whole
 from litverify._equation.ends import check_reached
+from litverify._equation.far_trouble import clear_of_trouble, is_new_end, refuse_passing
 from litverify._equation.sde import equation_of
 from litverify._noise.brownian import MAX_STEPS, Brownian, check_seed, stream_of
 from litverify._noise.given import Given
@@ -18,7 +18,7 @@ from litverify._runs import pilot
 from litverify._runs.accuracy import steps_for_tolerance
 from litverify._runs.grid import Grid
 from litverify._runs.problem import Pieces, Problem, check_start
-from litverify._schemes.scheme import choose
+from litverify._schemes.scheme import choose, method_of
 
 
 def problem_of(
@@ -48,6 +48,8 @@ def problem_of(
         steps = source.steps
     if steps is not None:
         grid = replace(grid, steps=whole("steps", steps, most=MAX_STEPS))
+    if method is None or method_of(method).halves:
+        equation = clear_of_trouble(equation, reals("x0", x0), grid.span)
     x0, paths = check_start(equation, x0, paths, source.paths if source else 1, on_end=True)
     chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
     if equation.timed and not isinstance(source, Brownian | Given):
@@ -77,6 +79,8 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
     halvings, refinable = np.zeros(1), not any(isinstance(noise, Given) for noise in problem.noises)
     if method.halves and refinable:
         _, halvings, _, hits, _ = pilot.survey(*setting)
+        for side in (side for side in (0, 1) if hits[side] and is_new_end(problem.equation, side)):
+            refuse_passing(problem.equation, side, f"{hits[side]} of {pilot.PATHS} trial paths")
         for side in np.flatnonzero((hits >= 4) & ~problem.absorbing) if problem.paths >= 1000 else ():
             check_reached(
                 problem.equation.analysis, int(side), 1, f"{hits[side]} of {pilot.PATHS} trial paths"
@@ -91,7 +95,7 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
         message = (
             f"{method.name} takes no notice of ends={problem.equation.declared}. The default method does."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message)
     pilot.check_cost(halvings, grid.total, problem.paths)
     allowance = max(2**17, 8 * float(np.quantile(halvings, 0.97)))
     return replace(problem, method=method.allowing(allowance)), max(grid.total, int(halvings.mean()))

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -14,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.compiled import kernel
 from litverify._base.console import for_console
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, warn
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, check_size, reals, shown, whole
 from litverify._equation.sde import SDE, computed
 from litverify._noise.brownian import Brownian
@@ -100,7 +100,7 @@ class _Tally(NamedTuple):
     counts: Any
     unmet: Array
     hits: Any
-    """Shaped (2, times): the paths that have `hits` by each."""
+    """Shaped (2, times + 1): the paths that have `hits` by each saved time, and at all."""
 
     def merged(self, other: "_Tally") -> "_Tally":
         """Chan's update, which loses no digits when the variance is small."""
@@ -119,6 +119,7 @@ class _Tally(NamedTuple):
         )
 
 
+@watched
 def ensemble(
     sde: SDE,
     x0: ArrayLike,
@@ -168,11 +169,13 @@ def ensemble(
             _tally,
             [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)],
             inner,
-            problem.grid.t - problem.grid.t0,
+            np.append(problem.grid.t - problem.grid.t0, 2 * problem.grid.span),
         )
 
-    legs = [(leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
-    about = repr((sde, problem.method.name, problem.noises, legs, bins, problem.x0.tobytes()))
+    legs = [(leg.T, leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
+    about = repr(
+        (problem.equation.identity, problem.method, problem.noises, legs, bins, problem.x0.tobytes())
+    )
     parts = workers.resumed(about, cuts, task, problem.grid.total, problem.method.compiled)
     total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
     least, most = total.least[:, None], total.most[:, None]
@@ -187,7 +190,7 @@ def ensemble(
         edges,
         total.counts,
         *run,
-        total.hits * problem.absorbing[:, None] / problem.paths,
+        total.hits[:, :-1] * problem.absorbing[:, None] / problem.paths,
     )
     problem.check_reached(total.hits[:, -1])
     problem.warn_if_unmet(total.unmet)
@@ -195,9 +198,9 @@ def ensemble(
         message = (
             f"{found.method} reached inf or NaN on {lost} of {found.paths} paths, so the moments are lost."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warn(message)
     elif np.abs(found.edges).max() > 1e150:
-        warnings.warn("Paths pass 1e150, so the moments may have overflowed.", RuntimeWarning, stacklevel=2)
+        warn("Paths pass 1e150, so the moments may have overflowed.")
     return found
 
 

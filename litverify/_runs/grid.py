@@ -141,9 +141,11 @@ class Grid:
             on_grid = np.abs(places - saved).max() <= self.rounding / self.span * steps
             if on_grid and np.diff(saved, prepend=0).all():
                 return [Leg(self.span, steps, saved)]
-        lengths = np.diff(self.t)
+        beyond = self.T - self.times[-1] > self.rounding  # paths go on to T, as they may yet be absorbed
+        lengths = np.diff(np.append(self.t, self.T) if beyond else self.t)
         counts = np.ceil((lengths - self.rounding) / self.span * self.steps).clip(1).astype(np.intp)
-        return [Leg(float(T), int(count), count[None]) for T, count in zip(lengths, counts[:], strict=True)]
+        legs = [Leg(float(T), int(count), count[None]) for T, count in zip(lengths, counts, strict=True)]
+        return [*legs[:-1], legs[-1]._replace(saved=counts[:0])] if beyond else legs
 
     @property
     def total(self) -> int:

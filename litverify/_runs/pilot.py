@@ -4,14 +4,13 @@ The pilot has a seed and a size of its own, so nothing that follows from it depe
 """
 
 import math
-import warnings
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._base.errors import AssumptionError, InputError, LimitError
+from litverify._base.errors import AssumptionError, InputError, LimitError, warn
 from litverify._base.inputs import Array, rounded
 from litverify._equation.equation import Equation
 from litverify._noise.source import Track
@@ -108,7 +107,7 @@ def check_forcing(method: Method, equation: Equation, x0: Array, T: float, steps
             f"{method.name}: {steps:,} steps are too long for the way in which f and g change with time. Use "
             f"steps={int(rounded(needed))}, or the default method with a seed."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(message)
 
 
 def _lifetime(absorbed: Array, t: float) -> float:
@@ -184,7 +183,7 @@ def check_length(method: Method, equation: Equation, x0: Array, T: float, steps:
             f"{method.name}: {steps:,} steps are too long for this equation, so the paths and their law may be "
             f"far off. Use steps={int(rounded(needed))}{advice}."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(message)
 
 
 def check_cost(halvings: Array, steps: int, paths: int) -> None:
@@ -198,7 +197,7 @@ def check_cost(halvings: Array, steps: int, paths: int) -> None:
             f"shorter time or fewer paths or, to pay the cost, steps={enough} with save_every={enough // steps or 1}."
         )
     if seconds > MAX_SECONDS:
-        warnings.warn(f"This run will take {_duration(seconds)}.", RuntimeWarning, stacklevel=4)
+        warn(f"This run will take {_duration(seconds)}.")
 
 
 def _duration(seconds: float) -> str:

@@ -1,6 +1,5 @@
 """One method on one equation, grid and set of paths, and the batches that workers take of it."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, warn
 from litverify._base.inputs import Array, Indices, reals, rounded, shown, whole
 from litverify._equation.ends import check_reached
 from litverify._equation.equation import Equation
+from litverify._equation.far_trouble import is_new_end, refuse_passing
 from litverify._noise.brownian import MAX_PATHS, Brownian, stream_of
 from litverify._noise.given import Given
 from litverify._noise.source import Noise, Tick, Track
@@ -103,8 +103,10 @@ class Problem:
 
     @property
     def stored(self) -> int:
-        """How many of `Values` its solution has. With no noise there is no transform."""
-        return 1 if self.method.stored > 1 and self.equation.analysis.noiseless else self.method.stored
+        """How many of `Values` its solution has. There is no Φ with no noise, or with trouble in the domain."""
+        if self.method.stored > 1 and (self.equation.analysis.noiseless or self.equation.whole):
+            return 1
+        return self.method.stored
 
     def batch(self, paths: range) -> "Batch":
         legs = [
@@ -127,10 +129,11 @@ class Problem:
     def check_reached(self, counts: Any) -> None:
         """`counts` paths have `hits` at each end, which matters where that is undeclared."""
         for side, count in enumerate(counts):
+            how_many = f"{count:,} of {self.paths:,} paths"
+            if count and is_new_end(self.equation, side):
+                refuse_passing(self.equation, side, how_many)
             if count and not self.absorbing[side]:
-                check_reached(
-                    self.equation.analysis, side, count / self.paths, f"{count:,} of {self.paths:,} paths"
-                )
+                check_reached(self.equation.analysis, side, count / self.paths, how_many)
 
     def warn_if_unmet(self, unmet: Array) -> None:
         """Say when enough paths ran out of halvings to move the law by more than is promised."""
@@ -141,7 +144,7 @@ class Problem:
                 f"step, and took implicit ones or none, so their law may be off. "
                 f"To pay for them, use steps={steps:.0f}."
             )
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warn(message)
 
 
 @dataclass

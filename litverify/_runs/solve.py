@@ -1,7 +1,6 @@
 """`solve`, and the paths that it returns."""
 
 import sys
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -12,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from litverify._base.console import for_console
+from litverify._base.errors import warn
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, check_size
 from litverify._equation.sde import SDE, computed, equation_of
 from litverify._noise.brownian import Brownian
@@ -36,7 +37,7 @@ class Solution(Pictured):
     t: Array
     x: Array
     y: Array | None
-    """Φ(x), which holds the state when x has rounded to an end. None for a method that uses no transform."""
+    """Φ(x), which holds the state when x has rounded to an end. None if the method or the equation has no transform."""
     method: str
     noise: Any
     """The `Brownian` that was used, or the integrals that were passed in."""
@@ -75,9 +76,13 @@ class Solution(Pictured):
         plain = self.x - a, b - self.x
         if self.y is None or self._hits is not None:
             return plain
-        exact = (
-            self.sde.distance(self.y) if self._u is None else equation_of(self.sde).chart.distances(self._u)
+        equation = self._problem.equation if self._problem else equation_of(self.sde)
+        u = (
+            equation.u(self.y.ravel() / equation.y_scale).reshape(self.y.shape)
+            if self._u is None
+            else self._u
         )
+        exact = equation.chart.distances(u)
         given = np.isinf(self.y) | (np.arange(self.t.size) == 0)
         return np.where(given, plain[0], exact[0]), np.where(given, plain[1], exact[1])
 
@@ -90,6 +95,7 @@ class Solution(Pictured):
         return f"<Solution of {self.sde.name} by {self.method}: {paths} paths at {times} times, seed={self.seed}>"
 
 
+@watched
 def solve(
     sde: SDE,
     x0: ArrayLike,
@@ -151,6 +157,8 @@ def solve(
     problem.check_reached(np.isfinite(hits).sum(axis=1))
     problem.warn_if_unmet(np.concatenate(unmet))
     x, y, u = Values(*(array.T for array in out))
+    if y is not None and problem.equation.y_scale != 1:
+        y *= problem.equation.y_scale
     _warn_if_lost(x[:, -1], problem.method.name)
     kept = problem if problem.method.built_in else None  # a function may not pickle
     return Solution(
@@ -183,7 +191,7 @@ def _warn_if_lost(x: Array, method: str) -> None:
         message = (
             f"{method} reached inf or NaN on {lost} of {x.size} paths. Use more steps, or the default method."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message)
     elif lost := int(np.count_nonzero((x == sys.float_info.max) | (x == -sys.float_info.max))):
         message = f"{lost} of {x.size} paths end beyond the largest float, and x holds that float. y is still right."
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message)

@@ -156,14 +156,15 @@ def _inside(equation: Equation, ends: tuple[End, ...], x0: Array, T: float) -> A
 
 
 class HalvingSteps(TaylorSteps):
-    """`spent` counts the halvings of each path."""
+    """`spent` counts the halvings of each path. Y's clock runs at most `speed` times as fast as t."""
 
-    def __init__(self, equation: Equation, method: Adaptive, x0: Array, paths: int, T: float) -> None:
-        self.ends, chart, self.beside = (
-            reachable(equation.analysis, equation.fates),
-            equation.chart,
-            np.zeros(1, int),
-        )
+    def __init__(
+        self, equation: Equation, method: Adaptive, x0: Array, paths: int, T: float, speed: float = 1
+    ) -> None:
+        self.horizon = 4.0 ** math.ceil(math.log2(T * speed) / 2)  # so that like runs share their tables
+        self.ends = reachable(equation.analysis, equation.fates, self.horizon)
+        self.beside = np.zeros(1, int)
+        chart = equation.chart
         super().__init__(equation.transform, method.words, _inside(equation, self.ends, x0, T), paths)
         self._hits, self._elapsed = np.full((2, paths), math.inf), 0.0
         for end in self.ends:
@@ -172,7 +173,6 @@ class HalvingSteps(TaylorSteps):
             self._hits[int(end.inward < 0), np.abs(self.state) * (distance < end.distance) == ABSORBED] = 0
             self.hits = self._hits[:: int(self.transform.sign)]
         self.method, self.analysis = method, equation.analysis
-        self.horizon = 4.0 ** math.ceil(math.log2(T) / 2)  # so that like runs share their tables
         self.spent, self.unmet = np.zeros(paths), np.zeros(paths)
         self._track: Track | None = None
         self._earned = method.allowance
@@ -209,7 +209,8 @@ class HalvingSteps(TaylorSteps):
 
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
         table, _ = self.table(self.level, self.horizon if isinstance(track.noise, Stream) else None)
-        self._coefficients, beside = table.lookup, zones(self.ends, min(track.h, self.method.longest))
+        self._coefficients = table.lookup
+        beside = zones(end.zone(min(track.h, self.method.longest)) for end in self.ends)
         return step_table(table, self.method.order, track.h), self.bounds(track, track.h, beside)
 
     def bounds(self, track: Track, h: float, beside: Ends) -> Bounds:

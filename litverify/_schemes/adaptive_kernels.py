@@ -158,7 +158,7 @@ def _beside_ends(rule: Rule, walk: Walk, span: Any, state: Any, lanes: Any, old:
         done[i] = abs(old[i]) == ABSORBED
         count += abs(old[i]) == ABSORBED
     for side in range(2):
-        zone, rates = rule.ends.zones[side], rule.ends.rates[side]
+        zone, rates = rule.ends.zones[side], rule.ends.tables[side]
         taken = end_kernels.steps(zone, rates, span, state, lanes, old, done, walk.hits[side])
         walk.beside[0], count = walk.beside[0] + taken, count + taken
     return count

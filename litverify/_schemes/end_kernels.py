@@ -3,6 +3,7 @@
 In y, the distance z to the end has the drift (δ − 1)/2z + μ + c·z + R(z). A step is half a step of the rest R, an
 exact step without it, and another half step of R. The exact step is Brownian motion with drift μ at a wall
 (δ = 1, c = 0), and otherwise a Bessel process of dimension δ, which c only rescales (μ = 0).
+Where R has a pole too, the step is that of `chain`.
 
 Tables stop at z = `near`. So that y keeps the digits of a smaller z, it goes on past there as near·log(z/near).
 """
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from litverify._base.compiled import bare, inline
 from litverify._base.inputs import Array
 from litverify._noise.variates import gamma, mixed, normal, poisson, uniform
+from litverify._schemes import chain
 
 ABSORBED = 1e300
 """The size of the y of an absorbed path."""
@@ -35,13 +37,15 @@ class Zone(NamedTuple):
     absorbs: bool = False
     watched: bool = False
     """Whether the time at which a path first gets there is wanted."""
+    chained: bool = False
 
 
 class Ends(NamedTuple):
     """The zones at the least y and at the greatest, as a kernel takes them."""
 
     zones: tuple[Zone, Zone]
-    rates: Array
+    tables: tuple[Array, Array]
+    """For each, R(z)/z or the chain's table."""
 
 
 def reach(zone: Zone, h: float) -> float:
@@ -111,19 +115,24 @@ def _bessel(zone: Zone, state: Any, h: float, shrink: float, z: float) -> tuple[
 
 @inline
 def _step(zone: Zone, rates: Array, state: Any, h: float, shrink: float, y: float) -> tuple[float, float]:
-    """The new y; and when in the step the path first reached the end, or infinity."""
+    """The new y; and when in the step the path first reached the end, or infinity. NaN declines the step."""
     z = (y - zone.y) * zone.inward
     if z >= 0:
         z += zone.near
     else:
         z = zone.near * math.exp(z / zone.near) if z > -40 * zone.near else 0.0
-    z = _flow(zone, rates, h, z)
-    z, hit = _wall(zone, state, h, z) if zone.mu else _bessel(zone, state, h, shrink, z)
-    if hit < math.inf:  # R has acted for half a step, where it should have for half of this time
-        hit = min(hit * (1 - rates[0] * (h - hit)), h)
-        if zone.absorbs:
-            return -zone.inward * ABSORBED, hit
-    z = _flow(zone, rates, h, z)
+    if zone.chained:
+        z, hit = chain.step(rates, zone.longest, zone.absorbs, state, h, z)
+        if z == chain.DECLINED:
+            return math.nan, hit
+    else:
+        z = _flow(zone, rates, h, z)
+        z, hit = _wall(zone, state, h, z) if zone.mu else _bessel(zone, state, h, shrink, z)
+        if hit < math.inf:  # R has acted for half a step, where it should have for half of this time
+            hit = min(hit * (1 - rates[0] * (h - hit)), h)
+        z = _flow(zone, rates, h, z)
+    if hit < math.inf and zone.absorbs:
+        return -zone.inward * ABSORBED, hit
     past = z - zone.near if z >= zone.near else zone.near * math.log(max(z / zone.near, 1e-300))
     return zone.y + zone.inward * past, hit
 
@@ -143,7 +152,10 @@ def steps(
     for i in range(y.size):
         if (y[i] - zone.y) * zone.inward < most and not done[i]:
             state[0] = mixed(key, path + lanes[i])
-            y[i], hit = _step(zone, rates, state, h, shrink, y[i])
+            new, hit = _step(zone, rates, state, h, shrink, y[i])
+            if math.isnan(new):
+                continue
+            y[i] = new
             if zone.watched:
                 hits[lanes[i]] = min(hits[lanes[i]], t + hit)
             done[i], count = 1, count + 1

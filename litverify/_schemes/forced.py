@@ -22,11 +22,11 @@ from litverify._noise.multi_indices import Word
 from litverify._noise.source import Track
 from litverify._noise.stream import Stream
 from litverify._schemes.adaptive import CARE, Adaptive, HalvingSteps, covered, walls_of
-from litverify._schemes.end_kernels import CELLS, Ends, Zone
+from litverify._schemes.end_kernels import Zone
 from litverify._schemes.lit import coefficients, lit_words
 from litverify._schemes.lit_kernels import Bounds, Draws
 from litverify._schemes.method import Stepper
-from litverify._schemes.reachable import End
+from litverify._schemes.reachable import End, zones
 from litverify._schemes.step_size import longest_steps, rate
 from litverify._transform.chart import number
 from litverify._transform.chebyshev import Window
@@ -202,10 +202,9 @@ class ForcedSteps(HalvingSteps):
     method: Forced
 
     def __init__(self, equation: Equation, method: Forced, x0: Array, paths: int, T: float) -> None:
-        super().__init__(equation, method, x0, paths, T)
-        self.equation, self._origin, self._length = equation, equation.span[0], 0.0
         self._speed = float(equation.forcing.size(equation.forcing.times).max()) ** 2
-        self.horizon = 4.0 ** math.ceil(math.log2(T * self._speed) / 2)
+        super().__init__(equation, method, x0, paths, T, self._speed)
+        self.equation, self._origin, self._length = equation, equation.span[0], 0.0
         self._sizes = (1.0,) * len(equation.analyses)
         self._sides = [_Side(equation, end) for end in self.ends]
 
@@ -263,18 +262,15 @@ class ForcedSteps(HalvingSteps):
         self._sizes = tuple((np.ceil(16 * np.abs(weights) + 0.01) / 16).tolist())
         setting = self.equation, self.ends, self.level, self.horizon if refinable else None
         self._tables, self._tagged = _tables(*setting), _tagged(*setting, self._sizes)
-        columns, s, beside = np.zeros((5, 4)), math.sqrt(length / track.h), [Zone(), Zone()]
+        columns, s = np.zeros((5, 4)), math.sqrt(length / track.h)
         # The terms are H, HH' + H''/2, H' and H''. The columns go with 1, I_(1,0), I_(1,1,0) and ΔB.
         if self.method.order > 1:
             columns[0, 0], columns[1, 0], columns[2, 1], columns[3, 2] = length, length**2 / 2, s**3, s**4
             columns[4, 1], columns[4, 3] = -tilt, mean - 1 + tilt * track.h / 2
         else:
             columns[0, 0], columns[4, 1] = length, s - 1
-        rates = np.zeros((2, CELLS + 1))
-        for side in self._sides:
-            place = int(side.end.inward < 0)
-            beside[place], rates[place] = side.zone(track.h * self._speed, weights)
-        bounds = self.bounds(track, float(length), Ends((beside[0], beside[1]), rates))
+        beside = zones(side.zone(track.h * self._speed, weights) for side in self._sides)
+        bounds = self.bounds(track, float(length), beside)
         return self._lookup(columns), bounds if self.method.adapts and refinable else Bounds(
             bounds.low, bounds.high
         )
@@ -306,7 +302,7 @@ class _Side:
         self._drifts = lru_cache(maxsize=4)(self._at_points)
 
     def _at_points(self, h: float) -> tuple[Array, Array]:
-        z = max(self.corners, key=lambda each: abs(each.mu)).points(h)
+        z = (self.end if self.end.chained else max(self.corners, key=lambda each: abs(each.mu))).points(h)
         return z, np.array([each.drift(z) for each in self.corners])
 
     def zone(self, h: float, weights: Array) -> tuple[Zone, Array]:
@@ -317,7 +313,7 @@ class _Side:
 
 @lru_cache(maxsize=16)
 def _corners(equation: Equation, end: End) -> list[End]:
-    found = [End(each, end.side, end.fate) for each in equation.analyses]
+    found = [End(each, end.side, end.fate, end.horizon) for each in equation.analyses]
     if not all(each.near for each in found):
         raise LimitError(
             f"A drift that depends on time and carries paths to x={number(end.x)} is not supported. Use law."

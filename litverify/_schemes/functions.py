@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from litverify._base.errors import InputError, LimitError
+from litverify._base.errors import InputError, LimitError, warn
 from litverify._base.inputs import Array, shown
 from litverify._equation.system import AnyEquation, any_equation, at_time, face
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_word, first_order, label, time_integral
@@ -50,19 +50,20 @@ class StepIntegrals(Mapping[Word, Array]):
         return len(self._rows)
 
 
-def _names_time(function: Callable[..., Any]) -> bool:
-    """Whether it has a parameter t, beyond the first four."""
+def _takes_time(function: Callable[..., Any], timed: bool) -> bool:
+    """Whether it has a parameter t, beyond the first four. One with a default counts only if f or g has time."""
     try:
         bound = function.keywords if isinstance(function, partial) else {}
-        return "t" in list(inspect.signature(function).parameters)[4:] and "t" not in bound
+        later = {p.name: p for p in list(inspect.signature(function).parameters.values())[4:]}
     except ValueError:
         return False
+    return "t" in later and "t" not in bound and (timed or later["t"].default is inspect.Parameter.empty)
 
 
 def check_arguments(function: Callable[..., Any], name: str | None, wanted: str) -> None:
     """Refuse a function that cannot take the four arguments `wanted`."""
     try:
-        inspect.signature(function).bind(*range(4), **({"t": 0} if _names_time(function) else {}))
+        inspect.signature(function).bind(*range(4), **({"t": 0} if _takes_time(function, False) else {}))
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
@@ -138,7 +139,7 @@ def _late(track: Track, steps: range, word: Word) -> Array:
             f"The scheme first asked for {label(word)} after the run began, so its noise was not made fine enough"
             " for an order above 1.5. Read it in every step, or pass a Brownian with more steps as noise."
         )
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warn(message)
     return np.asarray(track.draw((word,), steps)[0])
 
 
@@ -149,7 +150,7 @@ class Steps(Stepper):
         self, function: Callable[..., Any], sde: Any, words: tuple[Word, ...], x: Array, t0: float
     ) -> None:
         self.function, self.sde, self.words, self.state = function, sde, words, x
-        self._start, self._length, self._timed = t0, 0.0, _names_time(function)
+        self._start, self._length, self._timed = t0, 0.0, _takes_time(function, any_equation(sde).timed)
         self._noises = any_equation(sde).noises
         self._unit = "one real value" if x.ndim == 1 else "one real state"
 

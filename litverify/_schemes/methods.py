@@ -1,11 +1,10 @@
 """The built-in methods by name, and which of them applies to an equation."""
 
 import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
-from litverify._base.errors import AssumptionError, InputError
+from litverify._base.errors import AssumptionError, InputError, warn
 from litverify._base.inputs import nearest, shown
 from litverify._equation.equation import Equation
 from litverify._noise.multi_indices import MAX_ORDER, Word, check_order
@@ -115,5 +114,5 @@ def _forced(method: Method, equation: Equation) -> Method:
         raise AssumptionError(" ".join([*map(str, breaches), *advice]), breaches[0].assumption)
     if method.order > HIGHEST:
         message = f"With coefficients that depend on time, {method.name} has order {HIGHEST:g}."
-        warnings.warn(message, RuntimeWarning, stacklevel=6)
+        warn(message)
     return found

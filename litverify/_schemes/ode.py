@@ -1,7 +1,8 @@
-"""An equation with no noise, which SciPy's LSODA solves."""
+"""An equation with no noise, which SciPy's LSODA solves. A wall holds a path while f pushes it out."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from litverify._schemes.method import Stepper, Values, spread
 
 _TOLERANCE = 1e-11
 _MAX_CALLS = 500_000
+_SLACK = 1e-8
+"""A path has passed an end once it is beyond it by this share of its size. Less may be the solver's error."""
+
+
+class _Path(NamedTuple):
+    flow: Callable[[Array], Array]
+    absorbed: list[float]
+    """When it is absorbed at the lower end, and at the upper."""
 
 
 class Flow(Stepper):
@@ -29,22 +38,20 @@ class Flow(Stepper):
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
             starts, self._places = np.unique(self.state, return_inverse=True)
-            self._flows, stops = zip(*(self._solve(x0, track) for x0 in starts.tolist()), strict=True)
-            self._stops = np.array(stops)
+            start = self.equation.span[0] + self._elapsed
+            paths = [
+                _Integration(self.equation, x0, start, track, self.tolerance).run() for x0 in starts.tolist()
+            ]
+            self._flows = [path.flow for path in paths]
+            self._absorbed = np.array([path.absorbed for path in paths]).T
             if self.hits is not None:
-                absorbs = np.array([[word == "absorb"] for word in self.equation.declared])
-                self.hits = np.minimum(
-                    self.hits, np.where(absorbs, self._elapsed + self._stops[self._places].T, math.inf)
-                )
+                self.hits = np.minimum(self.hits, self._elapsed + self._absorbed[:, self._places])
             self._elapsed += track.h * track.steps
         t, (a, b) = track.h * np.arange(first + 1, first + tile.shape[1] + 1), self.equation.chart[:2]
-        x = np.stack(
-            [flow(t.clip(0, stop.min()))[0] for flow, stop in zip(self._flows, self._stops, strict=True)],
-            axis=1,
-        )
+        x = np.stack([flow(t)[0] for flow in self._flows], axis=1)
         x = x.clip(np.nextafter(a, b), np.nextafter(b, a))  # the nearest float inside
-        for end, word, stops in zip((a, b), self.equation.declared, self._stops.T, strict=True):
-            x[(t[:, None] >= stops) & (word == "absorb")] = end
+        for end, times in zip((a, b), self._absorbed, strict=True):
+            x[t[:, None] >= times] = end
         history = x[:, self._places]
         self.state = history[-1]
         return np.asarray(history)
@@ -52,50 +59,99 @@ class Flow(Stepper):
     def values(self, states: Array) -> Values:
         return Values(states)
 
-    def _solve(self, x0: float, track: Track) -> tuple[Any, list[float]]:
-        """The solution, and when it stops at the lower and at the upper end, if that is declared."""
-        from scipy.integrate import LSODA, OdeSolution
-        from scipy.optimize import brentq
 
-        f, chart, calls = self.equation.f, self.equation.chart, 0
-        size = float(chart.slope(np.nan_to_num(chart.u(np.array(x0)), posinf=0, neginf=0)))
-        if x0 in chart[:2] and self.equation.declared[x0 == chart.b] == "absorb":
-            return lambda t: np.full((1, t.size), x0), [0 if x0 == end else math.inf for end in chart[:2]]
+class _Integration:
+    """One path, in pieces. Its times count from `start`."""
 
-        def slope(t: float, x: Array) -> Array:
-            nonlocal calls
-            calls += 1
-            track.tick(0)
-            if calls > _MAX_CALLS:
-                raise LimitError(
-                    f"With g = 0, the solution from x0={x0:g} takes too many steps near t = {t:g}."
-                )
-            value = f(x, now := self.equation.span[0] + self._elapsed + t)
-            return f(x.clip(chart.a, chart.b), now) if np.isnan(value[0]) else value
+    def __init__(self, equation: Equation, x0: float, start: float, track: Track, tolerance: float) -> None:
+        self.equation, self.x0, self.start, self.tolerance = equation, x0, start, tolerance
+        self.T, self.tick, self.calls = track.h * track.steps, track.tick, 0
+        self.times, self.pieces = [0.0], list[Any]()
+        chart = equation.chart
+        self.size = float(chart.slope(np.nan_to_num(chart.u(np.array(x0)), posinf=0, neginf=0)))
+        self.name = f"With g = 0, the solution from x0={x0:g}"
 
-        floor = (
-            1e-200
-            if 0 in chart[:2] and x0 and not any(self.equation.declared)
-            else self.tolerance * size / 100
-        )
+    def run(self) -> _Path:
+        from scipy.integrate import OdeSolution
+
+        chart, declared, absorbed = self.equation.chart, self.equation.declared, [math.inf, math.inf]
+        side = int(self.x0 == chart.b)
+        stopped = self.x0 == chart[side] and declared[side] == "absorb"
+        reached = side if stopped else self._follow(self.x0)
+        while reached is not None:
+            if declared[reached] == "absorb":
+                absorbed[reached] = self.times[-1]
+            self._hold(chart[reached], self.T if declared[reached] == "absorb" else self._release(reached))
+            reached = self._follow(chart[reached]) if self.times[-1] < self.T else None
+        return _Path(OdeSolution(self.times, self.pieces, alt_segment=True), absorbed)
+
+    def _slope(self, t: float, x: Array) -> Array:
+        self.calls += 1
+        self.tick(0)
+        if self.calls > _MAX_CALLS:
+            raise LimitError(f"{self.name} takes too many steps near t = {self.start + t:g}.")
+        f, (a, b) = self.equation.f, self.equation.chart[:2]
+        value = f(x, self.start + t)
+        return f(x.clip(a, b), self.start + t) if np.isnan(value[0]) else value
+
+    def _follow(self, x0: float) -> int | None:
+        """Up to T, or to a declared end, whose side it returns."""
+        from scipy.integrate import LSODA
+
+        chart, declared = self.equation.chart, self.equation.declared
+        floor = 1e-200 if 0 in chart[:2] and x0 and not any(declared) else self.tolerance * self.size / 100
         longest = 5 * self.equation.forcing.gentle if self.equation.timed else math.inf
         solver = LSODA(
-            slope, 0, [x0], track.h * track.steps, rtol=self.tolerance, atol=floor, max_step=longest
+            self._slope, self.times[-1], [x0], self.T, rtol=self.tolerance, atol=floor, max_step=longest
         )
-        times, pieces, slack = [0.0], [], 1e-8 * (size + abs(x0))
+        slack = _SLACK * (self.size + abs(x0))
         while solver.status == "running":
             solver.step()
-            x, lost = float(solver.y[0]), f"With g = 0, the solution from x0={x0:g}"
+            x = float(solver.y[0])
             if solver.status == "failed" or math.isnan(x):
-                raise AssumptionError(f"{lost} cannot be followed past t = {solver.t:g}.")
-            if solver.t > times[-1]:
-                times.append(solver.t)
-                pieces.append(solver.dense_output())
-            if not (chart.a - slack < x < chart.b + slack and abs(x) < 1e150):
-                side = int(x > x0)
-                if not (self.equation.declared[side] and math.isfinite(chart[side])):
-                    raise AssumptionError(f"{lost} leaves domain={chart} by t = {solver.t:.6g}.")
-                flow, stops = OdeSolution(times, pieces, alt_segment=True), [math.inf, math.inf]
-                stops[side] = brentq(lambda t, flow, end: flow(t)[0] - end, 0, solver.t, (flow, chart[side]))
-                return flow, stops
-        return OdeSolution(times, pieces, alt_segment=True), [math.inf, math.inf]
+                raise AssumptionError(f"{self.name} cannot be followed past t = {self.start + solver.t:g}.")
+            if solver.t == self.times[-1]:
+                continue
+            piece, t = solver.dense_output(), np.linspace(self.times[-1], solver.t, 17)
+            values = piece(t)[0]  # it may dip past an end and be back by the end of the step
+            outside = (values < chart.a - slack) | (values > chart.b + slack) | (np.abs(values) > 1e150)
+            if not outside.any():
+                self._add(solver.t, piece)
+                continue
+            last = int(outside.argmax())
+            side = int(values[last] > x0)
+            if not (declared[side] and math.isfinite(chart[side])):
+                raise AssumptionError(
+                    f"{self.name} leaves domain={chart} by t = {self.start + solver.t:.6g}."
+                )
+            self._add(_first(lambda t: not chart.a <= piece(t)[0] <= chart.b, t[0], t[last]), piece)  # noqa: B023
+            return side
+        return None
+
+    def _release(self, side: int) -> float:
+        """When f next points inward at a wall, or else T."""
+        if not self.equation.timed:
+            return self.T
+        end, inward, now = np.array(self.equation.chart[side]), 1 - 2 * side, self.times[-1]
+        times = np.sort(self.equation.forcing.times) - self.start
+        times = np.append(times[(times > now) & (times < self.T)], self.T)
+        later = times[inward * self.equation.f(end, self.start + times) > 0]
+        if not later.size:
+            return self.T
+        return _first(lambda t: inward * self.equation.f(end, self.start + t) > 0, now, later[0])
+
+    def _hold(self, x: float, until: float) -> None:
+        self._add(until, lambda t: np.full((1, *np.shape(t)), x))
+
+    def _add(self, until: float, piece: Any) -> None:
+        if until > self.times[-1]:
+            self.times.append(until)
+            self.pieces.append(piece)
+
+
+def _first(holds: Callable[[float], Any], before: float, after: float) -> float:
+    """The time from which a condition holds, by bisection. It holds at `after`."""
+    for _ in range(60):
+        middle = (before + after) / 2
+        before, after = (before, middle) if holds(middle) else (middle, after)
+    return float(after)

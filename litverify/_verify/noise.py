@@ -1,6 +1,7 @@
 """`verify_noise`: the tests of a generator, turned on anyone's."""
 
 from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import shown, whole
 from litverify._noise.brownian import check_seed
 from litverify._report.contents import Report, run_record
@@ -13,6 +14,7 @@ _STEPS = 128
 _MOST_VALUES = 2**24
 
 
+@watched
 def verify_noise(sampler: Sampler, paths: int = 20_000, seed: int | None = None) -> Result:
     """Test a generator of Brownian increments and iterated integrals.
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, real, reals, rounded, shown
 from litverify._equation.sde import SDE, altered, equation_of
 from litverify._expressions.graph import Expr, constant
@@ -24,6 +25,7 @@ _BLIND = 0.25
 """A test that could miss a larger error of the CDF decides nothing."""
 
 
+@watched
 def verify_law(
     samples: ArrayLike, sde: SDE, x0: float, T: float, *, tolerance: float = 0.0, t0: float = 0.0
 ) -> Result:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array
 from litverify._equation.sde import SDE
 from litverify._equation.system import AnyEquation, System, any_equation
@@ -25,6 +26,7 @@ from litverify._verify.summary import command, verification
 from litverify._verify.trial import Claim, Trial
 
 
+@watched
 def verify(
     scheme: MethodLike,
     sde: SDE | System | None = None,

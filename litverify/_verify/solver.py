@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, rounded
 from litverify._convergence.time_scale import pace
 from litverify._convergence.verdict import grids
@@ -48,6 +49,7 @@ _FIX = (
 _Found = tuple[list[Check], list[Trial]]
 
 
+@watched
 def verify_solver(
     solver: Callable[..., Any],
     sde: SDE | System | None = None,

@@ -111,7 +111,7 @@ def _jitted() -> Any:
             return self.levy_area(dt=t1 - t0, **step) if use_levy else step["W"]
 
     def functions(name: str) -> Any:
-        return getattr(jax.scipy.special if name == "erf" else jnp, name)
+        return getattr(jax.scipy.special if name.startswith("erf") else jnp, name)
 
     def path(solver: Any, f: Field, g: Field, x0: Any, t: Any, noise: dict[str, Any]) -> Any:
         terms = dfx.MultiTerm(

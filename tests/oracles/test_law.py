@@ -8,10 +8,12 @@ from closed_forms import HALF, LAWS, LINE
 from hypothesis import given
 from hypothesis import strategies as st
 from laws import assert_promise
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import litverify as lv
 from litverify import models
+from litverify._equation.sde import equation_of
+from litverify._oracles.offsets import beside
 from litverify.strategies import equations
 
 pytestmark = pytest.mark.litverify("The exact law")
@@ -94,6 +96,51 @@ def test_tails_too_heavy_for_a_moment_or_for_the_mesh_are_not_passed_over():
         assert lv.law(models.gbm(0, 1), 1, 50).variance > 0
     with pytest.warns(RuntimeWarning, match="further than floats can follow"):
         assert lv.law(models.gbm(-700, 10), 1, 1).error > 0.1
+
+
+def test_an_end_that_is_not_0_is_read_as_well_as_its_mirror_image():
+    """Wright's formula: the density is exp(4Ns·x)·(x(1 − x))^(4Nu − 1), and its mean a ratio of Kummer's functions."""
+    mean = special.hyp1f1(1 + 4e-5, 1 + 8e-5, 4) / special.hyp1f1(4e-5, 8e-5, 4) / 2
+    for s, expected in ((1e-3, mean), (-1e-3, 1 - mean)):
+        law = lv.law(models.wright_fisher(1e-8, 1e-8, s, 1e3), 0.5, math.inf)
+        assert law.mean == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "end", "exact"),
+    [
+        ("1 - x^2", 1, lambda d: -d * (2 + d)),
+        ("sqrt(3 - x/1.1)", 3.3, lambda d: np.sqrt(-d / 1.1)),
+        ("sin(x)*(2 + t)", math.pi, lambda d: -np.sin(d) * 2.5),
+        ("(1 - exp(x))/log(1 + 2x)", 0, lambda d: -np.expm1(d) / np.log1p(2 * d)),
+        ("(1 - x)^(1/pi)", 1, lambda d: (-d) ** (1 / math.pi)),
+        ("x*(1 - x) - 1e-9*x", 1, lambda d: (1 + d) * (-d - 1e-9)),
+    ],
+)
+def test_a_formula_keeps_its_digits_beside_an_end(text, end, exact):
+    offsets = -np.geomspace(1e-250, 1e-3, 300)
+    with np.errstate(all="ignore"):
+        found = beside(equation_of(lv.SDE(text, "1", LINE)).f, end, offsets, 0.5)
+    np.testing.assert_allclose(found, exact(offsets), rtol=1e-9)
+
+
+def test_a_population_far_below_its_capacity_grows_as_a_branching_process():
+    law = lv.law(lv.SDE("x(1 - x/1e6)", "sqrt(x)", HALF), 1, 1)
+    assert (law.mean, law.absorbed[0]) == pytest.approx((math.e, math.exp(2 / math.expm1(-1))), abs=2e-5)
+
+
+@pytest.mark.parametrize("t0", [0, 2020])
+def test_a_jump_at_a_date_costs_no_accuracy(t0):
+    law, x = lv.law(lv.SDE("0", f"1 - 0.7(t >= {t0 + 0.75})", LINE), 0, t0 + 1, t0=t0), np.linspace(-3, 3, 61)
+    np.testing.assert_allclose(law.cdf(x), stats.norm.cdf(x, 0, 0.7725**0.5), rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("T", [1, math.inf])
+def test_the_density_keeps_its_digits_to_ten_deviations_and_is_zero_where_it_is_stated_to_be(T):
+    law, exact = lv.law(lv.SDE("-5x", "4", LINE), 0, T), stats.norm(0, math.sqrt(-1.6 * math.expm1(-10 * T)))
+    x = exact.std() * np.array([-10, 3, 6, 8, 10])
+    np.testing.assert_allclose(law.pdf(x), exact.pdf(x), rtol=1e-4)
+    assert law.pdf(exact.isf(1e-27)) == 0
 
 
 def test_the_density_and_the_ends_hold_all_the_mass():
