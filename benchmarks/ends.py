@@ -52,8 +52,9 @@ def errors(sde, x0, T):
     found, law = lv.solve(sde, x0, T, 32, paths=PATHS, seed=0, save_every=32), lv.law(sde, x0, T)
     cuts = np.append(law.quantile(np.arange(1, 100) / 100), np.nextafter(min(sde.domain[1], 1e300), 0))
     cdf = np.abs(np.searchsorted(np.sort(found.x[:, -1]), cuts, side="right") / PATHS - law.cdf(cuts)).max()
-    times = T * np.array([0.004, 0.02, 0.05, 0.11, 0.2, 0.45, 0.7]) if any(law.absorbed) else []
-    return max([cdf, *(abs(np.mean(found.hit_time <= t) - sum(lv.law(sde, x0, t).absorbed)) for t in times)])
+    times = T * np.geomspace(1e-4, 1, 200)
+    hits = np.searchsorted(np.sort(found.hit_time), times, side="right") / PATHS
+    return max(cdf, np.abs(hits - sum(law.absorbed_by(times))).max())
 
 
 def main():

@@ -33,11 +33,11 @@ def assert_law(samples, cdf, bias=0):
     assert gap < bias + deviation(FALSE_ALARM / 2, len(samples)), f"The CDF is off by {gap:.4f}"
 
 
-def assert_promise(promise, paths, run, x=None, hit_time=None, times=None, thorough=SLOW, **options):
+def assert_promise(promise, paths, run, x=None, hit_time=None, thorough=SLOW, **options):
     """`run` is (sde, x0, T, steps). The CDFs `x` and `hit_time` are those of its paths, to within `promise`.
 
     The quick run takes `paths` paths, and so sees only a gross error. A `thorough` one doubles them until the error
-    is shown to be under the promise, or over it. `times` are where to test `hit_time`, if not all over.
+    is shown to be under the promise, or over it.
     """
     sde, _, T, steps = run
     lot = LOT if thorough else paths
@@ -48,7 +48,7 @@ def assert_promise(promise, paths, run, x=None, hit_time=None, times=None, thoro
         samples = {"x": np.sort(found.x[:, -1]), "hit_time": np.sort(found.hit_time)}
         if not points:
             points["x"] = _quantiles(samples["x"], *sde.domain)
-            points["hit_time"] = _quantiles(samples["hit_time"], found.t[0], T) if times is None else times
+            points["hit_time"] = _quantiles(samples["hit_time"], found.t[0], T)
             exact = {name: cdf(points[name]) for name, cdf in cdfs.items()}
         for name in cdfs:
             counts[name] += np.searchsorted(samples[name], points[name], side="right")

@@ -25,10 +25,13 @@ def solved(run, paths, **changes):
     return lv.solve(run.sde, paths=paths, seed=SEED, **run.run | changes)
 
 
-def probes(run):
-    """Quantiles of x at T, clear of the ends, beside which many values round alike."""
+def probes(run, nearest=1e-90):
+    """Quantiles of x at T, clear of the ends, beside which many values round alike.
+
+    They keep 1e-9 of an end's size from it, or of `nearest` times the scale if that is more.
+    """
     a, b = run.sde.domain
-    margin = [1e-9 * max(abs(end), abs(run.scale) * 1e-90) if math.isfinite(end) else 0 for end in (a, b)]
+    margin = [1e-9 * max(abs(end), abs(run.scale) * nearest) if math.isfinite(end) else 0 for end in (a, b)]
     return law_of(run).quantile(SHARES).clip(a + margin[0], b - margin[1])
 
 
@@ -67,7 +70,7 @@ def a_restart_halfway_keeps_the_law(run, paths=10_000):
 def the_law_is_the_same_in_other_units(run):
     """Or in a mirror, from another t0, or in the other calculus. Each side knows its error to a factor of ten."""
     other = plain(run) if plain(run) != run else replace(run, scale=-1e3, shift=7, rate=52, t0=1990)
-    law, same, x = law_of(run), law_of(other), probes(run)
+    law, same, x = law_of(run), law_of(other), probes(run, nearest=100)
     mirrored = run.scale * other.scale < 0
     there = same.cdf(other.shift + other.scale * (x - run.shift) / run.scale)
     allowed = 10 * (law.error + same.error)

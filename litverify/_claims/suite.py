@@ -110,11 +110,9 @@ class Suite:
             self.sde.name, "Paths stay in the closed domain", passes(not left), f"{left} of {paths:,} leave."
         )
         if "absorb" in self.equation.fates:
-            times = self.T * np.array([0.01, 0.1, 0.4, 1])
-            gap = max(
-                abs(float(np.mean(found.hit_time <= t)) - sum(law(self.sde, self.x0, t).absorbed))
-                for t in times
-            )
+            times = self.T * np.geomspace(1e-4, 1, 200)
+            shares = np.searchsorted(np.sort(found.hit_time), times, side="right") / paths
+            gap = np.abs(shares - sum(law(self.sde, self.x0, self.T).absorbed_by(times))).max()
             chance = (math.log(2 / FALSE_ALARM) / (2 * paths)) ** 0.5
             self.untested.append(
                 f"an error under {ENDS_PROMISE + 2 * chance:.2g} in the CDF of hitting times"

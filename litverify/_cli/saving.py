@@ -124,10 +124,12 @@ class Target(NamedTuple):
             raise InputError(f"--out {path} is the model file itself. Give another name.")
         return path
 
-    def write(self, path: Path, output: Output, about: dict[str, str], title: str) -> list[Path]:
+    def write(
+        self, path: Path, output: Output, about: dict[str, str], title: str, hits: Figure | None
+    ) -> list[Path]:
         """A CSV has a row for each time and a column for each array. An NPZ holds `about` too.
 
-        The plot comes last, so that nothing is lost if it cannot be drawn.
+        The plots come last, so that nothing is lost if one cannot be drawn. `hits` is that of the hit times.
         """
         arrays, again = output.arrays, is_ours(path)
         with replacing(path) as stream:
@@ -151,8 +153,10 @@ class Target(NamedTuple):
                 stream.write("".join(["path,hit_time\n", *rows]).encode())
         from litverify._report.plots import image  # Matplotlib is slow to load
 
-        picture = signed(image(output.figure, "png", title))
-        files.append(spare(path.with_suffix(".png")))
-        with replacing(files[-1]) as stream:
-            stream.write(picture)
+        for stem, figure in ((path.stem, output.figure), (f"{path.stem}_hit_time", hits)):
+            if figure:
+                picture = signed(image(figure, "png", title))
+                files.append(spare(path.with_name(f"{stem}.png")))
+                with replacing(files[-1]) as stream:
+                    stream.write(picture)
         return files

@@ -9,6 +9,7 @@ from litverify._base.console import show
 from litverify._base.errors import InputError
 from litverify._cli.cluster import executor_at
 from litverify._cli.examples import model_file
+from litverify._cli.hit_times import hit_times_of_law, hit_times_of_run
 from litverify._cli.model_options import model_of
 from litverify._cli.output import (
     checkpoint,
@@ -46,10 +47,12 @@ def solve(options: Namespace) -> int:
             else:
                 found = paths = solver.solve(model.sde, model.x0, **settings)
                 output = of_paths(paths, target.csv)
-        files = target.write(path, output, {"seed": str(seed), "command": command}, model.sde.name)
+        hits = hit_times_of_run(found, model.x0, settings["T"] or float(found.t[-1]))
+        about = {"seed": str(seed), "command": command}
+        files = target.write(path, output, about, model.sde.name, hits.figure if hits else None)
     if "tol" in settings:
         show(f"The strong error is about {found.error:.1e}.")
-    show(output.headline, _wrote(files), f"Repeat with: {command}")
+    show(output.headline, *(hits.lines if hits else ()), _wrote(files), f"Repeat with: {command}")
     return 0
 
 
@@ -59,9 +62,10 @@ def law(options: Namespace) -> int:
         raise InputError(f"--out {options.out} must be a folder, or a file that ends in .csv.")
     with folder(target.folder, "law") as out:
         path = target.file(out, "law", model_file(options.model))
-        output = of_law(exact_law(sde, x0, T))
-        files = target.write(path, output, {}, sde.name)
-    show(output.headline, _wrote(files))
+        exact = exact_law(sde, x0, T)
+        output, hits = of_law(exact), hit_times_of_law(exact)
+        files = target.write(path, output, {}, sde.name, hits.figure if hits else None)
+    show(output.headline, *(hits.lines if hits else ()), _wrote(files))
     return 0
 
 

@@ -178,11 +178,9 @@ class Forcing:
                 (self.f.frozen(t), self.g.frozen(t))
                 for t in (self._noisy if self._noisy.size else self.times)[:5].tolist()
             ]
-        rows = self._factors(self._simplex[0]).tolist()
-        return [
-            (sum((constant(a) * f for a, f in zip(row, self._drift, strict=True)), ZERO), self.noise)
-            for row in rows
-        ]
+        times = self._simplex[0]
+        pairs = zip(times.tolist(), self.size(times).tolist(), strict=True)
+        return [(self.f.frozen(t) / constant(s * s), self.noise) for t, s in pairs]
 
     def weights(self, t: Array) -> Array:
         """Of the corners at each time, along a last axis. They add up to 1."""

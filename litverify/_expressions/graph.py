@@ -95,16 +95,18 @@ class Expr:
         return differentiated([self], T)[0]
 
     def frozen(self, t: float) -> Expr:
-        """At one time."""
+        """At one time. Arithmetic stays exact, so that terms which cancel at every time still do."""
 
         def rule(item: Expr, *args: Expr) -> Expr:
             if not item.timed:
                 return item
-            if not item.varies:
-                return constant(float(np.nan_to_num(item(np.zeros(()), t))))
-            return (
-                combine(item.op, *args) if item.op in ARITHMETIC else node(item.op, *args, value=item.value)
-            )
+            if item.op in ARITHMETIC:
+                return combine(item.op, *args)
+            if item.op == "^" and args[0] is not ZERO:
+                return args[0] ** item.value
+            if item.varies:
+                return node(item.op, *args)
+            return constant(float(np.nan_to_num(item(np.zeros(()), t))))
 
         result: Expr = self.fold(rule) if self.timed else self
         return result

@@ -1,6 +1,7 @@
 """A distribution function as polynomials on the elements of a mesh, by their values at Gauss–Lobatto nodes."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -43,33 +44,34 @@ def halved(edges: Array, which: NDArray[np.bool_]) -> Array:
     return np.sort(np.append(edges, (edges[:-1] + edges[1:])[which] / 2))
 
 
-class Distribution(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Distribution:
     """`values` holds F and F − 1, so that each tail keeps its relative precision. u is `origin` plus an edge."""
 
     origin: float
     edges: Array
     values: Array
 
-    @property
+    @cached_property
     def u(self) -> Array:
         return self.origin + nodes(self.edges)
 
-    @property
+    @cached_property
     def lower(self) -> NDArray[np.bool_]:
         """The elements on which F is the smaller."""
         return np.asarray(self.values[0, :, DEGREE // 2] < 0.5)
 
-    @property
+    @cached_property
     def tail(self) -> Array:
         return np.asarray(np.where(self.lower[:, None], self.values[0], self.values[1]))
 
-    @property
+    @cached_property
     def density(self) -> Array:
         """In u, at the nodes."""
         tail = self.tail
         return np.asarray((tail - tail[:, :1]) @ SLOPE.T * (2 / np.diff(self.edges))[:, None])
 
-    @property
+    @cached_property
     def masses(self) -> Array:
         """The weights of a quadrature over the mesh."""
         return np.asarray(self.density * WEIGHTS * np.diff(self.edges)[:, None] / 2)

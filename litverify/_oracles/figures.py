@@ -35,3 +35,37 @@ def law_figure(law: Any, samples: Array | None = None) -> Figure:
             / np.diff(np.log10(edges) if logarithmic else edges),
         }
     return figure
+
+
+def hits_figure(domain: tuple[float, float], span: tuple[float, float], law: Any, hits: Any = None) -> Figure:
+    """When paths are absorbed at each end: the law's density if there is one, over a histogram of `hits` if given.
+
+    `hits` holds the times of absorption at each end, and infinity for the other paths.
+    """
+    t = np.linspace(span[0], _nearly_all(span, law, hits), 401)
+    series = []
+    for side, end in enumerate(domain):
+        own: dict[str, Any] = {"end": end}
+        if law is not None:
+            own |= {"density": law.hit_density(t)[side], "share": float(law.absorbed_by(span[1])[side])}
+        if hits is not None:
+            edges = t[:: 8 if hits.shape[1] > 2000 else 20]
+            heights = np.histogram(hits[side], edges)[0] / hits.shape[1] / np.diff(edges)
+            own |= {"edges": edges, "heights": heights, "share": float(np.isfinite(hits[side]).mean())}
+        if own["share"] > 1e-9:
+            series.append(own)
+    return {"kind": "hits", "caption": "The density of the time of absorption.", "t": t, "series": series}
+
+
+def _nearly_all(span: tuple[float, float], law: Any, hits: Any) -> float:
+    """The time by which 99% of the absorptions have happened."""
+    if law is None:
+        return float(np.quantile(hits[np.isfinite(hits)], 0.99)) or span[1]
+    return hit_quantiles(law, span[1], [0.99])[0]
+
+
+def hit_quantiles(law: Any, T: float, shares: list[float]) -> list[float]:
+    """Of the times of those paths that are absorbed by T."""
+    t = law.t0 + (T - law.t0) * np.geomspace(1e-12, 1, 20_000)
+    absorbed = np.maximum.accumulate(sum(law.absorbed_by(t)))
+    return list(np.interp(np.multiply(shares, absorbed[-1]), absorbed, t).tolist())

@@ -85,6 +85,7 @@ class _Forward:
 
     def _attempt(self, h: float) -> None:
         old = self.law
+        self._evaluated: dict[float, tuple[Array, Array]] = {}
         speed = self._speed(h)
         found = radau.step(self.diffusion, old, self.t, h, speed, self._allowed(old, h)[1] * 10)
         if found is None:
@@ -120,6 +121,12 @@ class _Forward:
             self._starts.append(self.t)
             self._absorbed.append(absorbed)
 
+    def _coefficients(self, law: Distribution) -> tuple[Array, Array]:
+        """D and μ at the start of the step, on its mesh before it moves or after."""
+        if law.origin not in self._evaluated:
+            self._evaluated[law.origin] = self.diffusion(law.u, self.t)
+        return self._evaluated[law.origin]
+
     def _allowed(self, law: Distribution, h: float) -> tuple[Array, Array]:
         """On each element: the weight of an error, and the error that is allowed in space.
 
@@ -139,7 +146,7 @@ class _Forward:
             weight, _RELATIVE / np.maximum(np.abs(law.tail).max(axis=1), self.accuracy.thinnest)
         )
         spread = float(np.vdot(masses, np.square(u - np.vdot(masses, u))))
-        rate = float(self.diffusion(u.flat[[masses.argmax()]], self.t)[0][0]) / max(spread, 1e-300)
+        rate = float(self._coefficients(law)[0].flat[masses.argmax()]) / max(spread, 1e-300)
         least = 1 / min(1 + (self.t + h) * rate, 1e20)
         return weight, self.accuracy.space / weight * np.clip(
             100 * np.abs(law.tail).max(axis=1) * weight, least, 1
@@ -147,7 +154,7 @@ class _Forward:
 
     def _errors(self, law: Distribution) -> Array:
         """Those of F, and those that come from f and g where they are not smooth."""
-        (D, drift), half = self.diffusion(law.u, self.t), np.diff(law.edges) / 2
+        (D, drift), half = self._coefficients(law), np.diff(law.edges) / 2
         rise, scale = np.abs(law.masses).sum(axis=1), D.max(axis=1) + np.abs(drift).max(axis=1) * half
         rough = (unresolved(drift) * half + unresolved(D)) / scale
         return np.asarray(
@@ -162,14 +169,15 @@ class _Forward:
     def _walled(self, law: Distribution, side: int, speed: float) -> bool:
         """Whether the drift lets nothing through the outer two elements, so that what they hold is only error."""
         outer = slice(-2, None) if side else slice(2)
-        (D, drift), half = self.diffusion(law.u[outer], self.t), np.diff(law.edges)[outer] / 2
+        D, drift = (values[outer] for values in self._coefficients(law))
+        half = np.diff(law.edges)[outer] / 2
         return bool(((1 - 2 * side) * (drift - speed) / D) @ WEIGHTS @ half > 60)
 
     def _speed(self, h: float) -> float:
         """That of the mean, if it outruns the spread and the mesh has room."""
         law, (low, high) = self.law, (rim.u for rim in self.diffusion.rims)
         u, masses = law.u, law.masses
-        mean, drift = np.vdot(masses, u), float(np.vdot(masses, self.diffusion(u, self.t)[1]))
+        mean, drift = np.vdot(masses, u), float(np.vdot(masses, self._coefficients(law)[1]))
         spread = math.sqrt(abs(np.vdot(masses, np.square(u - mean))))
         if not abs(drift) * h > 0.3 * spread or not (self._open(law, 0) and self._open(law, 1)):
             return 0.0

@@ -67,7 +67,10 @@ class Solved:
         """The mass below u, and the mass above."""
         if self.inner is None:
             return np.multiply.outer(self.absorbed, np.ones(u.shape))
-        (lower, upper), values = self._outside(u), interpolate(*self.inner[1:], u - self.inner.origin)
+        (lower, upper), values = (
+            self._outside(u),
+            interpolate(self.inner.edges, self.inner.values, u - self.inner.origin),
+        )
         shift = (lower - self.tails[0]) - (upper - self.tails[1])
         below = np.where(lower < self.tails[0], lower + self.absorbed[0], values[0] + shift)
         above = np.where(upper < self.tails[1], upper + self.absorbed[1], -values[1] - shift)

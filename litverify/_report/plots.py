@@ -175,6 +175,20 @@ def _law(axes: Axes, figure: Figure) -> None:
     axes.set_xscale("log" if figure["logarithmic"] else "linear")
 
 
+def _hits(axes: Axes, figure: Figure) -> None:
+    """For each end that absorbs: the exact density as a line, and the paths' histogram."""
+    t = _numbers(figure["t"])
+    for k, series in enumerate(figure["series"]):
+        colour, name = _COLOURS[k], f"at {float(series['end']):g}: {series['share']:.1%}"
+        if "heights" in series:
+            heights, edges = _numbers(series["heights"]), _numbers(series["edges"])
+            axes.stairs(heights, edges, fill=True, color=colour, alpha=0.3, label=f"paths {name}")
+            name = f"at {float(series['end']):g}"
+        if "density" in series:
+            axes.plot(t, _numbers(series["density"]), color=colour, label=f"law {name}")
+    axes.set(xlabel="time of absorption", ylabel="density", xlim=(t[0], t[-1]), ylim=(0, None))
+
+
 def _gap(axes: Axes, figure: Figure) -> None:
     """The samples' CDF less the law's, within what chance and the tolerance allow."""
     shares, band = _numbers(figure["shares"]), _numbers(figure["band"])
@@ -200,4 +214,12 @@ def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> Non
     axes.set(xlabel="t", ylabel="X(t)", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))
 
 
-_KINDS = {"errors": _errors, "orders": _orders, "paths": _paths, "fan": _fan, "law": _law, "gap": _gap}
+_KINDS = {
+    "errors": _errors,
+    "orders": _orders,
+    "paths": _paths,
+    "fan": _fan,
+    "law": _law,
+    "gap": _gap,
+    "hits": _hits,
+}

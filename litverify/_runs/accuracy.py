@@ -37,8 +37,8 @@ def strong_error(problem: Problem) -> float | None:
     found = _measured(problem, own if own > _TRIALS else None)
     if found.worst > _RULING:
         warn(
-            f"Rare paths rule the error: {_HANDFUL} of {found.paths:,} make {found.worst:.0%} of its mean square, so other "
-            f"paths may give several times as much. Half of the paths are within {found.median:.1g}."
+            f"Rare paths rule the error: {_HANDFUL} of {found.paths:,} make {found.worst:.0%} of its mean square, "
+            f"so other paths may give several times as much. Half of the paths are within {found.median:.1g}."
         )
     return found.error
 
@@ -94,7 +94,9 @@ def _measured(problem: Problem, own: int | None = None) -> _Estimate:
     # The shorter steps keep up to an eighth of the error.
     squares, scale = (gaps / top) ** 2, top * 8 / 7
     mean, doubt = float(squares.mean()), float(squares.std()) / math.sqrt(paths)
-    worst = float(np.sort(squares)[-_HANDFUL:].sum() / squares.sum()) if top > 1e-10 * size else 0.0  # rounding rules nothing
+    worst = (
+        float(np.sort(squares)[-_HANDFUL:].sum() / squares.sum()) if top > 1e-10 * size else 0.0
+    )  # rounding rules nothing
     error, bound = scale * math.sqrt(mean), scale * math.sqrt(mean + 2 * doubt)
     return _Estimate(error, bound, size, paths, float(np.median(gaps)), worst)
 

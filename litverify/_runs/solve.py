@@ -95,6 +95,11 @@ class Solution(Pictured):
         return f"<Solution of {self.sde.name} by {self.method}: {paths} paths at {times} times, seed={self.seed}>"
 
 
+def hit_times_by_end(found: Solution) -> Array | None:
+    """`hit_time` at the lower end and at the upper, shaped (2, paths). None if no end can be reached."""
+    return found._hits  # noqa: SLF001
+
+
 @watched
 def solve(
     sde: SDE,

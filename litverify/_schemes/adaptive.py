@@ -173,6 +173,8 @@ class HalvingSteps(TaylorSteps):
             self._hits[int(end.inward < 0), np.abs(self.state) * (distance < end.distance) == ABSORBED] = 0
             self.hits = self._hits[:: int(self.transform.sign)]
         self.method, self.analysis = method, equation.analysis
+        periods = {each.transform.period for each in equation.analyses}
+        self.period = periods.pop() if len(periods) == 1 else 0.0
         self.spent, self.unmet = np.zeros(paths), np.zeros(paths)
         self._track: Track | None = None
         self._earned = method.allowance
@@ -202,7 +204,11 @@ class HalvingSteps(TaylorSteps):
 
     def _tags(self, level: int, horizon: float | None, y: Array) -> Array:
         table = self.table(level, horizon)[0]
-        return np.asarray(np.take(table.tags, np.searchsorted(table.edges, y)))
+        return np.asarray(np.take(table.tags, np.searchsorted(table.edges, self.unwound(y))))
+
+    def unwound(self, y: Array) -> Array:
+        """Where the tables are read."""
+        return self.transform.unwound_y(y)[0] if self.period else y
 
     def table(self, level: int, horizon: float | None) -> tuple[Table, tuple[bool, bool]]:
         return tagged_table(self.analysis, self.ends, self.method.order, level, horizon)
@@ -221,8 +227,8 @@ class HalvingSteps(TaylorSteps):
             self._earned, self._halving = self._allowed(self._track, self._track.steps), None
             self._elapsed += self._track.steps * self._track.h
         low, high = table.edges[[0, -1]].tolist()
-        low = -math.inf if table.closed[0] and not walls[0] else low
-        high = math.inf if table.closed[1] and not walls[1] else high
+        low = -math.inf if self.period or (table.closed[0] and not walls[0]) else low
+        high = math.inf if self.period or (table.closed[1] and not walls[1]) else high
         bottom = shallows(
             self.transform,
             min(h, method.longest) * method.looseness**2,
@@ -240,6 +246,7 @@ class HalvingSteps(TaylorSteps):
             table.closed,
             beside,
             bool(self.ends),
+            self.period,
         )
         least = h / looseness if h <= method.longest else math.inf
         stops = [-end.inward * ABSORBED for end in self.ends if end.absorbs] or [math.nan]
@@ -248,7 +255,7 @@ class HalvingSteps(TaylorSteps):
             if refinable and h <= zone.longest:
                 free[side] = zone.y + zone.inward * reach(zone, h)
         calm = max(calm[0], free[0]), min(calm[1], free[1])
-        return Bounds(low, high, least, *calm, (stops[0], stops[-1]), (free[0], free[1]))
+        return Bounds(low, high, least, *calm, (stops[0], stops[-1]), (free[0], free[1]), self.period)
 
     def clock(self, track: Track, step: int) -> float:
         """The time from which `hits` within a step are counted."""

@@ -19,7 +19,7 @@ from litverify._noise.source import CALL
 from litverify._noise.variates import mixed
 from litverify._schemes import end_kernels, implicit
 from litverify._schemes.end_kernels import ABSORBED, Ends
-from litverify._schemes.lit_kernels import add_pair
+from litverify._schemes.lit_kernels import add_pair, unwound
 from litverify._transform.table import GROUP, Lookup, locate, tag
 
 LOST = -1
@@ -44,6 +44,7 @@ class Rule(NamedTuple):
     """Whether each of those is final. If not, the next level of tables may go further."""
     ends: Ends
     reachable: bool
+    period: float
 
 
 class Walk(NamedTuple):
@@ -206,7 +207,7 @@ def _half(
                 y[lanes[i]] = old[i]
             return depth
     for i in range(n):
-        new[i] = 0.0 if done[i] else old[i]  # the cells beside an end are slow to find
+        new[i] = 0.0 if done[i] else unwound(old[i], rule.period)  # the cells beside an end are slow to find
     locate(table, new[:n], cells, work[0], work[1])
     ready = 0
     for i in range(n):
@@ -240,7 +241,8 @@ def _half(
         bottom = _at_bottom(rule, node, h, old[i])
         if bottom or walk.spent[lane] >= allowed:
             if (node < _DEEPEST and bottom) or not rule.reachable:  # else its equation may have no solution
-                y[lane] = implicit.step(fallback, h, old[i], room.integrals[0, i])
+                start = unwound(old[i], rule.period)
+                y[lane] = (old[i] - start) + implicit.step(fallback, h, start, room.integrals[0, i])
             walk.bottomed[int(old[i] > 0)] |= bottom or _strays(rule, old[i])
             if not math.isfinite(y[lane]):
                 return LOST

@@ -272,7 +272,7 @@ class ForcedSteps(HalvingSteps):
         beside = zones(side.zone(track.h * self._speed, weights) for side in self._sides)
         bounds = self.bounds(track, float(length), beside)
         return self._lookup(columns), bounds if self.method.adapts and refinable else Bounds(
-            bounds.low, bounds.high
+            bounds.low, bounds.high, period=self.period
         )
 
     def mend(self, track: Track, step: int, lanes: Indices, dB: Array, new: Array) -> bool:
@@ -333,6 +333,7 @@ def forcing_step(stepper: ForcedSteps, t: Array, y: Array) -> float:
         np.abs(changes[0]).sum(1, keepdims=True) < np.abs(changes[1]).sum(1, keepdims=True), *changes
     )
     low, high = stepper.table(stepper.level, stepper.horizon)[0].edges[[1, -2]]
+    y = stepper.unwound(y)
     u = equation.transform.u(y.clip(low, high).ravel())
     H = equation.transform.reaching(lambda level: _drifts(equation, level, u)).reshape(-1, *y.shape, 3)
     r = rate(np.einsum("tc,ctpk->tpk", forcing.weights(t), H)) + 1e-300

@@ -127,4 +127,4 @@ class _FixedSteps(TaylorSteps):
 
     def rule(self, track: Track) -> tuple[Lookup, Bounds]:
         table = coefficient_table(self.transform, self.order, self.level)
-        return step_table(table, self.order, track.h), Bounds()
+        return step_table(table, self.order, track.h), Bounds(period=self.transform.period)

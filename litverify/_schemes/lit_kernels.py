@@ -55,6 +55,13 @@ class Bounds(NamedTuple):
     """A path at one of these stays there."""
     zones: tuple[float, float] = (-math.inf, math.inf)
     """A step from outside these fails."""
+    period: float = 0.0
+    """If H has one, the table is read at the like point nearest 0."""
+
+
+@inline
+def unwound(y: float, period: float) -> float:
+    return y - period * np.rint(y / period) if period else y
 
 
 @lanes(4, padded=False)
@@ -106,6 +113,10 @@ def _try(
         sought = work[3, : old.size]
         for i in range(old.size):
             sought[i] = old[i] if (least < old[i]) & (old[i] < most) else 0.0
+    elif bounds.period:
+        sought = work[3, : old.size]
+        for i in range(old.size):
+            sought[i] = unwound(old[i], bounds.period)
     locate(table, sought, cells, work[0], work[1])
     _step(table, cells, work, tile, at, words, old, new)
     doubts = 0

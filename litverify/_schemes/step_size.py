@@ -63,7 +63,7 @@ def _needs(transform: Transform, H: Array, T: float, weak_order: int) -> Array:
 
 def needs_at(transform: Transform, x: Array, T: float, weak_order: int) -> Array:
     """Steps in a unit of time that a Lamperti method needs at each x of a flat array."""
-    u = transform.chart.u(x)
+    u = transform.unwound(transform.chart.u(x))[0]
     return _needs(transform, transform.reaching(lambda level: transform.drift(level, 2)(u)), T, weak_order)
 
 

@@ -3,11 +3,13 @@
 Both are sampled in ball arithmetic as functions of the chart's coordinate u. Ψ(u) = ∫dx/|g| is increasing,
 and Φ = sign(g)·Ψ. Tables come in levels of growing reach: most runs need the first alone. A table answers
 NaN past its reach, and the levels agree to the bit where they overlap, so a caller just asks the next one.
+Where f and g have a period, a point is first moved by whole periods to the middle of the tables.
 """
 
 import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +21,7 @@ from litverify._base.inputs import Array, Indices
 from litverify._transform.ball_series import Ball, Point, Precise
 from litverify._transform.chart import number
 from litverify._transform.chebyshev import FAR, FLOOR, Spectral, Window
+from litverify._transform.period import period_of
 from litverify._transform.table import Lookup, Table, evaluate
 
 _T = TypeVar("_T")
@@ -42,6 +45,30 @@ class Transform:
         self._precise = precise
         self._built: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
+        on_the_line = math.isinf(self.chart.a) and math.isinf(self.chart.b)
+        self._period = period_of(precise.f, precise.g) if on_the_line else 0.0
+
+    @cached_property
+    def period(self) -> float:
+        """That of H, in y. Zero if it has none."""
+        if not self._period:
+            return 0.0
+        return float(np.ptp(self._y(self.chart.u(self.chart.centre + self._period * np.array([-0.5, 0.5])))))
+
+    def unwound(self, u: Array) -> tuple[Array, Array]:
+        """The like point in the middle period, and the number of periods between them."""
+        if not self._period:
+            return u, np.zeros(())
+        x = self.chart.x(u)
+        turns = np.rint((x - self.chart.centre) / self._period)
+        return np.where(turns == 0, u, self.chart.u(x - turns * self._period)), turns
+
+    def unwound_y(self, y: Array) -> tuple[Array, Array]:
+        """The same for y. The periods are counted as x grows."""
+        if not self._period:
+            return y, np.zeros(())
+        turns = np.rint(y / self.period)
+        return y - turns * self.period, self.sign * turns
 
     def cached(self, key: Hashable, build: Callable[[], _T]) -> _T:
         """build(), once for this equation."""
@@ -72,7 +99,7 @@ class Transform:
     def furthest(self) -> Array:
         """About the x at which the last level ends, on each side where f or g keeps oscillating. Else NaN."""
         drift, (reach, first), (_, last) = self.drift(0, 1), _LEVELS[0], _LEVELS[-1]
-        if np.diff(drift.edges).min() < 1e-6:  # a kink has used up the cells
+        if self._period or np.diff(drift.edges).min() < 1e-6:  # or a kink has used up the cells
             return np.full(2, math.nan)
         ends, middle = np.array(drift.window[:2]), self.chart.x(np.zeros(1))
         cut_short = (np.abs(ends) < _FULL * reach) & ~np.array(drift.window.closed) & np.isinf(self.chart[:2])
@@ -80,7 +107,10 @@ class Transform:
 
     def y(self, u: Array) -> Array:
         """Φ at each u of a flat array; infinite where it passes float64's range."""
+        u, turns = self.unwound(u)
+        return self._y(u) + self.sign * turns * self.period
 
+    def _y(self, u: Array) -> Array:
         def attempt(level: int) -> Array:
             table = self.psi(level)
             low, high, closed = table.window
@@ -93,9 +123,14 @@ class Transform:
 
     def u(self, y: Array) -> Array:
         """The coordinate of Φ⁻¹ at each y of a flat array."""
-        y = np.clip(y, -HUGE, HUGE)
+        y, turns = self.unwound_y(np.clip(y, -HUGE, HUGE))
         u = self.reaching(lambda level: self.inverse(level)(y) if self.onto else self.invert(level, y))
-        return np.where(y == 0, 0.0, u)
+        u = np.where(y == 0, 0.0, u)
+        return (
+            np.where(turns == 0, u, self.chart.u(self.chart.x(u) + turns * self._period))
+            if turns.any()
+            else u
+        )
 
     def x(self, y: Array, within: Window | None = None) -> Array:
         """Φ⁻¹ at each y of a flat array: from one table within the first level, and by way of u beyond it."""
@@ -105,11 +140,12 @@ class Transform:
         )
         below = a if math.isfinite(a) else b if math.isfinite(b) else centre
         anchors = (below, b if math.isfinite(b) else below)[:: int(self.sign)]
+        y, turns = self.unwound_y(y)
         x, (low, high, _) = offsets(y), offsets.window
         if _anchor(y, low, high, anchors[0], anchors[1], np.nextafter(a, b), np.nextafter(b, a), x):
             beyond = (y <= low) | (y >= high)
             x[beyond] = self.chart.x(self.u(y[beyond]))
-        return x
+        return x + turns * self._period if self._period else x
 
     def _offsets(self, within: Window | None) -> Table:
         """x less the nearer finite end or, on the whole line, less the centre."""
@@ -124,7 +160,7 @@ class Transform:
 
     def H(self, u: Array, derivative: int) -> Array:
         """A y-derivative of H at each u of a flat array."""
-        column = slice(derivative, derivative + 1)
+        u, column = self.unwound(u)[0], slice(derivative, derivative + 1)
         return self.reaching(lambda level: self.drift(level, derivative)(u, column)[:, 0])
 
     def psi(self, level: int) -> Table:

@@ -1,12 +1,14 @@
 """When paths reach an end, against closed forms."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from closed_forms import HALF, HITS, MEAN_HITS
 
 import litverify as lv
+from litverify._cli import main
 
 pytestmark = pytest.mark.litverify("The exact law")
 
@@ -57,3 +59,18 @@ def test_a_time_after_T_or_a_mean_with_no_long_run_is_refused():
             law.absorbed_by([0.05, t])
     with pytest.raises(lv.InputError, match="Integrate t·hit_density"):
         law.mean_hit_time  # noqa: B018
+
+
+@pytest.mark.parametrize(
+    "words", ["law", "law --T inf", "solve --paths 500", "solve --summary --paths 500 --steps 8"]
+)
+def test_the_commands_print_and_plot_it(tmp_path, capsys, words):
+    """With thresholds at ±1 and the drift v, the mean time is tanh(v)/v."""
+    command, *flags = words.split()
+    assert (
+        main([command, "drift_diffusion", "--x0", "0", "--set", "v=0.5", *flags, "--out", str(tmp_path)]) == 0
+    )
+    printed = capsys.readouterr().out
+    assert re.search(r"share absorbed by t = \S+ is 0\.2\d+ at -1 and 0\.7\d+ at 1", printed)
+    assert f"the mean is {math.tanh(0.5) / 0.5:.7g}." in printed
+    assert len(list(tmp_path.glob("*_hit_time.png"))) == 1

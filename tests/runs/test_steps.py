@@ -114,7 +114,7 @@ def test_work_that_would_take_very_long_is_refused_with_the_way_to_pay(monkeypat
 
 @slow
 def test_paths_that_would_outrun_the_tables_are_refused_first():
-    sde = lv.SDE("1.5 - sin(x)", "0.5", LINE)
+    sde = lv.SDE("1.5 - sin(x) + 1/(1 + x^2)", "0.5", LINE)
     with pytest.raises(lv.LimitError, match="oscillates too often") as refusal:
         lv.solve(sde, 0, 1e4)
     assert lv.solve(sde, 0, float(re.search(r"T=(\d+)", str(refusal.value))[1])).inside.all()

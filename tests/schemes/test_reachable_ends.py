@@ -189,5 +189,5 @@ def test_any_pair_of_ends_gives_the_law_of_the_forward_equation(ends, x0, sign):
     )
     f, g = f"({lower[1]})*(1 - x) - ({upper[1]})*x", f"{sign}*{lower[0]}*{upper[0]}"
     sde = lv.SDE(f, g, (0, 1), ends=(lower[2], upper[2]))
-    early = sum(lv.law(sde, x0, 0.07).absorbed)
-    assert_promise(PROMISE, 10_000, (sde, x0, 0.5, 32), lv.law(sde, x0, 0.5).cdf, lambda t: early, [0.07])
+    law = lv.law(sde, x0, 0.5)
+    assert_promise(PROMISE, 10_000, (sde, x0, 0.5, 32), law.cdf, lambda t: sum(law.absorbed_by(t)))

@@ -96,8 +96,8 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
     ],
 )
 def test_paths_have_the_law_of_the_forward_equation(sde, x0, T):
-    early = sum(lv.law(sde, x0, 0.27).absorbed) if "absorb" in sde.ends else 0
-    assert_promise(PROMISE, PATHS // 5, (sde, x0, T, 2), lv.law(sde, x0, T).cdf, lambda t: early, [0.27])
+    law = lv.law(sde, x0, T)
+    assert_promise(PROMISE, PATHS // 5, (sde, x0, T, 2), law.cdf, lambda t: sum(law.absorbed_by(t)))
 
 
 @pytest.mark.parametrize(

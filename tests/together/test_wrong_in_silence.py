@@ -169,6 +169,39 @@ def test_the_cost_does_not_depend_on_the_units(f, ends):
     assert_promise(0.002, 20_000, (large, 200, 55_400, 32), lambda x: lv.law(small, 2, 5.54).cdf(x / 100))
 
 
+def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
+    """Stratonovich's formula for the mean speed, to five standard errors and a shift of 0.0125 deviations."""
+
+    def inner(z):
+        return math.exp(-40 * z) * special.i0(10 * math.sin(math.pi * z))
+
+    speed = 0.2 * -math.expm1(-40) / integrate.quad(inner, 0, 1)[0]
+    sde = lv.SDE("8 + 2pi*sin(2pi*x)", "sqrt(0.4)", LINE)
+    x = lv.solve(sde, 1e6, times=[10, 310], steps=31, paths=50, seed=SEED).x
+    moved = x[:, 2] - x[:, 1]
+    assert moved.mean() == pytest.approx(300 * speed, abs=moved.std() * (0.0125 + 6 / 50**0.5))
+    assert ("drift", 1, 2) not in equation_of(sde).transform._built
+
+
+@pytest.mark.parametrize("method", ["lit2", "lit2-adaptive"])
+@pytest.mark.parametrize(
+    ("f", "g", "period"),
+    [
+        ("3 + sin(x/2)cos(x/3)", "-2 - cos(x)", 12 * math.pi),
+        ("2 - sin(x - t)", "0.5", 2 * math.pi),
+        ("3 + sin(x) + sin(pi*x)", "1", 0),
+        ("3 + sin(abs(x + 1e3))", "1", 0),
+    ],
+)
+def test_paths_are_the_same_whether_or_not_the_period_is_used(f, g, period, method):
+    sde, hidden = (lv.SDE(text, g, LINE) for text in (f, f"{f} + 1e-30*atan(x)"))
+    assert equation_of(sde).transform._period == pytest.approx(period)
+    if period:
+        noise = lv.Brownian(4, 1000, 5, SEED)
+        found, plain = (lv.solve(each, 17, 4, method=method, noise=noise) for each in (sde, hidden))
+        np.testing.assert_allclose([found.x, found.y], [plain.x, plain.y], rtol=1e-9)
+
+
 def test_a_long_step_at_a_wall_does_not_jump_a_narrow_barrier_far_from_it():
     sde = lv.SDE("800(x - 30)exp(-40(x - 30)^2)", "1", HALF, ends="reflect")
     assert (lv.solve(sde, 1, 2000, 1, paths=300, seed=SEED).x < 30).all()
