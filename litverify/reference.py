@@ -157,7 +157,7 @@ def integrals(T: float, steps: int, paths: int, rng: Any, panels: int = 32) -> d
 
 # No more mathematics: reading the arguments, and turning formulas into numbers.
 def _in_x(name: str, formula: Any) -> Any:
-    symbols = getattr(formula, "free_symbols", set())
+    symbols: set[Any] = getattr(formula, "free_symbols", set())
     if not isinstance(formula, sympy.Expr | int | float) or any(symbol.name != "x" for symbol in symbols):
         raise ValueError(f"{name}={formula!r} must be a number, or a SymPy expression in x alone.")
     return sympy.S(formula).xreplace(dict.fromkeys(symbols, x))

@@ -13,6 +13,7 @@ ORACLE, LAWS, IDENTITIES = "oracles/test_oracle_paths.py", "noise/test_laws.py",
 SOLVE, NORMALS, BEYOND = "runs/test_solve.py", "noise/test_normals.py", "schemes/test_beyond_the_paper.py"
 ADAPTIVE, ENDS, LAW = "schemes/test_adaptive.py", "schemes/test_reachable_ends.py", "oracles/test_law.py"
 TIME, SEVERAL = "schemes/test_time.py", "noise/test_several_noises.py"
+TELLING, MEET = "together/test_scenarios.py::test_a_telling_scenario", "together/test_wrong_in_silence.py"
 REFERENCE, CLAIM = "test_reference.py", "claims/test_propositions.py::test_"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice). One test alone runs at its slow size.
@@ -71,6 +72,15 @@ FAULTS = {
     "every noise the same": ("_noise/iterated.py", " + pair // plan.each * (MAX_MODES // 2)", "", SEVERAL),
     "Stratonovich's signature for Itô's": ("_noise/signatures.py", "plain - self._up_to(word[:-2]) / 2", "plain", SEVERAL),
     "a reference with its triples transposed": ("_oracles/taylor_step.py", '"bip,ijkp->bjkp"', '"bip,jikp->bjkp"', "verify/test_systems.py"),
+    "meeting: a sticky end that reflects": ("_equation/ends.py", '"sticky" if noise_outweighs_drift(analysis, side)', '"sticky" if False', TELLING),
+    "meeting: an end read in plain floats": ("_oracles/diffusion.py", "return 0.0 if all(same.all() for same in agree) else within", "return 0.0", TELLING),
+    "meeting: a jump that rounding moves": ("_oracles/forward.py", "slack = 8 * math.ulp", "slack = -8 * math.ulp", "oracles/test_law.py::test_a_jump_at_a_date_costs_no_accuracy"),
+    "meeting: a checkpoint blind to t0": ("_equation/equation.py", "self.declared, self.span)", "self.declared)", TELLING),
+    "meeting: y on the run's own scale": ("_runs/solve.py", "y *= problem.equation.y_scale", "pass", TELLING),
+    "meeting: a run that stops at its last saved time": ("_runs/grid.py", "beyond = self.T - self.times[-1] > self.rounding", "beyond = False", TELLING),
+    "meeting: a chain that forgets its spread": ("_schemes/chain.py", "min(cell * cell / 6, h / 2)", "-12 * cell * cell", MEET),
+    "meeting: a reach that is too short": ("_equation/reach.py", "(2 / variance).min", "(4 / variance).min", "together/test_far_trouble.py"),
+    "meeting: hit times read a step late": ("_oracles/radau.py", "beyond[0] += law.beyond", "beyond[0] += new.beyond", "oracles/test_absorption.py"),
     "plain solver: no ½ in L⁰": ("reference.py", "inner.diff(y, 2) / 2", "inner.diff(y, 2)", REFERENCE),
     "plain solver: a rectangle for the trapezoid": ("reference.py", "(before + I11) / 2", "before", REFERENCE),
     "plain solver: paths held back in silence": ("reference.py", "unresolved |= beyond", "pass", REFERENCE),

@@ -49,6 +49,8 @@ def _in_z(run):
     sde, z0, T, p = run.sde, run.start, run.duration, dict(run.params)
     if run.family in ("Ornstein–Uhlenbeck", "geometric Brownian motion", "Gompertz growth"):
         return _normal(sde, z0, T, logarithmic=run.family != "Ornstein–Uhlenbeck")
+    if run.family == "SIS" and z0 < 1e-9 and p["k"] == 0:  # far below 1, it is geometric Brownian motion
+        return _normal(replace(run, family="geometric Brownian motion").sde, z0, T, logarithmic=True)
     if run.timed:
         return None
     if run.family == "CIR":

@@ -21,6 +21,10 @@ def law_of(run):
     return lv.law(run.sde, run.x0, run.T, t0=run.t0)
 
 
+def moved(run):
+    return plain(run) if plain(run) != run else replace(run, scale=-1e3, shift=7, rate=52, t0=1990)
+
+
 def solved(run, paths, **changes):
     return lv.solve(run.sde, paths=paths, seed=SEED, **run.run | changes)
 
@@ -60,6 +64,13 @@ def paths_have_the_law(run, paths=10_000):
     assert_fits(run, found.x[:, -1], found.hit_time)
 
 
+def hit_times_run_to_T_whichever_times_are_saved(run, paths=3000):
+    share = sum(law_of(run).absorbed_by(run.T))
+    if share > PROMISE:
+        found = solved(run, paths, times=[run.t(run.duration / math.pi)])
+        assert abs(np.isfinite(found.hit_time).mean() - share) < PROMISE + deviation(FALSE_ALARM / 2, paths)
+
+
 def a_restart_halfway_keeps_the_law(run, paths=10_000):
     half = run.t(run.duration / 2)
     first = solved(run, paths, T=half, times=None, save_every=run.steps)
@@ -69,15 +80,27 @@ def a_restart_halfway_keeps_the_law(run, paths=10_000):
 
 def the_law_is_the_same_in_other_units(run):
     """Or in a mirror, from another t0, or in the other calculus. Each side knows its error to a factor of ten."""
-    other = plain(run) if plain(run) != run else replace(run, scale=-1e3, shift=7, rate=52, t0=1990)
+    other = moved(run)
     law, same, x = law_of(run), law_of(other), probes(run, nearest=100)
     mirrored = run.scale * other.scale < 0
     there = same.cdf(other.shift + other.scale * (x - run.shift) / run.scale)
     allowed = 10 * (law.error + same.error)
     np.testing.assert_allclose(1 - there if mirrored else there, law.cdf(x), rtol=0, atol=allowed)
+    if math.isinf(run.duration):
+        return
     s = run.duration * np.array([0.01, 0.3, 0.999])
     absorbed = same.absorbed_by(other.t(s))[:: -1 if mirrored else 1]
     np.testing.assert_allclose(absorbed, law.absorbed_by(run.t(s)), rtol=0, atol=allowed)
+
+
+def the_long_run_is_the_same_in_other_units(run):
+    """In the families that must have one. So is the mean time of absorption, on the clock of each."""
+    if run.timed or run.family in ("geometric Brownian motion", "branching", "a queue"):
+        return
+    run = replace(run, duration=math.inf)
+    the_law_is_the_same_in_other_units(run)
+    means = [(law_of(each).mean_hit_time - each.t0) * each.rate for each in (run, moved(run))]
+    np.testing.assert_allclose(*means, rtol=1e-6)
 
 
 def the_mean_solves_its_ode(run, paths=10_000):
@@ -136,7 +159,9 @@ def a_path_is_the_same_beside_other_starts(run):
 PROPERTIES = [
     the_law_converges_and_knows_its_error,
     the_law_is_the_same_in_other_units,
+    the_long_run_is_the_same_in_other_units,
     paths_have_the_law,
+    hit_times_run_to_T_whichever_times_are_saved,
     a_restart_halfway_keeps_the_law,
     the_mean_solves_its_ode,
     every_view_agrees_with_the_paths,

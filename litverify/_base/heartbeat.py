@@ -9,7 +9,8 @@ from typing import ParamSpec, TypeVar
 
 from litverify._base.console import say
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 FIRST, FIRST_IN_A_CALL = 4.0, 9.0
 """Seconds until the first line of a command, and of a call from Python. The gaps then grow to a minute."""

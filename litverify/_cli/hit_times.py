@@ -28,9 +28,10 @@ class HitTimes(NamedTuple):
 
 def hit_times_of_law(exact: Law) -> HitTimes | None:
     """None if next to no path is absorbed."""
-    if (share := sum(exact.absorbed_by(exact.T))) < _FEWEST or sum(exact.absorbed_by(exact.t0)):
+    share = float(np.sum(exact.absorbed_by(exact.T)))
+    if share < _FEWEST or any(exact.absorbed_by(exact.t0)):
         return None
-    T = exact.T if math.isfinite(exact.T) else _horizon(exact, float(share))
+    T = exact.T if math.isfinite(exact.T) else _horizon(exact, share)
     return HitTimes(_exact_lines(exact, T), hits_figure(exact.sde.domain, (exact.t0, T), exact))
 
 

@@ -44,7 +44,7 @@ class Diffusion:
         start = float(self.chart.u(np.array(x0)))
         lower, upper = (self._rim(side, start, T) for side in (0, 1))
         self.rims = lower, upper
-        self.start = start if math.isfinite(start) else self.rims[start > 0].u - math.copysign(1, start)
+        self.start = start if math.isfinite(start) else self._beside_the_end(int(start > 0), T)
         self.from_cut = math.isinf(start) and self.rims[start > 0].cut
         """Whether it starts so near an end that the start is soon forgotten."""
         carried = math.isinf(start) and not self.from_cut
@@ -70,6 +70,16 @@ class Diffusion:
         narrower = copy.copy(self)
         narrower.rims = rims[0], rims[1]
         return narrower
+
+    def _beside_the_end(self, side: int, T: float) -> float:
+        """The u that stands for a start on this end: inside its rim, and no further than the drift goes in no time."""
+        outward, rim = 2 * side - 1, self.rims[side]
+        depth = np.arange(1.0, abs(rim.u))
+        if rim.cut and math.isfinite(T):
+            t = self.times[:, None]
+            f = self.coefficients(outward * depth + 0 * t, t)[0]
+            depth = depth[: np.argmax(np.append((np.abs(f) * T > _FASTEST).all(axis=0), True)) + 1]
+        return outward * float(depth[-1]) if depth.size else rim.u - outward
 
     def _cancels_within(self, side: int) -> float:
         """The distance from a finite end within which f and g need `beside`. Zero if floats serve all the way."""

@@ -146,8 +146,9 @@ class _Forward:
             weight, _RELATIVE / np.maximum(np.abs(law.tail).max(axis=1), self.accuracy.thinnest)
         )
         spread = float(np.vdot(masses, np.square(u - np.vdot(masses, u))))
-        rate = float(self._coefficients(law)[0].flat[masses.argmax()]) / max(spread, 1e-300)
-        least = 1 / min(1 + (self.t + h) * rate, 1e20)
+        inner = np.abs(law.masses)  # what lies on an end is at rest, however fast D is beside it
+        rate = float(inner.sum() / np.vdot(inner, 1 / self._coefficients(law)[0])) / max(spread, 1e-300)
+        least = 1 / np.fmin(1 + (self.t + h) * rate, 1e20)
         return weight, self.accuracy.space / weight * np.clip(
             100 * np.abs(law.tail).max(axis=1) * weight, least, 1
         )

@@ -81,10 +81,10 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
         _, halvings, _, hits, _ = pilot.survey(*setting)
         for side in (side for side in (0, 1) if hits[side] and is_new_end(problem.equation, side)):
             refuse_passing(problem.equation, side, f"{hits[side]} of {pilot.PATHS} trial paths")
-        for side in np.flatnonzero((hits >= 4) & ~problem.absorbing) if problem.paths >= 1000 else ():
-            check_reached(
-                problem.equation.analysis, int(side), 1, f"{hits[side]} of {pilot.PATHS} trial paths"
-            )
+        for side in (
+            np.flatnonzero((hits >= 4) & ~problem.absorbing).tolist() if problem.paths >= 1000 else ()
+        ):
+            check_reached(problem.equation.analysis, side, 1, f"{hits[side]} of {pilot.PATHS} trial paths")
     elif refinable:
         pilot.check_length(method, *setting, grid.total, ", or the default method")
     else:

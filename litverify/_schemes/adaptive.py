@@ -77,7 +77,9 @@ class Adaptive(LIT):
         if analysis.obstacles:
             return [
                 *analysis.obstacles,
-                Breach(None, 0, "No method here keeps the domain of such an equation."),
+                Breach(
+                    None, 0, "No method here keeps the domain of such an equation, if paths come near there."
+                ),
             ]
         return [breach for each in equation.analyses for breach in explosions(each)][:2]
 

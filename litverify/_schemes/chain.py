@@ -32,6 +32,9 @@ _POINTS = PLACES.size
 _HEAD = 3 * _POINTS + 1
 _ROW = 2 + 4 * _NODES
 """A table holds log z, S and M at the points, and the atom. Then come the rows of `_levels`."""
+_STRONGEST = 20
+"""The most that 2z·rest is where a step is mild. A stronger drift is capped, to keep S and M in range. It occurs only
+within 5e-4 of the way from the end to the middle, which paths then leave at once."""
 DECLINED = -1.0
 """In place of a new z: the step must be halved."""
 
@@ -39,7 +42,8 @@ DECLINED = -1.0
 def table(z: Array, rest: Array, delta: float, h: float, sticky: bool, absorbs: bool) -> Array:
     """For steps up to h of a distance with the drift (δ − 1)/2z + rest. Near 0, z·rest is a multiple of z^δ."""
     log_z = np.log(z)
-    widths, pulls = np.diff(log_z), 2 * z * rest
+    widths = np.diff(log_z)
+    pulls = (2 * z * rest).clip(-_STRONGEST, _STRONGEST)
     # The potential is twice the integral of the drift. Then dS = exp(−potential)dz, and dM = 2·exp(potential)dz.
     potential = (delta - 1) * log_z + np.append(0, np.cumsum(widths * (pulls[1:] + pulls[:-1]) / 2))
     potential -= potential[-_FINE.size // 2]
@@ -48,7 +52,10 @@ def table(z: Array, rest: Array, delta: float, h: float, sticky: bool, absorbs: 
         return np.asarray(widths * np.exp(logarithm[:-1]) * exprel(np.diff(logarithm)))
 
     rises = integrals(log_z - potential)
-    S = np.concatenate([-rises[: -_FINE.size][::-1].cumsum()[::-1], [0], rises[-_FINE.size :].cumsum()])
+    origin = (
+        rises.size - 1 - int(rises[: -_FINE.size : -1].argmin())
+    )  # where S is flattest, lest its rises round away
+    S = np.concatenate([-rises[:origin][::-1].cumsum()[::-1], [0], rises[origin:].cumsum()])
     M = np.append(0, integrals(log_z + potential + math.log(2)).cumsum())
     # What lies below the first point counts as the atom. With no flux, a sticky end makes it exp(potential)/rest.
     inner = max(pulls[0] / delta, 1e-250) if sticky else 1 / exprel(-pulls[0] / delta)
@@ -68,7 +75,7 @@ def _levels(log_z: Array, S: Array, M: Array, atom: float, cells: Array, absorbs
     # In the first cell M is far from a line, so its area is summed over the points.
     areas[:, 0] = np.interp(places[:, 2], log_z, np.append(0, (np.diff(S) * (M[1:] + M[:-1]) / 2).cumsum()))
     rises = np.diff(S_at)
-    masses = np.diff(areas / rises, prepend=-atom)
+    masses = np.diff(areas / rises, prepend=-atom).clip(1e-13 * M_at[:, 1:])  # smaller ones are rounding
     up = 1 / (masses * rises)
     down = np.pad(1 / (masses[:, 1:] * rises[:, :-1]), ((0, 0), (1, 0)))
     up[:, -2:] = 0  # no path gets so far, and the last node has no cell above it

@@ -1,6 +1,7 @@
 """The kinds of equation that modellers bring, in a state z and a time of their own, both of size about 1."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 INF = math.inf
@@ -15,7 +16,7 @@ class Family(NamedTuple):
     correction: str
     """g·g'/2, by which the Stratonovich drift is lower."""
     domain: tuple[float, float]
-    values: dict[str, tuple[float, ...]]
+    values: Mapping[str, tuple[float, ...]]
     """Those that each parameter may take. The first is the simplest."""
     starts: tuple[float, ...]
     """Inside, near an end, and on an end where that is allowed."""
@@ -76,6 +77,9 @@ FAMILIES = {
     "selection": Family("a*z*(1 - z)", *_ALLELE, _SIGNED, (0.5, 0.01, 0.999, 1)),
     "one-way mutation": Family(
         "a*z*(1 - z) + k*(1 - z)", *_ALLELE, _SIGNED | {"k": (0.1, 1)}, (0.5, 0, 0.99)
+    ),
+    "mutation and selection": Family(
+        "a*z*(1 - z) + k*(1 - 2*z)", *_ALLELE, _SIGNED | {"k": (1, 0.1)}, (0.5, 1)
     ),
     "a double well": Family("z - z**3 + a/5", "1", "0", (-INF, INF), {"a": (1, -2), "c": (0.7, 0.3)}, (1, 0)),
     "heavy tails": Family("-a*z", "sqrt(1 + z**2)", "z/2", (-INF, INF), _GROWTH | {"c": (0.5, 0.2)}, (0, 2)),

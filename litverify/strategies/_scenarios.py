@@ -15,10 +15,16 @@ from hypothesis import strategies as st
 from litverify._equation.sde import SDE
 from litverify.strategies._families import FAMILIES
 
-_FORMULAS = {"constant": "1", "season": "(1 + 0.6*sin(2*pi*{s}))", "jump": "(1 + 0.6*({s} >= 0.4))"}
+_FORMULAS = {
+    "constant": "1",
+    "season": "(1 + 0.6*sin(2*pi*{s}))",
+    "jump": "(1 + 0.6*({s} >= 0.4))",
+    "late": "({s} >= 0.4)",
+}
 _TABLE = (0, 0.3, 0.7, 1.9), (1, 0.5, 1.5, 0.8)
-_COURSES = [*_FORMULAS, "hold", "linear"]
-"""How a factor changes with time: by a formula, or by a table that is held or joined by lines."""
+_COURSES = ["constant", "season", "jump", "hold", "linear"]
+"""How a factor changes with time: by a formula, or by a table that is held or joined by lines. A rate of growth may
+also start late."""
 _UNITS = [(1, 0), (1e6, 0), (0.001, 0), (10, -65), (-1, 1), (-1e4, 0)]
 """(scale, shift): a share, a head count, a rate, millivolts, and two mirror images."""
 
@@ -106,6 +112,8 @@ def scenarios(draw: st.DrawFn, timed: bool | None = None, linear: bool = False) 
     name = draw(st.sampled_from([name for name, family in FAMILIES.items() if family.linear or not linear]))
     family = FAMILIES[name]
     courses = [(drift, noise) for drift in _COURSES for noise in _COURSES]
+    if family.f.startswith("a*z"):
+        courses += [("late", noise) for noise in _COURSES]
     timed = draw(st.booleans()) if timed is None else timed
     return Scenario(
         name,

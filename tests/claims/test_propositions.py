@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from common import AWKWARD, PAPER, confirm, report
+from common import AWKWARD, PAPER, confirm, report, slow
 from generated import EVERY_PAIR, assert_coverage, on_equations, table_of
 from hypothesis import given
 
@@ -47,6 +47,7 @@ def test_the_same_holds_on_generated_equations():
     report(Section("The transform on generated equations", tables=[table]))
 
 
+@slow
 @marked
 @given(equations())
 def test_the_solvers_floats_are_right_on_generated_equations(sde):

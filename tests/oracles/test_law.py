@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from closed_forms import HALF, LAWS, LINE
+from common import slow
 from hypothesis import given
 from hypothesis import strategies as st
 from laws import assert_promise
@@ -149,6 +150,7 @@ def test_the_density_and_the_ends_hold_all_the_mass():
     assert law.absorbed[0] > 0.05 and law.absorbed[1] == 0  # noqa: PT018
 
 
+@slow
 @given(equations(max_multiplicity=2), st.integers(1, 40), st.floats(0.2, 0.8), st.floats(0.1, 3))
 def test_the_default_solvers_samples_fit_the_law_at_any_number_of_steps(sde, steps, place, T):
     x0 = sde.domain[0] + place * np.ptp(sde.domain)

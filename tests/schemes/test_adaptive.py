@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from common import PAPER, SEED, SLOW, some
+from common import PAPER, SEED, SLOW, slow, some
 from hypothesis import given
 from hypothesis import strategies as st
 from laws import assert_promise, stationary_cdf
@@ -85,6 +85,7 @@ def cir_law(kappa, theta, sigma, x0, T):
     return stats.ncx2(4 * kappa * theta / sigma**2, x0 * math.exp(-kappa * T) / scale, 0, scale).cdf
 
 
+@slow
 @given(
     st.floats(-2, 2),
     st.sampled_from([1, 1.5, 8, 100]),

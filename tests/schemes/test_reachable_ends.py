@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from closed_forms import HALF, LAWS, cir_law
-from common import SEED, SLOW
+from common import SEED, SLOW, slow
 from hypothesis import given
 from hypothesis import strategies as st
 from laws import assert_law, assert_promise
@@ -177,6 +177,7 @@ KINDS = {
 }
 
 
+@slow
 @given(
     st.lists(st.tuples(st.sampled_from(list(KINDS)), st.floats(-2, 2)), min_size=2, max_size=2),
     st.floats(0.02, 0.98),

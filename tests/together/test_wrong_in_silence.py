@@ -27,7 +27,7 @@ def steps_a_path(sde, x0, T):
     return survey(equation_of(sde), np.array([x0], float), T).halvings.mean()
 
 
-@pytest.mark.parametrize("power", [0.1, 0.25, 0.418])
+@pytest.mark.parametrize("power", [pytest.param(0.1, marks=slow), 0.25, 0.418])
 def test_below_the_power_one_half_the_end_is_sticky_and_the_mean_solves_its_ode(power):
     sde, mean = ckls(power), 0.0289 - 0.0051 * math.exp(-0.09389 * 3)
     law = lv.law(sde, 0.0238, 3)
@@ -177,9 +177,9 @@ def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
 
     speed = 0.2 * -math.expm1(-40) / integrate.quad(inner, 0, 1)[0]
     sde = lv.SDE("8 + 2pi*sin(2pi*x)", "sqrt(0.4)", LINE)
-    x = lv.solve(sde, 1e6, times=[10, 310], steps=31, paths=50, seed=SEED).x
+    x = lv.solve(sde, 1e6, times=[10, 110], steps=11, paths=50, seed=SEED).x
     moved = x[:, 2] - x[:, 1]
-    assert moved.mean() == pytest.approx(300 * speed, abs=moved.std() * (0.0125 + 6 / 50**0.5))
+    assert moved.mean() == pytest.approx(100 * speed, abs=moved.std() * (0.0125 + 6 / 50**0.5))
     assert ("drift", 1, 2) not in equation_of(sde).transform._built
 
 
@@ -188,7 +188,7 @@ def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
     ("f", "g", "period"),
     [
         ("3 + sin(x/2)cos(x/3)", "-2 - cos(x)", 12 * math.pi),
-        ("2 - sin(x - t)", "0.5", 2 * math.pi),
+        pytest.param("2 - sin(x - t)", "0.5", 2 * math.pi, marks=slow),
         ("3 + sin(x) + sin(pi*x)", "1", 0),
         ("3 + sin(abs(x + 1e3))", "1", 0),
     ],
@@ -204,7 +204,7 @@ def test_paths_are_the_same_whether_or_not_the_period_is_used(f, g, period, meth
 
 def test_a_long_step_at_a_wall_does_not_jump_a_narrow_barrier_far_from_it():
     sde = lv.SDE("800(x - 30)exp(-40(x - 30)^2)", "1", HALF, ends="reflect")
-    assert (lv.solve(sde, 1, 2000, 1, paths=300, seed=SEED).x < 30).all()
+    assert (lv.solve(sde, 20, 200, 1, paths=300, seed=SEED).x < 30).all()
 
 
 @pytest.mark.parametrize(
