@@ -36,11 +36,11 @@ def _series(study: Measurement, claimed: float | None) -> dict[str, Any]:
     }
 
 
-def orders_figure(claims: Claims, caption: str) -> Figure:
+def orders_figure(claims: Claims) -> Figure:
     """Fitted orders against the claimed ones, for studies of many equations."""
     points = [[claimed, study.order, *study.interval] for study, claimed in claims]
     how = "Each point is one equation and method, with its 95% interval. The band reaches halfway to the next orders."
-    return {"kind": "orders", "caption": f"{caption} {how}", "points": points}
+    return {"kind": "orders", "caption": how, "points": points}
 
 
 def fitted(value: float, low: float, high: float) -> str:

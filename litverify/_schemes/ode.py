@@ -15,6 +15,8 @@ from litverify._schemes.method import Stepper, Values, spread
 
 _TOLERANCE = 1e-11
 _MAX_CALLS = 500_000
+_EXPLODED = 1e150
+"""A path beyond this has gone to infinity: its square is about to overflow."""
 _SLACK = 1e-8
 """A path has passed an end once it is beyond it by this share of its size. Less may be the solver's error."""
 
@@ -110,11 +112,11 @@ class _Integration:
             x = float(solver.y[0])
             if solver.status == "failed" or math.isnan(x):
                 raise AssumptionError(f"{self.name} cannot be followed past t = {self.start + solver.t:g}.")
-            if solver.t == self.times[-1]:
-                continue
+            if solver.t == self.times[-1] and abs(x) <= _EXPLODED:
+                continue  # a step below the rounding of t
             piece, t = solver.dense_output(), np.linspace(self.times[-1], solver.t, 17)
             values = piece(t)[0]  # it may dip past an end and be back by the end of the step
-            outside = (values < chart.a - slack) | (values > chart.b + slack) | (np.abs(values) > 1e150)
+            outside = (values < chart.a - slack) | (values > chart.b + slack) | (np.abs(values) > _EXPLODED)
             if not outside.any():
                 self._add(solver.t, piece)
                 continue

@@ -43,7 +43,12 @@ def test_the_same_holds_on_generated_equations():
 
     found = on_equations(holds, EVERY_PAIR, each=3)
     assert_coverage(found, 40)
-    table = table_of(found, ["Φ∘Φ⁻¹", "H to H^(6)"], lambda checks: [checks[0].detail, checks[-1].detail])
+
+    def cells(checks):
+        error, bounds = checks[0].detail.split()[2], checks[-1].detail.rstrip(".").split()
+        return [error, bounds[1].rstrip(","), bounds[-1]]
+
+    table = table_of(found, ["error of Φ∘Φ⁻¹", "sup |H|", "sup |H^(6)|"], cells)
     report(Section("The transform on generated equations", tables=[table]))
 
 

@@ -8,8 +8,9 @@ import numba
 import pytest
 
 import litverify as lv
+from litverify._base import heartbeat
 from litverify._base.console import command_line, printable
-from litverify._cli import commands, heartbeat, main
+from litverify._cli import commands, main
 
 
 def test_results_print_on_a_cp1252_console(monkeypatch):

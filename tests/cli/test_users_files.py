@@ -22,11 +22,12 @@ def empty_folder(tmp_path, monkeypatch):
 
 def test_files_beside_the_output_are_spared_and_a_second_run_replaces_its_own():
     theirs = {"data.png": "mine", "data_hit_time.csv": "mine"}
+    ours = {"data.csv", "data-2.png", "data_hit_time-2.csv", "data_hit_time.png"}
     for name, text in theirs.items():
         Path(name).write_text(text)
     for _ in range(2):
         assert main([*SOLVE, "--out", "data.csv"]) == 0
-        assert set(os.listdir()) == {*theirs, "data.csv", "data-2.png", "data_hit_time-2.csv"}
+        assert set(os.listdir()) == {*theirs, *ours}
     assert {name: Path(name).read_text() for name in theirs} == theirs
     assert matplotlib.image.imread("data-2.png").size
 

@@ -64,12 +64,12 @@ def test_orders_on_generated_equations_reject_the_neighbouring_half_orders():
             assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
         return [(study, order) for study, order, *_ in found]
 
-    found = on_equations(has_its_orders, [(1, 1), (2, 2), (1, 2), (2, 3), (3, 4), (4, 1), (3, 1)], each=2)
+    found = on_equations(
+        has_its_orders, [(1, 1), (2, 2), (1, 2), (2, 3), (3, 4), (4, 1), (3, 1), (2, 4)], each=2
+    )
     fitted = [row for row in found if all(math.isfinite(study.order) for study, _ in row[2])]
     assert_coverage(fitted, 12)
-    figure = figures.orders_figure(
-        [claim for *_, claims in fitted for claim in claims], "Generated equations."
-    )
+    figure = figures.orders_figure([claim for *_, claims in fitted for claim in claims])
     table = table_of(found, list(ORDERS), lambda claims: [figures.fitted(*s.fit()) for s, _ in claims])
     report(Section("Orders on generated equations", figures=[figure], tables=[table]))
 
