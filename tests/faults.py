@@ -81,6 +81,7 @@ FAULTS = {
     "meeting: a chain that forgets its spread": ("_schemes/chain.py", "min(cell * cell / 6, h / 2)", "-12 * cell * cell", MEET),
     "meeting: a reach that is too short": ("_equation/reach.py", "(2 / variance).min", "(4 / variance).min", "together/test_far_trouble.py"),
     "meeting: hit times read a step late": ("_oracles/radau.py", "beyond[0] += law.beyond", "beyond[0] += new.beyond", "oracles/test_absorption.py"),
+    "meeting: a mesh that stops short of an end": ("_oracles/forward.py", "np.maximum(crossings, 1)", "1", "together/test_scenarios.py::test_a_telling_scenario[a rare hit in large units]"),
     "plain solver: no ½ in L⁰": ("reference.py", "inner.diff(y, 2) / 2", "inner.diff(y, 2)", REFERENCE),
     "plain solver: a rectangle for the trapezoid": ("reference.py", "(before + I11) / 2", "before", REFERENCE),
     "plain solver: paths held back in silence": ("reference.py", "unresolved |= beyond", "pass", REFERENCE),

@@ -100,7 +100,7 @@ class _Forward:
         excess = float(error) / self.accuracy.time
         self.h = h * min(max(0.8 * (excess + 1e-30) ** (-1 / radau.STAGES), 0.2), 6)
         errors = self._errors(found.law) / allowed
-        small = np.abs(found.law.tail).max(axis=1) / allowed
+        small = np.abs(found.law.tail).max(axis=1) * self._turnover(old, h) / allowed
         sides = [
             side
             for side in (0, 1)
@@ -152,6 +152,15 @@ class _Forward:
         return weight, self.accuracy.space / weight * np.clip(
             100 * np.abs(law.tail).max(axis=1) * weight, least, 1
         )
+
+    def _turnover(self, law: Distribution, h: float) -> Array:
+        """On each element: the most mass that an end can have absorbed through it, over the mass that it holds.
+
+        Beside such an end an element is so short that it holds next to nothing, however much passes.
+        """
+        drained = np.where(law.lower, *(rim.absorbs for rim in self.diffusion.rims))
+        crossings = self._coefficients(law)[0].min(axis=1) * (self.t + h)
+        return np.where(drained, np.maximum(crossings, 1), 1)
 
     def _errors(self, law: Distribution) -> Array:
         """Those of F, and those that come from f and g where they are not smooth."""
