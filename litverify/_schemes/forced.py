@@ -344,11 +344,20 @@ def forcing_step(stepper: ForcedSteps, t: Array, y: Array) -> float:
         stiff = 2 * _BIAS / (push * ((y > low) & (y < high)))
         steps = np.maximum(stiff, np.sqrt(6 * stiff / (r * speed[:, None])))
         found = [forcing.gentle, float(np.quantile(np.nan_to_num(steps, nan=1e300), 0.2, axis=1).min())]
+
+    def growth(at_corners: Array) -> float:
+        """The fastest relative change of a quantity that is linear in the drift."""
+        return max(float(np.abs(change @ at_corners / (forcing.weights(t) @ at_corners)).max()), 1e-300)
+
     for end in stepper.ends:
-        deltas, mus = np.transpose([(each.delta, each.mu) for each in _corners(equation, end)])
+        corners = _corners(equation, end)
+        deltas, mus, inflows = np.transpose([(each.delta, each.mu, each.inflow) for each in corners])
         tilt = float(np.abs(change @ mus * np.sqrt(speed)).max())  # a wall remembers when the drift came
         found.append((10 * _BIAS / max(tilt, 1e-300)) ** (2 / 3))
         if not end.absorbs:  # the mass beside it is a power of δ
-            growth = float(np.abs(change @ deltas / (forcing.weights(t) @ deltas)).max())
-            found.append(4 * _BIAS / max(growth, 1e-300))
+            found.append(4 * _BIAS / growth(deltas))
+        if (
+            end.fate == "sticky"
+        ):  # the odds of being on it go as 1/f: half a step's lag moves the chance by h·growth/8
+            found.append(8 * _BIAS / growth(inflows))
     return max(min(found), forcing.gentle / 1024)

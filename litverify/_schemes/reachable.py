@@ -63,7 +63,8 @@ class End:
         self.chained = fate == "sticky" or (
             g == 0 < abs(f) < math.inf and noise_outweighs_drift(analysis, side)
         )
-        self._push = -outward * f * float(psi(u, 1)[k] / analysis.chart.slope(u)[k])
+        self.inflow = -outward * f
+        self._push = self.inflow * float(psi(u, 1)[k] / analysis.chart.slope(u)[k])
         """f/|g| where the tables stop, inward."""
         self._zones = lru_cache(maxsize=16)(self._zone)
 

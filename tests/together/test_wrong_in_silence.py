@@ -59,6 +59,12 @@ def test_a_sticky_end_holds_the_atom_of_the_speed_measure_and_a_declared_end_ove
         assert_promise(0.002, 20_000, (sde, x0, 1, 32), law.cdf, lambda t, law=law: sum(law.absorbed_by(t)))
 
 
+@slow
+def test_the_mass_on_a_sticky_end_keeps_up_with_a_seasonal_inflow():
+    sde = lv.SDE("0.5(1 + 0.5sin(2pi t))*(0.1 - x)", "0.4x^0.3", HALF)
+    assert_promise(0.005, 30_000, (sde, 0.02, 1, 16), lv.law(sde, 0.02, 1).cdf)
+
+
 def test_a_checkpoint_tells_runs_apart_by_their_start_time_and_by_every_value_of_a_table(tmp_path):
     def mean(sde, t0):
         return lv.ensemble(sde, 0, t0 + 1, 4, None, 4000, SEED, t0=t0, checkpoint=tmp_path).mean[-1]
