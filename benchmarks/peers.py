@@ -27,10 +27,10 @@ from timing import Goals, fastest
 
 import litverify as lv
 from litverify import adapters
-from litverify._convergence.measurement import measure
-from litverify._equation.sde import equation_of
-from litverify._runs.workers import Workers
-from litverify._schemes.scheme import method_of
+from litverify._solver.equation.sde import equation_of
+from litverify._solver.methods.scheme import method_of
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.convergence.measurement import measure
 
 PATHS = 10_000
 TRANSFORMED = lv.SDE("2tanh(x)", "1", (-np.inf, np.inf))

@@ -13,7 +13,7 @@ import diffrax
 
 import litverify as lv
 from litverify import adapters
-from litverify._verify.built_in import system
+from litverify._verifier.verdicts.built_in import system
 
 KINDS = ("general", "commutative", "diagonal", "additive")
 STRATONOVICH = {"calculus": "stratonovich"}

@@ -19,43 +19,43 @@ if _TYPE_CHECKING:
     from litverify._base.errors import LitverifyError as LitverifyError
     from litverify._claims.diagnosis import Diagnosis as Diagnosis
     from litverify._claims.diagnosis import check as check
-    from litverify._convergence.study import Study as Study
-    from litverify._convergence.study import convergence as convergence
-    from litverify._equation.sde import SDE as SDE
-    from litverify._equation.system import System as System
-    from litverify._noise.brownian import Brownian as Brownian
+    from litverify._model_file import load_model as load_model
     from litverify._oracles.law import Law as Law
     from litverify._oracles.law import law as law
-    from litverify._runs.ensemble import Ensemble as Ensemble
-    from litverify._runs.ensemble import ensemble as ensemble
-    from litverify._runs.model_file import load_model as load_model
-    from litverify._runs.solve import Solution as Solution
-    from litverify._runs.solve import solve as solve
-    from litverify._schemes.scheme import Scheme as Scheme
-    from litverify._verify.noise import verify_noise as verify_noise
-    from litverify._verify.result import Result as Result
-    from litverify._verify.result import Verification as Verification
-    from litverify._verify.samples import verify_law as verify_law
-    from litverify._verify.scheme import verify as verify
-    from litverify._verify.solver import verify_solver as verify_solver
+    from litverify._solver.equation.sde import SDE as SDE
+    from litverify._solver.methods.scheme import Scheme as Scheme
+    from litverify._solver.runs.brownian import Brownian as Brownian
+    from litverify._solver.runs.ensemble import Ensemble as Ensemble
+    from litverify._solver.runs.ensemble import ensemble as ensemble
+    from litverify._solver.runs.solve import Solution as Solution
+    from litverify._solver.runs.solve import solve as solve
+    from litverify._systems.system import System as System
+    from litverify._verifier.convergence.study import Study as Study
+    from litverify._verifier.convergence.study import convergence as convergence
+    from litverify._verifier.verdicts.noise import verify_noise as verify_noise
+    from litverify._verifier.verdicts.result import Result as Result
+    from litverify._verifier.verdicts.result import Verification as Verification
+    from litverify._verifier.verdicts.samples import verify_law as verify_law
+    from litverify._verifier.verdicts.scheme import verify as verify
+    from litverify._verifier.verdicts.solver import verify_solver as verify_solver
 
 _PLACES = {
-    "_equation.sde": ["SDE"],
-    "_equation.system": ["System"],
+    "_solver.equation.sde": ["SDE"],
+    "_systems.system": ["System"],
     "_base.errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
-    "_runs.model_file": ["load_model"],
-    "_noise.brownian": ["Brownian"],
+    "_model_file": ["load_model"],
+    "_solver.runs.brownian": ["Brownian"],
     "_oracles.law": ["Law", "law"],
-    "_runs.ensemble": ["Ensemble", "ensemble"],
-    "_schemes.scheme": ["Scheme"],
-    "_runs.solve": ["Solution", "solve"],
+    "_solver.runs.ensemble": ["Ensemble", "ensemble"],
+    "_solver.methods.scheme": ["Scheme"],
+    "_solver.runs.solve": ["Solution", "solve"],
     "_claims.diagnosis": ["Diagnosis", "check"],
-    "_convergence.study": ["Study", "convergence"],
-    "_verify.samples": ["verify_law"],
-    "_verify.solver": ["verify_solver"],
-    "_verify.result": ["Result", "Verification"],
-    "_verify.scheme": ["verify"],
-    "_verify.noise": ["verify_noise"],
+    "_verifier.convergence.study": ["Study", "convergence"],
+    "_verifier.verdicts.samples": ["verify_law"],
+    "_verifier.verdicts.solver": ["verify_solver"],
+    "_verifier.verdicts.result": ["Result", "Verification"],
+    "_verifier.verdicts.scheme": ["verify"],
+    "_verifier.verdicts.noise": ["verify_noise"],
 }
 _MODULES = ["adapters", "models", "reference", "strategies", "testing"]
 __all__ = [*(name for names in _PLACES.values() for name in names), "models"]

@@ -1,7 +1,7 @@
 """Named equations. Each is an ordinary `SDE`: nothing but f, g and the domain is supplied."""
 
 from litverify._base.inputs import positive
-from litverify._equation.sde import SDE
+from litverify._solver.equation.sde import SDE
 
 __all__ = [
     "allen_cahn",

@@ -11,16 +11,16 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
-from litverify._equation.sde import SDE
-from litverify._equation.system import System
 from litverify._report.contents import Report
-from litverify._schemes.scheme import MethodLike
-from litverify._statistics.sampler import Sampler
-from litverify._verify.noise import verify_noise
-from litverify._verify.result import Result, Verification, report_of
-from litverify._verify.samples import verify_law
-from litverify._verify.scheme import verify
-from litverify._verify.solver import verify_solver
+from litverify._solver.equation.sde import SDE
+from litverify._solver.methods.scheme import MethodLike
+from litverify._systems.system import System
+from litverify._verifier.statistics.sampler import Sampler
+from litverify._verifier.verdicts.noise import verify_noise
+from litverify._verifier.verdicts.result import Result, Verification, report_of
+from litverify._verifier.verdicts.samples import verify_law
+from litverify._verifier.verdicts.scheme import verify
+from litverify._verifier.verdicts.solver import verify_solver
 
 __all__ = ["assert_law", "assert_noise", "assert_order", "assert_solver"]
 

@@ -4,8 +4,8 @@ import hypothesis
 from common import DEEP, SEED, examples
 from hypothesis import given
 
-from litverify._equation.sde import equation_of
 from litverify._report.contents import Table
+from litverify._solver.equation.sde import equation_of
 from litverify.strategies import equations
 
 EVERY_PAIR = [(lower, upper) for lower in range(1, 5) for upper in range(1, 5)]

@@ -17,7 +17,7 @@ import litverify as lv
 from litverify import reference
 from litverify._claims.beside_reference import beside_reference
 from litverify._oracles.identities import product
-from litverify._schemes import lit
+from litverify._solver.methods import lit
 from litverify.strategies import equations, points
 
 marked = pytest.mark.litverify("The reference solver")

@@ -10,11 +10,11 @@ import sympy
 from litverify import reference
 from litverify._base.inputs import Array
 from litverify._claims.propositions import quietly
-from litverify._equation.sde import SDE, equation_of
 from litverify._expressions.convert import to_sympy
-from litverify._noise.brownian import Brownian
-from litverify._noise.multi_indices import Word
 from litverify._report.contents import Check, passes
+from litverify._solver.core.multi_indices import Word
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.runs.brownian import Brownian
 
 AGREEMENT = 1e-9
 """As a share of the domain's width. The reference is good to about 1e-12, and neighbouring orders differ by 1e-7

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._convergence.measurement import measure
-from litverify._equation.sde import SDE, equation_of
 from litverify._oracles import ito_taylor
 from litverify._report.contents import Check
-from litverify._runs.workers import Workers
-from litverify._schemes.scheme import method_of
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.methods.scheme import method_of
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.convergence.measurement import measure
 from litverify.reference import hierarchical_set
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from litverify._base.console import for_console
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import positive, real
-from litverify._equation.asymptotics import bounded, probe
-from litverify._equation.equation import Equation
-from litverify._equation.sde import SDE, equation_of
-from litverify._noise.multi_indices import MAX_ORDER
 from litverify._report.contents import Verdict
-from litverify._schemes.implicit import IMPLICIT
-from litverify._schemes.methods import ADAPTIVE, DEFAULT, applicable, suited
+from litverify._solver.core.asymptotics import bounded, probe
+from litverify._solver.core.multi_indices import MAX_ORDER
+from litverify._solver.equation.equation import Equation
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.methods.implicit import IMPLICIT
+from litverify._solver.methods.names import ADAPTIVE, DEFAULT, applicable, suited
 
 _ASSUMPTIONS = {
     1: "f is smooth up to the ends",

@@ -11,18 +11,18 @@ from scipy.stats import binomtest
 from litverify import models
 from litverify._claims.propositions import quietly
 from litverify._claims.suite import Case, Stage, paper_cases
-from litverify._convergence import figures
-from litverify._convergence.coupling import Coupling, Run
-from litverify._convergence.measurement import Measurement, measure, pairs_for, studies_of
-from litverify._convergence.time_scale import pace
-from litverify._convergence.verdict import judge
-from litverify._equation.sde import SDE, equation_of
-from litverify._noise.brownian import Brownian
-from litverify._noise.stream import Stream
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._report.pictures import paths_figure
-from litverify._runs.workers import Workers
-from litverify._schemes.methods import COMPARISON, by_name
+from litverify._solver.core.stream import Stream
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.methods.names import COMPARISON, by_name
+from litverify._solver.runs.brownian import Brownian
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.convergence import figures
+from litverify._verifier.convergence.coupling import Coupling, Run
+from litverify._verifier.convergence.measurement import Measurement, measure, pairs_for, studies_of
+from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.verdict import judge
 
 LAMPERTI = ("lem", "lit1.5", "lit2")
 PRINTED = {

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from litverify._claims import bounds
-from litverify._equation.sde import SDE, equation_of
-from litverify._noise.brownian import Brownian
 from litverify._oracles.high_precision import Number, Oracle
 from litverify._report.contents import Check, Table, passes
-from litverify._runs.solve import Solution, solve
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.runs.brownian import Brownian
+from litverify._solver.runs.solve import Solution, solve
 
 _DEPTHS = (0.3, 2, 9, 30, 230)
 """The |s| of the points: from the middle of the domain to 1e-100 from an end."""

@@ -12,22 +12,22 @@ from litverify import models
 from litverify._claims.beside_reference import STEPS, beside_reference
 from litverify._claims.consistency import same_limit
 from litverify._claims.propositions import Claims, quietly
-from litverify._convergence import figures
-from litverify._convergence.time_scale import pace
-from litverify._convergence.verdict import grids, judge, settle
-from litverify._equation.assumptions import regularity
-from litverify._equation.sde import equation_of
-from litverify._noise.brownian import Brownian, Integrals
+from litverify._model_file import Model
 from litverify._oracles.law import law
 from litverify._report.contents import Check, Section, Table, passes
 from litverify._report.pictures import paths_figure
-from litverify._runs.model_file import Model
-from litverify._runs.pilot import survey
-from litverify._runs.workers import Workers
-from litverify._schemes.implicit import IMPLICIT
-from litverify._schemes.methods import COMPARISON, applicable, default
-from litverify._statistics.sampler import FALSE_ALARM, check_sampler
-from litverify._verify.samples import Judgement
+from litverify._solver.core.assumptions import regularity
+from litverify._solver.equation.sde import equation_of
+from litverify._solver.methods.implicit import IMPLICIT
+from litverify._solver.methods.names import COMPARISON, applicable, default
+from litverify._solver.runs.brownian import Brownian, Integrals
+from litverify._solver.runs.pilot import survey
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.convergence import figures
+from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.verdict import grids, judge, settle
+from litverify._verifier.statistics.sampler import FALSE_ALARM, check_sampler
+from litverify._verifier.verdicts.samples import Judgement
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
 LAW_PROMISE, ENDS_PROMISE = 0.005, 0.002

@@ -15,7 +15,7 @@ def number(text: str) -> float:
     except ValueError:
         pass
     try:
-        from litverify._equation.reading import arithmetic
+        from litverify._solver.equation.reading import arithmetic
 
         return arithmetic("value", text)
     except InputError as error:

@@ -19,7 +19,7 @@ from litverify._cli.output import (
 from litverify._cli.solving import law, solve
 from litverify._cli.verifying import paper, verify
 from litverify._report.page import redraw
-from litverify._schemes.scheme import Scheme
+from litverify._solver.methods.scheme import Scheme
 
 
 def check(options: Namespace) -> int:

@@ -11,8 +11,8 @@ from litverify._base.errors import InputError
 from litverify._oracles.figures import hit_quantiles, hits_figure
 from litverify._oracles.law import Law, law
 from litverify._report.contents import Figure
-from litverify._runs.ensemble import Ensemble
-from litverify._runs.solve import Solution, hit_times_by_end
+from litverify._solver.runs.ensemble import Ensemble
+from litverify._solver.runs.solve import Solution, hit_times_by_end
 
 _SHARES = [0.05, 0.5, 0.95]
 _FEWEST = 1e-6

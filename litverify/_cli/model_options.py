@@ -6,7 +6,7 @@ from argparse import Namespace
 from litverify._base.errors import InputError
 from litverify._base.inputs import positive, shown
 from litverify._cli.examples import model_file
-from litverify._runs.model_file import Model, read_model
+from litverify._model_file import Model, read_model
 
 
 def model_of(options: Namespace, long_run: bool = False) -> Model:

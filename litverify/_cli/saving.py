@@ -15,8 +15,8 @@ from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law
 from litverify._report.contents import Figure
 from litverify._report.pictures import paths_figure
-from litverify._runs.ensemble import Ensemble
-from litverify._runs.solve import Solution
+from litverify._solver.runs.ensemble import Ensemble
+from litverify._solver.runs.solve import Solution
 
 FORMAT = 1
 _SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]

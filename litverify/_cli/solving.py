@@ -18,11 +18,11 @@ from litverify._cli.output import (
 )
 from litverify._cli.progress import Stages
 from litverify._cli.saving import Target, of_law, of_paths, of_summary
-from litverify._noise.brownian import check_seed
+from litverify._model_file import GRID, Model
 from litverify._oracles.law import law as exact_law
-from litverify._runs import solve as solver
-from litverify._runs.ensemble import Ensemble, ensemble
-from litverify._runs.model_file import GRID, Model
+from litverify._solver.runs import solve as solver
+from litverify._solver.runs.brownian import check_seed
+from litverify._solver.runs.ensemble import Ensemble, ensemble
 
 
 def solve(options: Namespace) -> int:

@@ -24,14 +24,14 @@ from litverify._cli.output import (
 from litverify._cli.progress import Stages
 from litverify._cli.samples_file import read_samples
 from litverify._cli.user_code import load_scheme, users_traceback
-from litverify._noise.brownian import check_seed
 from litverify._report.contents import Check, Report, run_record
 from litverify._report.page import write
-from litverify._runs.workers import Workers
-from litverify._verify import scheme
-from litverify._verify.result import report_of
-from litverify._verify.samples import verify_law
-from litverify._verify.solver import verify_solver
+from litverify._solver.runs.brownian import check_seed
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.verdicts import scheme
+from litverify._verifier.verdicts.result import report_of
+from litverify._verifier.verdicts.samples import verify_law
+from litverify._verifier.verdicts.solver import verify_solver
 
 
 def verify(options: Namespace) -> int:

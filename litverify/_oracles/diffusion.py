@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.ends import Fate
-from litverify._equation.equation import Equation
-from litverify._equation.reach import Reach, reach
 from litverify._oracles.offsets import beside
+from litverify._solver.ends.fates import Fate
+from litverify._solver.ends.reach import Reach, reach
+from litverify._solver.equation.equation import Equation
 
 _FASTEST = 1e10
 """Beyond where U moves this many times faster than in the middle, the law is taken to be in balance."""

@@ -11,11 +11,11 @@ from scipy.special import ndtr
 
 from litverify._base.errors import LimitError
 from litverify._base.inputs import Array
-from litverify._equation.reach import RAREST
 from litverify._oracles import radau
 from litverify._oracles.absorption import History
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.elements import WEIGHTS, Distribution, halved, nodes, unresolved
+from litverify._solver.ends.reach import RAREST
 
 _WIDEST, _MOST_ELEMENTS, _MOST_WORK = 4.0, 3000, 600_000
 """The work is counted in steps of an element."""

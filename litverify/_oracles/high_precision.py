@@ -18,9 +18,9 @@ from typing import Any
 import mpmath
 from mpmath.calculus.quadrature import GaussLegendre
 
-from litverify._equation.sde import SDE, equation_of
 from litverify._expressions.graph import Expr, ordered
 from litverify._oracles import ito_taylor
+from litverify._solver.equation.sde import SDE, equation_of
 
 Number = Any
 _OPERATORS: dict[str, Any] = {

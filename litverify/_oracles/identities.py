@@ -7,7 +7,7 @@ from functools import cache
 from itertools import combinations
 
 from litverify._base.inputs import Array
-from litverify._noise.multi_indices import Word
+from litverify._solver.core.multi_indices import Word
 
 
 @cache

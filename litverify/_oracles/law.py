@@ -14,7 +14,6 @@ from litverify._base.console import for_console
 from litverify._base.errors import InputError, LimitError, warn
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, real, reals, shown
-from litverify._equation.sde import SDE, computed, equation_of
 from litverify._oracles.absorption import mean_time
 from litverify._oracles.figures import law_figure
 from litverify._oracles.forward import COARSE, FINE
@@ -22,6 +21,7 @@ from litverify._oracles.problem import Problem
 from litverify._oracles.solved import Solved
 from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured
+from litverify._solver.equation.sde import SDE, computed, equation_of
 
 _CONVERGED = 1e-5
 _SHARED_ERROR = 1e-7

@@ -9,7 +9,7 @@ from litverify._base.errors import AssumptionError, LimitError
 from litverify._base.inputs import Array
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.elements import INTEGRAL, WEIGHTS, Distribution, halved, nodes, unresolved
-from litverify._transform.chart import number
+from litverify._solver.core.chart import number
 
 _MOST_ELEMENTS = 20_000
 FLAT = 1e-7

@@ -16,7 +16,7 @@ from scipy import sparse
 from litverify._base.inputs import Array
 from litverify._expressions.field import Field
 from litverify._expressions.graph import ARITHMETIC, Expr, X, node
-from litverify._noise.multi_indices import Word
+from litverify._solver.core.multi_indices import Word
 
 
 class _Monomials:

@@ -8,14 +8,14 @@ import numpy as np
 
 from litverify._base.errors import AssumptionError, InputError
 from litverify._base.inputs import shown
-from litverify._equation.assumptions import refuse
-from litverify._equation.ends import Fate, check_reached
-from litverify._equation.equation import Equation
-from litverify._equation.far_trouble import clear_of_trouble, is_new_end, refuse_passing, troubles
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.forward import COARSE, Accuracy, forward
 from litverify._oracles.long_run import long_run
 from litverify._oracles.solved import Solved
+from litverify._solver.core.assumptions import refuse
+from litverify._solver.ends.fates import Fate, check_reached
+from litverify._solver.equation.equation import Equation
+from litverify._solver.equation.far_trouble import clear_of_trouble, is_new_end, refuse_passing, troubles
 
 NEGLIGIBLE = 3e-7
 """A smaller share of paths on an undeclared end, or on the way to trouble, only counts toward the error."""

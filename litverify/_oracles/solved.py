@@ -12,7 +12,7 @@ from litverify._oracles import radau
 from litverify._oracles.absorption import History
 from litverify._oracles.diffusion import Diffusion
 from litverify._oracles.elements import NODES, WEIGHTS, Distribution, interpolate
-from litverify._transform.chart import Chart
+from litverify._solver.core.chart import Chart
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._equation.system import AnyEquation
-from litverify._equation.vector import VectorEquation
 from litverify._expressions.field import Field
 from litverify._expressions.graph import Expr
-from litverify._noise.multi_indices import Word, hierarchy
 from litverify._oracles import ito_taylor
+from litverify._solver.core.multi_indices import Word, hierarchy
+from litverify._systems.system import AnyEquation
+from litverify._systems.vector import VectorEquation
 
 Integral = Callable[[Word], Array]
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._equation.system import any_equation
-from litverify._equation.vector import VectorEquation
 from litverify._expressions.field import Field
 from litverify._expressions.graph import FUNCTIONS, Expr, operation
-from litverify._noise.multi_indices import Word
-from litverify._schemes.functions import Function
-from litverify._schemes.scheme import Scheme
+from litverify._solver.core.multi_indices import Word
+from litverify._solver.methods.functions import Function
+from litverify._solver.methods.scheme import Scheme
+from litverify._systems.system import any_equation
+from litverify._systems.vector import VectorEquation
 
 PART_OF_A_STEP = "asks for the noise between times that are not a step's ends, and only whole steps are known"
 

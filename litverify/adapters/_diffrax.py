@@ -7,10 +7,10 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._equation.system import any_equation
 from litverify._expressions.field import Field
-from litverify._noise.multi_indices import Word
-from litverify._schemes.scheme import Scheme
+from litverify._solver.core.multi_indices import Word
+from litverify._solver.methods.scheme import Scheme
+from litverify._systems.system import any_equation
 from litverify.adapters._common import (
     PART_OF_A_STEP,
     each_noise,

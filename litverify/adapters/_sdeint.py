@@ -9,7 +9,7 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, real, shown
-from litverify._schemes.scheme import Scheme, check_calculus
+from litverify._solver.methods.scheme import Scheme, check_calculus
 from litverify.adapters._common import (
     check_options,
     doubles,

@@ -7,9 +7,9 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
-from litverify._equation.system import any_equation
-from litverify._equation.vector import VectorEquation
-from litverify._schemes.scheme import Scheme, check_calculus
+from litverify._solver.methods.scheme import Scheme, check_calculus
+from litverify._systems.system import any_equation
+from litverify._systems.vector import VectorEquation
 from litverify.adapters._common import (
     PART_OF_A_STEP,
     check_options,

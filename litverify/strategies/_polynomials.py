@@ -10,7 +10,7 @@ from decimal import Decimal
 import numpy as np
 from hypothesis import strategies as st
 
-from litverify._equation.sde import SDE, equation_of
+from litverify._solver.equation.sde import SDE, equation_of
 
 _TENTHS = st.integers(1, 9).map(lambda k: Decimal(k) / 10)
 _GAPS = st.sampled_from(["1", "0.1", "0.01", "0.001"]).map(Decimal)

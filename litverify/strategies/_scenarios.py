@@ -12,7 +12,7 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from litverify._equation.sde import SDE
+from litverify._solver.equation.sde import SDE
 from litverify.strategies._families import FAMILIES
 
 _FORMULAS = {

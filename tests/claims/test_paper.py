@@ -11,9 +11,9 @@ from common import PAPER, ROOT, SEED, confirm
 
 from litverify._claims import paper
 from litverify._cli import main
-from litverify._noise.moments import moment
 from litverify._report.contents import Check, Report, Section
-from litverify._runs.workers import Workers
+from litverify._solver.core.moments import moment
+from litverify._solver.runs.workers import Workers
 
 DATA = ROOT / "reference_data"
 

@@ -10,9 +10,9 @@ from hypothesis import given
 
 import litverify as lv
 from litverify._claims.propositions import Claims
-from litverify._equation.sde import equation_of
 from litverify._oracles.high_precision import Oracle
 from litverify._report.contents import Section
+from litverify._solver.equation.sde import equation_of
 from litverify.strategies import equations
 
 CASES = PAPER | AWKWARD

@@ -13,8 +13,8 @@ from scipy import integrate, special, stats
 
 import litverify as lv
 from litverify import models
-from litverify._equation.sde import equation_of
 from litverify._oracles.offsets import beside
+from litverify._solver.equation.sde import equation_of
 from litverify.strategies import equations
 
 pytestmark = pytest.mark.litverify("The exact law")

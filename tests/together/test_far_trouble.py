@@ -11,8 +11,8 @@ from laws import assert_law
 from scipy import stats
 
 import litverify as lv
-from litverify._equation.reach import reach
-from litverify._equation.sde import equation_of
+from litverify._solver.ends.reach import reach
+from litverify._solver.equation.sde import equation_of
 
 pytestmark = pytest.mark.litverify("Trouble far from the paths")
 CAPPED = lv.SDE("0.03x", "max(0, 0.2 - 0.05x)*x", HALF)
@@ -64,7 +64,7 @@ def test_if_paths_come_near_the_root_is_named_and_the_advice_works():
 
 
 def test_a_rare_path_that_does_get_there_stops_the_run(monkeypatch):
-    monkeypatch.setattr("litverify._equation.far_trouble._RARITIES", (4,))
+    monkeypatch.setattr("litverify._solver.equation.far_trouble._RARITIES", (4,))
     sde = lv.SDE("x^2/1e7", "1", LINE)
     for call in (lv.solve, lv.ensemble):
         with pytest.raises(lv.AssumptionError, match=r"paths pass x=.*explodes"):

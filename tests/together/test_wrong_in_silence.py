@@ -13,8 +13,8 @@ from scipy import integrate, interpolate, special, stats
 
 import litverify as lv
 from litverify._base import heartbeat
-from litverify._equation.sde import equation_of
-from litverify._runs.pilot import survey
+from litverify._solver.equation.sde import equation_of
+from litverify._solver.runs.pilot import survey
 
 pytestmark = pytest.mark.litverify("Runs whose features meet")
 

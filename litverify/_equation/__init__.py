@@ -1,1 +1,0 @@
-"""`SDE`, the paper's assumptions, and the ends of the domain."""

@@ -1,1 +1,0 @@
-"""Multi-indices, exact moments, normals, iterated integrals and Chen's lemma."""

@@ -1,1 +1,0 @@
-"""Many steps and paths: `solve`, `ensemble`, workers, checkpoints and model files."""

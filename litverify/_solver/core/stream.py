@@ -1,0 +1,76 @@
+"""The noise behind a `Brownian`, recomputed from its seed whenever it is needed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from litverify._base.compiled import aligned
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, whole
+from litverify._solver.core import iterated, normals
+from litverify._solver.core.moments import TRAPEZOID
+from litverify._solver.core.multi_indices import Word
+from litverify._solver.core.source import CALL, TILE, Noise, Tick, no_tick
+
+
+@dataclass(frozen=True)
+class Stream(Noise):
+    """`modes` normals on each of `steps` finest steps. A coarser grid must divide those."""
+
+    T: float
+    steps: int
+    paths: int
+    seed: int
+    modes: int = 4
+    rule: str = "legendre"
+
+    @property
+    def key(self) -> tuple[np.uint64, np.uint64]:
+        return normals.key(self.seed)
+
+    def check_grid(self, steps: int | None) -> int:
+        """`steps` as a grid of this noise: by default the finest."""
+        steps = self.steps if steps is None else whole("steps", steps)
+        if self.steps % steps:
+            raise InputError(f"steps={steps} does not divide the noise's {self.steps} steps.")
+        return steps
+
+    def rows(self, words: tuple[Word, ...], closed: bool) -> tuple[Word, ...]:
+        """What the rows of a tile hold: the words asked for and, if `closed`, any more that Chen's lemma needs."""
+        if self.rule == "trapezoid":
+            words = tuple((1, 1, TRAPEZOID) if word == (1, 1, 0) else word for word in words)
+        return iterated.closure(words) if closed else words
+
+    def plan(self, words: tuple[Word, ...], grid: int, closed: bool = False) -> iterated.Plan:
+        """How the kernels draw these words on this grid."""
+        joined = grid < self.steps
+        return iterated.plan(self.rows(words, closed or joined), self.modes, self.T / self.steps, joined)
+
+    def tiles(
+        self,
+        words: tuple[Word, ...],
+        grid: int,
+        steps: range,
+        paths: range,
+        tick: Tick = no_tick,
+        closed: bool = False,
+    ) -> Iterator[Array]:
+        parts, plan, count = self.steps // grid, self.plan(words, grid, closed), len(paths)
+        rows = len(self.rows(words, closed or parts > 1))
+        lanes = min(TILE * 4 / max(rows, 4), max(256, CALL / (plan.cost * parts)))
+        length = min(len(steps), max(1, int(lanes) // count))
+        stride = max(1, int(CALL / (plan.cost * length * count)))
+        # A full-sized block, whose unused part is never touched, keeps malloc from returning the pages of each
+        # batch to the system. Faulting them in again would cost a quarter of a step.
+        buffer = aligned(max(rows * length * count, 4 * TILE))
+        room = iterated.scratch([plan], rows)
+        for step in steps[::length]:
+            tile = buffer[: rows * min(length, steps.stop - step) * count].reshape(rows, -1)
+            for begin in range(0, parts, stride):
+                end = min(begin + stride, parts)
+                iterated.fill(
+                    plan, room, *self.key, paths.start, count, step, parts, begin, end, tile, tile.shape[1]
+                )
+                tick(tile.shape[1] * (end - begin) / parts)
+            yield tile.reshape(rows, -1, count)

@@ -1,0 +1,1 @@
+"""Which ends paths reach, and the exact step beside one."""

@@ -1,0 +1,101 @@
+"""What becomes of a path at an end of the domain.
+
+Where g vanishes the equation decides: an inward drift sends paths back, and otherwise they are absorbed. Elsewhere the
+user must say, unless paths hardly ever get there.
+
+Where g vanishes more slowly than a square root, the drift needs time to send a path back, and the end is *sticky*.
+Reflecting paths at once would add a push that the equation lacks.
+"""
+
+import math
+from typing import Literal
+
+from litverify._base.errors import AssumptionError, warn
+from litverify._solver.core.assumptions import Analysis, Breach
+from litverify._solver.core.asymptotics import limit, probe
+from litverify._solver.core.ball_series import Ball, Point
+from litverify._solver.core.chart import number
+from litverify._solver.ends.feller import wider
+
+Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "sticky", "undeclared"]
+RARE = 1e-3
+"""An undeclared end that a smaller share of paths reach reflects them, with a warning."""
+
+
+def fate_over(analyses: list[Analysis], side: int, declared: str | None) -> Fate:
+    """Over a span of time, from the equation at its extremes. An end may be out of reach for part of it."""
+    found = {fate(analysis, side, declared) for analysis in analyses}
+    for weaker in ("unreached", "undecided"):
+        found = found - {weaker} or found
+    if len(found) > 1:
+        raise AssumptionError(
+            f"The end x={number(analyses[0].chart[side])} absorbs paths at some times and sends them back at others. "
+            'Say ends="absorb" to stop them there for good.'
+        )
+    return found.pop()
+
+
+def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
+    """For the lower (0) or upper (1) end of an equation that has a transform."""
+    reachable, end = analysis.ends[side].reachable, analysis.chart[side]
+    if not reachable:
+        return "undecided" if reachable is None else "unreached"
+    if math.isinf(end):
+        return "explodes"
+    if declared == "absorb":
+        return "absorb"
+    if declared == "reflect":
+        if not pull(analysis, side) > -1 + 1e-12:
+            raise AssumptionError(
+                f"Paths cannot be reflected at x={number(end)}: once there, they have no way back. Leave ends "
+                "out, and they are absorbed."
+            )
+        return "reflect"
+    if analysis.at_end(side)[1] != 0:
+        return "undeclared"
+    if not entered(analysis, side):
+        return "absorb"
+    return "sticky" if noise_outweighs_drift(analysis, side) else "reflect"
+
+
+def noise_outweighs_drift(analysis: Analysis, side: int) -> bool:
+    """Whether f·distance/g² vanishes at a finite end, as where g is a power below ½."""
+    ratios = probe(analysis.precise, side, 1, lambda point: [point.f[0] * point.scale / point.g[0] ** 2])
+    return limit(ratios.columns[0]) == 0
+
+
+def entered(analysis: Analysis, side: int) -> bool:
+    """Whether the drift at a finite end points inward."""
+    return analysis.at_end(side)[0] * (1 - 2 * side) > 0
+
+
+def pull(analysis: Analysis, side: int) -> float:
+    """The power of the distance to a finite end that the speed density has there. Over −1 it is integrable."""
+
+    def read(point: Point) -> list[Ball]:
+        return [(1 - 2 * side) * 2 * (point.f[0] * point.scale / point.g[0] - point.g[1]) / point.g[0]]
+
+    return limit(probe(analysis.precise, side, 2, read).columns[0])
+
+
+def check_reached(analysis: Analysis, side: int, share: float, how_many: str) -> None:
+    """Warn or refuse, when this share of the paths has reached an end that is undeclared."""
+    end, noise = number(analysis.chart[side]), analysis.at_end(side)[1]
+    cause = f"{how_many} reach the end x={end}, where g = {noise:.6g} does not vanish"
+    if share >= RARE:
+        raise AssumptionError(
+            f'{cause}. Say what becomes of them, with ends="absorb" or ends="reflect" in the equation. '
+            + wider(analysis.chart, analysis.g, side)
+        )
+    warn(f'{cause}. They were reflected; ends="reflect" says so.')
+
+
+def explosions(analysis: Analysis) -> list[Breach]:
+    """The infinite ends that paths can reach."""
+    found = [
+        end.text
+        for end, x in zip(analysis.ends, analysis.chart, strict=False)
+        if end.reachable and math.isinf(x)
+    ]
+    advice = 'To follow paths up to a level, end the domain there, with ends="absorb".'
+    return [Breach(None, 0, text) for text in (*found, advice)] if found else []

@@ -1,0 +1,1 @@
+"""`SDE`: an equation as users write it, read and checked."""

@@ -1,0 +1,1 @@
+"""When a step is too long, and its halves."""

@@ -1,0 +1,104 @@
+"""`Scheme`: a method as users name it or write it."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+from litverify._base.console import for_console
+from litverify._base.errors import InputError
+from litverify._base.inputs import shown
+from litverify._solver.core.multi_indices import Word
+from litverify._solver.methods import names
+from litverify._solver.methods.functions import Function, StepFunction, check_arguments
+from litverify._solver.methods.method import Method
+from litverify._systems.system import AnyEquation
+from litverify._systems.vector import VectorEquation
+
+_CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Scheme:
+    """A method: a name such as "lit1.5", or the caller's function with a word on how to call it.
+
+    A step function is `step(sde, x, dt, I)`, where x and each `I[multi-index]` hold one value a path. With
+    `whole_path`, the function is `solver(sde, x0, t, I)`: each integral is shaped (paths, steps), and it returns
+    x shaped (paths, steps + 1). With calculus="stratonovich", `sde.f` is the Stratonovich drift f − gg'/2. The
+    integrals are Itô's in either case.
+    """
+
+    name: str
+    order: float | None
+    """The strong order under the method's assumptions; None for a function."""
+    calculus: str
+    whole_path: bool
+    _method: Method
+
+    def __init__(
+        self,
+        method: str | Callable[..., Any] | Method,
+        *,
+        calculus: str = "ito",
+        whole_path: bool = False,
+        name: str | None = None,
+    ) -> None:
+        inner = _read(method, check_calculus(calculus), bool(whole_path), name)
+        object.__setattr__(self, "name", inner.name)
+        object.__setattr__(self, "order", inner.order)
+        object.__setattr__(self, "calculus", inner.calculus)
+        object.__setattr__(self, "whole_path", inner.whole_path)
+        object.__setattr__(self, "_method", inner)
+
+    def formula(self, latex: bool = False) -> str:
+        """One step. f, g, H and their derivatives are taken at its start, and X = Φ⁻¹(Y)."""
+        return self._method.formula(bool(latex))
+
+    @for_console
+    def __str__(self) -> str:
+        return f"{self.name}: {self.formula()}" if self._method.built_in else self.name
+
+    def __repr__(self) -> str:
+        return f"Scheme({as_typed(self._method)})"
+
+    def _repr_latex_(self) -> str | None:
+        return f"${self.formula(latex=True)}$" if self._method.built_in else None
+
+
+MethodLike = str | StepFunction | Scheme
+"""What stands wherever a method is asked for."""
+
+
+def check_calculus(calculus: Any) -> str:
+    """`calculus` as "ito" or "stratonovich"."""
+    if not isinstance(calculus, str) or calculus.lower() not in _CALCULI:
+        raise InputError(f"calculus={shown(calculus)} must be 'ito' or 'stratonovich'.")
+    return _CALCULI[calculus.lower()]
+
+
+def _read(method: Any, calculus: str, whole_path: bool, name: str | None) -> Method:
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        name = name or getattr(getattr(method, "func", method), "__name__", type(method).__name__)
+        check_arguments(method, name, "sde, x0, t, I" if whole_path else "sde, x, dt, I")
+        return Function(str(name), None, method, calculus, whole_path)
+    if calculus != "ito" or whole_path or name:
+        raise InputError(f"calculus, whole_path and name describe a function, not method={shown(method)}.")
+    return names.by_name(method)
+
+
+def as_typed(method: Method) -> str:
+    """How a call names it."""
+    return repr(method.name) if method.built_in else method.name
+
+
+def method_of(given: Any) -> Method:
+    """What the inner code reads of a name, a step function or a `Scheme`."""
+    return (given if isinstance(given, Scheme) else Scheme(given))._method  # noqa: SLF001
+
+
+def choose(given: Any, equation: AnyEquation, held: Collection[Word] | None = None) -> Method:
+    """The method to use on this equation, once its assumptions are known to hold. None is the default."""
+    if isinstance(equation, VectorEquation):
+        return names.for_systems(method_of(given))
+    return names.default(equation, held) if given is None else names.checked(method_of(given), equation)

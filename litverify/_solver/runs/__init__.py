@@ -1,0 +1,1 @@
+"""Many steps and paths: `solve`, `ensemble`, their noise, grids and workers."""

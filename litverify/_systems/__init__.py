@@ -1,0 +1,1 @@
+"""`System`: several states and noises, on which users' code is judged."""

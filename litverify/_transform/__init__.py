@@ -1,1 +1,0 @@
-"""The Lamperti transform Φ and the drift H, as tables."""

@@ -1,0 +1,1 @@
+"""Verdicts on anyone's scheme, solver, noise or samples."""

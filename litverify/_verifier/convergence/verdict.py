@@ -1,0 +1,137 @@
+"""Whether a study bears out a claimed strong order.
+
+Orders come in halves, so the claim γ stands when the slope is above γ − ¼, midway to the order below. A pass
+needs the 95% interval above that line. A failure needs the 99.9% interval of the finest levels below it, on
+steps that are short beside the equation's time scale. Anything else is inconclusive.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._report.contents import Verdict
+from litverify._solver.equation.equation import Equation
+from litverify._solver.methods.method import Method
+from litverify._solver.runs.workers import Workers
+from litverify._verifier.convergence.measurement import Measurement, measure
+from litverify._verifier.convergence.time_scale import pace
+
+_SURE = 0.999
+_FEWEST_PATHS = 50
+_RETRY = 2**20
+"""The most path-steps on its finest grid with which a study is repeated at four times the size."""
+_SHORT = 1 / 30
+"""A step counts as short when it is below this share of the time scale."""
+
+
+class Judged(NamedTuple):
+    study: Measurement
+    claimed: float
+    verdict: Verdict
+    detail: str
+
+
+def grids(rate: float, T: float) -> tuple[float, list[int]]:
+    """A horizon of at most 32 time scales, and five grids whose steps start near half of one."""
+    horizon = T if rate * T <= 32 else float(f"{32 / rate:.2g}")
+    first = 16 if rate * horizon <= 8 else 32 if rate * horizon <= 16 else 64
+    return horizon, [first << k for k in range(5)]
+
+
+def judge(study: Measurement, claimed: float, rate: float) -> Judged:
+    """The verdict on `claimed`, for an equation of this `pace`."""
+    return Judged(study, claimed, *_decide(study, claimed - 0.25, rate * study.dt.min() <= _SHORT))
+
+
+def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, str]:
+    finest = int(study.steps.argmax())
+    finer = f"Try smaller steps, such as steps={[4 * int(count) for count in study.steps]}."
+    if study.exact:
+        return "pass", "Exact on this equation: every error is at round-off."
+    if lost := int(study.lost[finest]):
+        what = "gives NaN" if np.isnan(study.gaps.end[finest]).sum() == lost else "diverges"
+        text = f"It {what} on {lost} of {study.paths} paths, with {study.steps[finest]} steps."
+        # A right scheme may lose a few paths, but ever fewer as its steps shrink.
+        lasting = lost >= 20 and 3 * lost > 2 * study.lost[np.argsort(study.steps)[-3:]].max()
+        sure = lost == study.paths or (short and lasting)
+        return ("fail", text) if sure else ("inconclusive", f"{text} {finer}")
+    if study.used.sum() < 2:
+        if study.at_round_off[np.argsort(study.steps)[1:]].all():
+            return (
+                "pass",
+                f"At round-off from {np.sort(study.steps)[1]} steps on, so there is no slope to fit.",
+            )
+        advice = "Try larger steps." if not study.lost.any() else finer
+        return "inconclusive", " ".join([*study.notes, advice])
+    whole, tail = study.fit(), study.fit(_SURE, last=3)
+    measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
+    if whole.low > line and tail.value > line:
+        return "pass", " ".join([measured, *study.notes])
+    if not math.isfinite(whole.low) and study.paths >= _FEWEST_PATHS:
+        return "inconclusive", f"A few paths carry all of the error, so no order is fitted. {finer}"
+    if study.paths < _FEWEST_PATHS:
+        return "inconclusive", f"{measured} paths={study.paths} is too few to decide: try paths=500."
+    if tail.high < line and short:
+        return "fail", f"{measured} {_shortfall(study, tail.value, finest)}"
+    margin, half = abs(whole.value - line), (whole.high - whole.low) / 2
+    if tail.high < line or half < margin:
+        return "inconclusive", f"{measured} The slope has not settled. {finer}"
+    more = study.paths * 4 ** math.ceil(min(math.log2(2 * half / max(margin, 0.1) + 1), 3))
+    return "inconclusive", f"{measured} The interval holds {line:g}: try paths={more}, or smaller steps."
+
+
+def _shortfall(study: Measurement, slope: float, finest: int) -> str:
+    error, size = study.errors[finest], study.gaps.size[finest].max()
+    if error > 1e3 * size or slope < -0.25:
+        return f"It diverges: the error is {error:.2g} with {study.steps[finest]} steps, and does not fall."
+    if slope < 0.25:
+        return f"It converges to another process, or not at all: the error stays near {error:.2g}."
+    return f"On the finest steps the error falls like Δt^{slope:.2f}."
+
+
+def settle(
+    claims: Sequence[tuple[Method, float]],
+    equation: Equation,
+    x0: Array,
+    T: float,
+    paths: int,
+    seed: int,
+    workers: Workers,
+    rate: float | None = None,
+) -> list[Judged]:
+    """Judge each claim on grids that suit the equation, and `retry` those that do not pass."""
+    rate = pace(equation, x0, T) if rate is None else rate
+    horizon, levels = grids(rate, T)
+
+    def attempt(claims: Sequence[tuple[Method, float]], levels: list[int], paths: int) -> list[Judged]:
+        methods, orders = zip(*claims, strict=True)
+        studies = measure(methods, equation, x0, horizon, levels, paths, seed, workers, expected=max(orders))
+        return [judge(study, claimed, rate) for study, claimed in zip(studies, orders, strict=True)]
+
+    def again(claim: tuple[Method, float], levels: list[int], paths: int) -> Judged:
+        return attempt([claim], levels, paths)[0]
+
+    pairs = zip(attempt(claims, levels, paths), claims, strict=True)
+    return [retry(first, partial(again, claim), _RETRY, x0.size == 1) for first, claim in pairs]
+
+
+def retry(
+    found: Judged, attempt: Callable[[list[int], int], Judged], budget: int, more_paths: bool = True
+) -> Judged:
+    """Try a claim again, within a budget: on more paths if its interval is wide, and else on finer grids."""
+    while found.verdict != "pass" and (study := found.study).paths * study.steps.max() <= budget:
+        if found.verdict == "fail" and not study.order > 0.25:  # it does not converge at all
+            break
+        wide = 0.2 < study.interval[1] - study.interval[0] < 2 and not study.lost.any() and more_paths
+        steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
+        again = attempt(steps.tolist(), count)
+        if again.study.used.sum() < min(3, study.used.sum()) and not again.study.lost.any():
+            break
+        if found.verdict == again.verdict == "fail":
+            return again
+        found = again
+    return found

@@ -1,0 +1,116 @@
+"""Whether a solver with its own loop keeps time: on dX = dt, its path is the time that it believes has passed."""
+
+import copy
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._expressions.graph import constant
+from litverify._solver.core.chart import Chart
+from litverify._solver.equation.equation import Equation
+from litverify._solver.equation.sde import SDE, equation_of
+from litverify._systems.system import AnyEquation
+from litverify._systems.vector import VectorEquation
+from litverify._verifier.terms.points import State
+
+_H, _COUNTS = 1 / 16, (4, 8)
+_SLIPS: dict[str, Callable[[int, float], float]] = {
+    "Its steps are T/n long on a grid of n points, whose steps are T/(n − 1).": lambda n, T: n / (n + 1),
+    "Its steps are T/(n − 1) long on a grid of n steps.": lambda n, T: n / (n - 1),
+    "Its steps are 1/N long, not T/N: it takes T to be 1.": lambda n, T: 1 / T,
+    "It takes one step too few.": lambda n, T: (n - 1) / n,
+}
+"""The time that passes, over T."""
+
+
+class Clock(NamedTuple):
+    slip: str = ""
+    counts: bool = False
+    """Whether a step depends on how many there are, as with taming by that number."""
+
+
+def linear(slope: float, centre: float, drift: float, noise: float) -> Equation:
+    """dX = (slope·(X − centre) + drift)dt + noise·dB, on the whole line."""
+    params = {"slope": slope, "centre": centre, "drift": drift, "noise": noise}
+    return equation_of(SDE("slope*(x - centre) + drift", "noise", ("-inf", "inf"), params))
+
+
+def room(chart: Chart, x0: float) -> float:
+    """A power of two near the distance over which x may move from x0."""
+    return float(2.0 ** np.round(np.log2(chart.slope(chart.u(np.array(x0))))))
+
+
+def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State) -> Clock:
+    """run(equation, h, steps) gives the states after each step from x0. It is handed one of this equation's shape."""
+    start = float(np.ravel(x0)[0])
+    if isinstance(equation, VectorEquation):
+        speed, (d, m) = 2.0 ** round(math.log2(abs(start) or 1)) / 128, equation.g.shape
+        noise = [[constant(speed * 1e-20 * (c == j)) for j in range(m)] for c in range(d)]
+        drifting: AnyEquation = VectorEquation.of([constant(speed)] * d, noise, equation.states)
+    else:
+        drifting = linear(0, 0, speed := room(equation.chart, start) / 128, speed * 1e-20)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            times = [(run(drifting, _H, n).reshape(n, -1)[:, 0] - start) / speed for n in _COUNTS]
+    except Exception:  # code that is written for one equation need not run on another
+        return Clock()
+    for text, share in _SLIPS.items():
+        if all(
+            abs(t[-1] / (n * _H * share(n, n * _H)) - 1) < 0.01 for n, t in zip(_COUNTS, times, strict=True)
+        ):
+            T = _COUNTS[0] * _H
+            return Clock(
+                f"{text} With T = {T:g} and {_COUNTS[0]} steps, its paths end at t = {times[0][-1]:.3g}.",
+                True,
+            )
+    return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))
+
+
+class Watch:
+    """The latest time at which a loop takes f, g and g's derivative. Its first step cannot show that."""
+
+    STEPS = 16
+
+    def __init__(self) -> None:
+        self._latest: dict[str, float] = {}
+
+    def _note(self, name: str, t: Any) -> None:
+        if t is not None:
+            self._latest[name] = max(self._latest.get(name, -math.inf), float(np.asarray(t).max()))
+
+    def function(self, name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def watched(x: Any, t: Any = None) -> Any:
+            self._note(name, t)
+            return function(x, t)
+
+        return watched
+
+    def sde(self, sde: Any) -> Any:
+        def watched(name: str, x: Any, derivative: int = 0, *, t: Any = None) -> Any:
+            self._note("d" * derivative + name, t)
+            return getattr(sde, name)(x, derivative, t=t)
+
+        twin = copy.copy(sde)
+        twin.f, twin.g = partial(watched, "f"), partial(watched, "g")
+        return twin
+
+    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float) -> str:
+        """run(h, steps) hands the code what is watched. A Jacobian of f may rightly stay at the start."""
+        with suppress(Exception):  # the checks meet it again
+            run(h, self.STEPS)
+            for name, part in (("f", equation.f), ("g", equation.g), ("dg", equation.g.derivative)):
+                if (
+                    part.timed
+                    and abs((latest := self._latest.get(name, self.STEPS * h)) - self.STEPS * h) > 2.5 * h
+                ):
+                    return (
+                        f"On {self.STEPS} steps from t = 0 to {self.STEPS * h:.3g}, the latest time at which it takes "
+                        f"{name} is {latest:.3g}. Take it at the time of each step."
+                    )
+        return ""

@@ -1,0 +1,192 @@
+"""What short steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
+
+import math
+from collections.abc import Collection, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from litverify._solver.core.multi_indices import Word, weight
+from litverify._verifier.terms import multistep
+from litverify._verifier.terms.local_error import Fault
+from litverify._verifier.terms.points import Point, Sizes, State
+from litverify._verifier.terms.series import PER_OCTAVE, ROUGH, slopes
+from litverify._verifier.terms.single_steps import FIRST, Steps
+
+_TOP = 6
+"""The highest weight whose coefficients float64 can tell apart: that of order 3."""
+
+
+class Expansion:
+    """The terms of a scheme that claims this order. `blur` is the error with which its normals are known."""
+
+    def __init__(self, steps: Steps, order: float, blur: float = 0.0) -> None:
+        self.steps, self.order, self.blur, self.rate = steps, order, blur, steps.rate
+        subject, self.top = steps.subject, min(round(2 * order), _TOP)
+        self.central = steps.probes(steps.central, subject.rule(order, False))
+        self.digits = max((probe.digits for probe in self.central), default=16)
+        self.rough = self.digits < ROUGH or steps.own_noise < math.inf
+        points = steps.others(subject.effort.states)
+        self.probes = self.central + steps.probes(points, subject.rule(order, False))
+        if self.rough:  # floats are finest near zero
+            nearest = [0.0] if points and not subject.system and points[0].x < 0 < points[-1].x else []
+            sharp = steps.probes(steps.central + steps.points(np.array(nearest)), subject.rule(order, True))
+            self.probes = sharp + self.probes[len(self.central) :]
+        self.memory = subject.has_memory(0.02 / self.rate)
+        self.walks: list[multistep.Walks] = []
+        self.faults = self._faults() if self.central else []
+        """What keeps the scheme from its order, lowest weight first."""
+
+    @cached_property
+    def _sizes(self) -> dict[int | None, Sizes]:
+        points = self.steps.central
+        return {
+            c: Sizes.of([p for p in points if p.component == c], self.rate)
+            for c in {p.component for p in points}
+        }
+
+    def sizes(self, point: Point) -> Sizes:
+        """Those of its component."""
+        return self._sizes[point.component]
+
+    @property
+    def states(self) -> list[State]:
+        """Those that were probed, or walked from if it has memory."""
+        tried = [each.point for each in (self.walks if self.memory and self.walks else self.probes)]
+        return sorted({point.state for point in tried})
+
+    @property
+    def highest(self) -> int:
+        """The weight up to which terms are analysed."""
+        return min(self.top, multistep.highest_weight(self.steps.subject)) if self.memory else self.top
+
+    def _faults(self) -> list[Fault]:
+        """A solver's first step may be worse than the others by half an order, so longer runs have the last word."""
+        single = self._single()
+        if self.memory is False or (self.steps.subject.system and not (self.memory or single)):
+            return single
+        if single and single[0].level < self.top:
+            prefix = "In its first step: " if self.memory else ""
+            return [fault._replace(text=prefix + fault.text) for fault in single if self._sure(fault)]
+        later = self._later([(single[0] if single else self.central[0]).point.state])
+        if single and not self.memory:
+            own = next(walks for walks in self.walks if walks.point.component == single[0].point.component)
+            seen = own.seen.get(single[0].word or (), math.inf)
+            self.memory = None if later or not seen < abs(single[0].found - single[0].expected) / 2 else True
+            if not self.memory:
+                return single
+        if later or not self.memory:
+            return later
+        states = sorted({probe.point.state for probe in self.probes})
+        count = 2 if self.steps.subject.system else 4
+        return self._later([states[k] for k in np.linspace(0, len(states) - 1, count).round().astype(int)])
+
+    def _sure(self, fault: Fault) -> bool:
+        return not self.memory or fault.level < self.top
+
+    def _later(self, states: list[State]) -> list[Fault]:
+        subject = self.steps.subject
+        for state in states:
+            runs, top = (
+                multistep.Runs(subject, state, self.steps.s),
+                min(self.top, multistep.highest_weight(subject)),
+            )
+            walks = [multistep.Walks(runs, point, top) for point in self.steps.points(np.array([state]))]
+            self.walks += walks
+            faults = [f for each in walks for f in each.faults(self.rate, self.sizes(each.point), self.blur)]
+            if faults:
+                return sorted(
+                    {fault.word: fault for fault in faults[::-1]}.values(),
+                    key=lambda f: (f.level, f.word or ()),
+                )
+        return []
+
+    def _single(self) -> list[Fault]:
+        found, rule = dict[Word | None, Fault](), self.steps.subject.tails()
+        tails = self.steps.probes(self.steps.central[: 2 * len(self._sizes)], rule) if rule else []
+        for k in range(self.top + 2):
+            far = (
+                probe.tail_fault(k, self.rate, self.sizes(probe.point))
+                for probe in tails
+                if 0 < k <= min(self.top, 3)
+            )
+            if not found and (fault := next(filter(None, far), None)):
+                return [fault]
+            own = [
+                f
+                for p in self.probes
+                for f in p.faults(k, k > self.top, self.rate, self.sizes(p.point), self.blur)
+            ]
+            for fault in own:
+                if fault.word not in found and (fault.word is not None or not found):
+                    found[fault.word] = self._placed(
+                        fault, {other.point.state for other in own if other.word == fault.word}
+                    )
+        return list(found.values())
+
+    def _placed(self, fault: Fault, states: set[State]) -> Fault:
+        """With the range of an error that the start does not show."""
+        count = len({probe.point.state for probe in self.probes})
+        if self.central[0].point.state in states or 2 * len(states) > count:
+            return fault
+        return fault._replace(
+            text=f"{fault.text} It shows at {len(states)} of {count} states{span(states, ',')}."
+        )
+
+    @cached_property
+    def _curves(self) -> tuple[dict[float, float], dict[float, float]]:
+        """`slopes` of the mean error and of the root-mean-square error."""
+        if not self.central or self.memory:
+            return {}, {}
+        rungs, rule = min(probe.s.size for probe in self.central), self.central[0].rule
+        errors = np.array([probe.errors[-rungs:] for probe in self.central])
+        noise, means = (
+            np.max([probe.noise[-rungs:] for probe in self.central], axis=0),
+            rule.means(self.top + 2),
+        )
+        mean = np.linalg.norm(errors @ means, axis=0)
+        doubt = np.linalg.norm(rule.unexplained(self.top + 2, errors), axis=0)
+        noise = noise + self.blur * self.steps.s[-rungs:] * max(probe.point.noise for probe in self.central)
+        return (
+            slopes(self.steps.s[-rungs:], mean, noise * np.abs(means).sum() + doubt),
+            slopes(self.steps.s[-rungs:], np.linalg.norm(rule.rms(errors), axis=0), 3 * noise),
+        )
+
+    def orders(self) -> tuple[float, float]:
+        """The orders of the mean error and of the root-mean-square error. Infinite where none shows."""
+        hidden = not self.central or self.memory or self.rough or self.central[0].rule.scattered
+        mean, square = ([math.nan if hidden else math.inf, *curve.values()][-1] for curve in self._curves)
+        return mean, square
+
+    def falls_short(self) -> bool:
+        """Whether a one-step order is too low on all but the longest steps, as when the error is no power of √h."""
+        tails = [list(curve.values())[2 * PER_OCTAVE :] for curve in self._curves]
+        needs = self.order + 0.9, self.order + 0.4
+        return any(
+            len(tail) > PER_OCTAVE and max(tail) < need for tail, need in zip(tails, needs, strict=True)
+        )
+
+    def own_rate(self) -> float:
+        """The pace, raised as far as the steps must shrink before they show the order, as for a tamed scheme."""
+        pairs = zip(self._curves, (self.order + 0.75, self.order + 0.25), strict=True)
+        steps = [max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs]
+        return FIRST**2 / min(steps)
+
+    def blind(self) -> Iterator[tuple[Word, float]]:
+        """Each word in which an error of 1% could escape, with the least that could not."""
+        top, words = self.highest, self.central[0].point.words
+        for word in (word for k in range(1, top + 2) for word in words(k) if k <= top or not any(word)):
+            if self.memory:
+                seen = [(walks.seen.get(word, math.inf), walks.point) for walks in self.walks]
+            else:
+                seen = [
+                    (p.errors_of(weight(word), weight(word) > top)[word][1], p.point) for p in self.probes
+                ]
+            share = min((least / self.sizes(point).kind[word] for least, point in seen), default=math.inf)
+            if share + 8 * self.blur > 0.01:
+                yield word, share + 8 * self.blur
+
+
+def span(states: Collection[State], before: str = "") -> str:
+    """The range of scalar states, in words."""
+    return f"{before} from {min(states):.3g} to {max(states):.3g}" if isinstance(min(states), float) else ""

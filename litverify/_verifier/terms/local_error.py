@@ -1,0 +1,153 @@
+"""One step of a scheme beside the Itô–Taylor expansion of the equation, as the step shrinks.
+
+With the normals held fixed, I_α is a multiple of s^weight(α), where s = √h. So the scheme's step less the
+expansion is a series Σ c_k·s^k, and c_k holds the errors of the coefficients of weight k. Order γ needs c_k = 0
+up to k = 2γ, and a zero mean for the next. Each c_k comes from extrapolating to s = 0, so that the higher terms
+of a derivative-free scheme cannot pass for an error. Means come from a `Rule`, and carry no sampling error.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._solver.core.multi_indices import MAX_ORDER, Word, label, weight
+from litverify._verifier.terms.nodes import Rule
+from litverify._verifier.terms.points import TOLERANCE, Point, Sizes
+from litverify._verifier.terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
+
+
+class Fault(NamedTuple):
+    """A wrong coefficient, or with no `word` an error that is no iterated integral's."""
+
+    level: int
+    point: Point
+    text: str
+    word: Word | None = None
+    found: float = math.nan
+    expected: float = math.nan
+
+    @classmethod
+    def in_term(cls, point: Point, word: Word, error: float, least: float) -> "Fault":
+        """Of a coefficient that is off by `error`, give or take `least`."""
+        expected = point.exact[word]
+        found = expected + error if abs(expected + error) > least / SURE else 0.0
+        what = f"The coefficient of {label(word)}" if word else "The old state's share of the step"
+        text = f"{what} is {found:.6g}, not {expected:.6g}{_ratio(found, expected)}, at {point.place}."
+        return cls(weight(word), point, text, word, found, expected)
+
+    @classmethod
+    def sized(cls, point: Point, k: int, what: str, size: float) -> "Fault":
+        """Of an error of weight k that has no word."""
+        return cls(k, point, f"{what} {abs(size):.3g}·Δt^{k / 2:g} at {point.place}.")
+
+
+def _ratio(found: float, expected: float) -> str:
+    if not (found and expected):
+        return ""
+    return (
+        f" ({found / expected - 1:+.2%})" if 0.8 < found / expected < 1.2 else f" (×{found / expected:.3g})"
+    )
+
+
+class Probe:
+    """Single steps from one point. `runs` is shaped (rungs, nodes), and differs from call to call if `random`."""
+
+    def __init__(self, point: Point, rule: Rule, s: Array, runs: Array, random: bool = False) -> None:
+        self.point, self.rule, self.s, self.steps = point, rule, s, runs - point.x
+        terms = np.zeros((round(2 * MAX_ORDER) + 1, rule.normals.count))
+        for word, coefficient in point.exact.items():
+            if word and (k := weight(word)) < len(terms):
+                terms[k] += coefficient * rule.normals[word]
+        change = s[:, None] ** np.arange(1, len(terms)) @ terms[1:]
+        self.errors: Array = self.steps - change
+        self.size: Array = abs(point.x) + rule.rms(change) + rule.rms(self.errors) + 1e-280
+        self.noise: Array = np.maximum(EPS * self.size, roughness(s, self.errors * rule.root, random))
+        if (runs[-1] == runs[-2]).all():  # the shortest steps are lost to rounding, which then looks smooth
+            self.noise = np.maximum(self.noise, min(np.diff(np.unique(runs)), default=0))
+        self._errors: dict[tuple[int, bool], dict[Word, tuple[float, float]]] = {}
+
+    @property
+    def digits(self) -> float:
+        """Those to which its steps are smooth."""
+        return -math.log10(self.noise[SMOOTH] / self.size[SMOOTH])
+
+    @cached_property
+    def series(self) -> Series:
+        return self.fits(self.noise)
+
+    def fits(self, noise: Array) -> Series:
+        return (Sharpened if self.digits < ROUGH else Series)(self.s, noise)
+
+    def at_nodes(self, k: int) -> tuple[Array, float]:
+        """c_k, and its root-mean-square uncertainty."""
+        rungs, doubt = self.series.level(k, self.errors * self.rule.root)
+        return rungs @ self.errors, doubt
+
+    def errors_of(self, k: int, mean_only: bool = False) -> dict[Word, tuple[float, float]]:
+        """For each word of weight k, the error of its coefficient and the least that counts.
+
+        With `mean_only`, just the word that has no noise. At an odd weight that is the empty one, with the mean.
+        """
+        if (k, mean_only) not in self._errors:
+            if mean_only:
+                (mean, doubt), factor = self.rule.mean(self.series, k, self.errors), math.factorial(k // 2)
+                found = {
+                    () if k % 2 else (0,) * (k // 2): (mean, doubt)
+                    if k % 2
+                    else (mean * factor, doubt * factor)
+                }
+            else:
+                q, inverse = self.rule.basis(k)
+                columns = self.errors * self.rule.root @ q
+                rungs, doubt = self.series.level(k, columns, self.rule.share(len(inverse)))
+                pairs = zip(inverse @ (rungs @ columns), doubt * np.linalg.norm(inverse, axis=1), strict=True)
+                found = dict(zip(self.point.words(k), pairs, strict=True))
+            self._errors[k, mean_only] = {
+                w: (float(error), SURE * float(d)) for w, (error, d) in found.items()
+            }
+        return self._errors[k, mean_only]
+
+    def faults(self, k: int, mean_only: bool, rate: float, sizes: Sizes, blur: float) -> Iterator[Fault]:
+        """`blur` is the error with which the normals are known."""
+        point, scale = self.point, sizes.scale(self.point, k, rate)
+        slack = SURE * blur * scale
+        for word, (error, least) in self.errors_of(k, mean_only).items():
+            if weight(word) != k:
+                if abs(error) > least + TOLERANCE * scale + slack:
+                    yield Fault.sized(point, k, "The mean error in one step is", error)
+            elif abs(error) > least + sizes.tolerance(word, point) + slack:
+                yield Fault.in_term(point, word, error, least + sizes.tolerance(word, point) / 100)
+        if not mean_only:
+            (values, doubt), q = self.at_nodes(k), self.rule.basis(k)[0]
+            values = values * self.rule.root
+            stray = float(np.linalg.norm(values - q @ (values @ q)))
+            if stray > SURE * doubt + TOLERANCE * scale + slack:
+                yield Fault.sized(
+                    point, k, "The error that no iterated integral explains in one step is", stray
+                )
+
+    def tail_fault(self, k: int, rate: float, sizes: Sizes) -> Fault | None:
+        """For the rule `tails`: an error that only large noise shows."""
+        (values, doubt), normals = self.at_nodes(k), self.rule.normals
+        scale, reach = (
+            sizes.scale(self.point, k, rate),
+            np.abs(normals.rows).reshape(-1, normals.count).max(axis=0),
+        )
+        wrong = np.abs(values) > SURE * doubt + 2 * TOLERANCE * scale * np.maximum(reach, 1) ** k
+        if not wrong.any():
+            return None
+        first = np.flatnonzero(wrong)[reach[wrong].argmin()]
+        inner = np.abs(values[reach < reach[first]]).max(initial=0)
+        if reach[first] < 1.5 or inner > 0.01 * abs(values[first]):  # the error is there for small noise too
+            return None
+        what = "ΔB" if np.abs(normals.increments[:, first]).max() == reach[first] else "the area"
+        text = (
+            f"Its step is right for small noise, but off by {abs(values[first]):.3g}·Δt^{k / 2:g} when {what} is "
+            f"{reach[first]:.2g} deviations out, at {self.point.place}: the noise seems to be clipped. A bound "
+            "on it must grow as Δt shrinks, like √(4·|log Δt|) deviations."
+        )
+        return Fault(k, self.point, text)

@@ -1,0 +1,106 @@
+"""`verify`: the checks, turned on a scheme that takes the noise which it is handed."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from litverify._base.errors import InputError
+from litverify._base.heartbeat import watched
+from litverify._base.inputs import Array
+from litverify._model_file import Model
+from litverify._solver.equation.sde import SDE
+from litverify._solver.methods.functions import Function
+from litverify._solver.methods.method import Method
+from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, choose, method_of
+from litverify._solver.runs.brownian import check_seed
+from litverify._solver.runs.workers import Workers
+from litverify._systems.system import AnyEquation, System, any_equation
+from litverify._verifier.replay.clock import Clock, Watch, clock
+from litverify._verifier.terms.subject import AT_ONCE, Effort, Stepped
+from litverify._verifier.verdicts.result import Verification
+from litverify._verifier.verdicts.settings import Setting
+from litverify._verifier.verdicts.summary import command, verification
+from litverify._verifier.verdicts.trial import Claim, Trial
+
+
+@watched
+def verify(
+    scheme: MethodLike,
+    sde: SDE | System | None = None,
+    order: float | None = None,
+    x0: ArrayLike | None = None,
+    T: float | None = None,
+    steps: Iterable[int] | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    *,
+    calculus: str = "ito",
+    whole_path: bool = False,
+    keep_domain: bool = False,
+    threads: int | None = None,
+    weak_order: float | None = None,
+    noise: str | None = None,
+) -> Verification:
+    """Test the claim that `scheme` has strong order `order`, or `weak_order`, and say what is wrong if it has not.
+
+    `scheme` is a step function, a method's name or a `Scheme`, which describes `calculus` and `whole_path`. With
+    no `sde`, two built-in equations are used. `steps` and `paths` are chosen to suit the equation unless they are
+    given. With `keep_domain`, a step that leaves the domain fails the scheme too.
+
+    A scheme for systems is tried on the `System` given as `sde`, or on built-in ones whose `noise` is "general",
+    "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation.
+    """
+    if isinstance(scheme, Scheme) and (calculus != "ito" or whole_path):
+        raise InputError(f"{scheme!r} already has its calculus and whole_path: leave them out here.")
+    if not isinstance(scheme, Scheme):
+        scheme = Scheme(scheme, calculus=calculus, whole_path=whole_path)
+    claim = Claim.checked(
+        scheme.name, scheme.order if order is None else order, weak_order, steps, paths, keep_domain
+    )
+    seed, workers = check_seed(seed), Workers(threads)
+
+    def method_for(model: Model) -> Method:
+        return choose(scheme, any_equation(model.sde).over(0.0, model.T))
+
+    def rehearse(model: Model) -> Array:
+        subject = Stepped(method_for(model), any_equation(model.sde), model.x0, model.T, seed, workers)
+        return subject.step(np.array([model.x0]), model.T / 1024, subject.rule(0.5, False).normals)
+
+    setting = Setting.of(sde, x0, T, noise, claim, rehearse)
+    trials = setting.trials(lambda model: trial_of(method_for(model), model, claim, seed, workers))
+    options = {
+        "calculus": None if scheme.calculus == "ito" else scheme.calculus,
+        "whole_path": scheme.whole_path or None,
+        "noise": noise,
+    }
+    call = command("verify", as_typed(method_of(scheme)), sde, claim, x0=x0, T=T, seed=seed, **options)
+    return verification(scheme.name, claim, trials, call, seed, [], setting)
+
+
+def trial_of(
+    method: Method, model: Model, claim: Claim, seed: int, workers: Workers, effort: Effort = AT_ONCE
+) -> Trial:
+    """A method's trial. One whose steps seem to depend on each other has its clock read first."""
+    sde, x0, T = model
+    subject = Stepped(method, any_equation(sde).over(0.0, T), x0, T, seed, workers)
+    subject.effort = effort.for_systems() if subject.system else effort
+
+    def run(method: Method, equation: AnyEquation, h: float, steps: int) -> Array:
+        other = Stepped(method, equation, x0, h * steps, seed, workers)
+        noise = other.noise(1)
+        return other.walk(np.array([x0]), h, type(noise)(0 * noise.rows[..., :1]), steps)
+
+    trial = Trial(subject, claim, Clock())
+    if subject.has_memory(0.02 / max(trial.rate, 1 / T)):
+        trial.clock = clock(partial(run, method), subject.equation, x0)
+    if isinstance(method, Function) and method.whole_path and subject.equation.timed:
+        watch, function = Watch(), method.function
+        watched = replace(method, function=lambda sde, *rest: function(watch.sde(sde), *rest))
+        if slip := watch.slip(
+            partial(run, watched, subject.equation), subject.equation, 0.002 / max(trial.rate, 1 / T)
+        ):
+            trial.clock = Clock(slip)
+    return trial

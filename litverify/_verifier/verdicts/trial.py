@@ -1,0 +1,314 @@
+"""Every check of some code on one equation."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify._base.errors import InputError, LimitError
+from litverify._base.inputs import real, whole
+from litverify._report.contents import Check, Section, Verdict, combined, passes
+from litverify._solver.core.multi_indices import check_order
+from litverify._verifier.convergence import figures
+from litverify._verifier.convergence.study import check_levels
+from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.verdict import Judged, grids, judge, retry
+from litverify._verifier.replay.clock import Clock
+from litverify._verifier.terms import weak_order
+from litverify._verifier.terms.causes import OWN_NOISE, causes
+from litverify._verifier.terms.expansion import Expansion, span
+from litverify._verifier.terms.local_error import Fault
+from litverify._verifier.terms.series import ROUGH
+from litverify._verifier.terms.single_steps import Steps
+from litverify._verifier.terms.subject import Subject
+from litverify._verifier.terms.weak_order import Weak
+from litverify._verifier.verdicts import domain
+
+GRID = "Its steps are those of the grid"
+SYSTEM_ORDER = 1.5
+_RARE = 0.02
+
+
+class Claim(NamedTuple):
+    """What is asked of the code, and the sizes that the caller chose."""
+
+    order: float | None
+    weak_order: float | None
+    levels: list[int] | None
+    paths: int | None
+    keep_domain: bool
+
+    def for_systems(self) -> None:
+        """Refuse what is not tested for them."""
+        if self.order is None or self.weak_order:
+            raise InputError(
+                "A weak order is tested on scalar equations alone. For a system, give order alone."
+            )
+        if self.order > SYSTEM_ORDER:
+            raise LimitError(
+                f"order={self.order:g} is above {SYSTEM_ORDER:g}, the highest that is tested for systems."
+            )
+        if self.keep_domain:
+            raise InputError("A system has no domain to keep: leave out keep_domain.")
+
+    @classmethod
+    def checked(cls, name: str, order: Any, weak: Any, steps: Any, paths: Any, keep_domain: Any) -> "Claim":
+        if order is None and weak is None:
+            raise InputError(
+                f"Give the strong order that {name} should have, such as order=1, or its weak_order."
+            )
+        if weak is not None and real("weak_order", weak) > weak_order.HIGHEST:
+            raise LimitError(
+                f"weak_order={weak:g} is above {weak_order.HIGHEST:g}, the highest that can be told."
+            )
+        return cls(
+            None if order is None else check_order(order),
+            None if weak is None else check_order(weak, "weak_order"),
+            None if steps is None else check_levels(steps),
+            None if paths is None else whole("paths", paths),
+            bool(keep_domain),
+        )
+
+    def __str__(self) -> str:
+        orders = {"strong": self.order, "weak": self.weak_order}
+        return " and ".join(f"{kind} order {order:g}" for kind, order in orders.items() if order)
+
+
+@dataclass
+class Trial:
+    """A subject and its claim. `blur` is the error with which its normals are known."""
+
+    subject: Subject
+    claim: Claim
+    clock: Clock
+    blur: float = 0.0
+    lawful: bool = True
+    """Whether its noise is Brownian, so that its paths can be set beside exact ones."""
+    earlier: Sequence[tuple[str, Verdict, str]] = ()
+    """Findings about its noise on this equation."""
+    terms_alone: bool = False
+    _capped = False
+
+    @cached_property
+    def rate(self) -> float:
+        subject = self.subject
+        return max(pace(subject.equation, np.array([subject.x0]), subject.T), subject.stiffness())
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(self.subject, self.rate)
+
+    @property
+    def draws(self) -> bool:
+        """Whether it moves by increments that were not handed to it."""
+        return self.steps.own_noise <= 1
+
+    @cached_property
+    def expansion(self) -> Expansion | None:
+        if self.claim.order is None or self.clock.counts or self.draws:
+            return None
+        found = Expansion(self.steps, min(self.claim.order, self.subject.highest), self.blur)
+        return found if found.central else None
+
+    @property
+    def faults(self) -> list[Fault]:
+        return self.expansion.faults if self.expansion else []
+
+    @cached_property
+    def judged(self) -> Judged | None:
+        """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
+        (order, _, levels, paths, _), subject = self.claim, self.subject
+        if order is None or self.draws or not self.lawful or self.terms_alone:
+            return None
+        decided = bool(self.faults or self.clock.slip) or (subject.system and order > subject.highest)
+        rate = max(self.rate, self.expansion.own_rate() if self.expansion and not decided else 0)
+        horizon, first = (subject.T, levels) if levels else grids(self.rate, subject.T)
+        first = [count // 2 for count in first] if subject.system and not levels else first
+
+        def attempt(levels: list[int], paths: int) -> Judged:
+            return judge(subject.measure(horizon, levels, paths, order), order, rate)
+
+        found = attempt(first, paths or subject.effort.paths)
+        if decided:
+            return found
+        if levels or paths:
+            return self._without_rare(found, rate)
+        for budget in (subject.effort.budget // 4, subject.effort.budget):
+            found = self._without_rare(retry(found, attempt, budget), rate)
+            if found.verdict != "inconclusive":
+                break
+        return found
+
+    def _without_rare(self, found: Judged, rate: float) -> Judged:
+        """If its terms are right, a few paths may be all that blurs its slope."""
+        if found.verdict != "inconclusive" or not self.expansion or found.study.paths < 2 / _RARE:
+            return found
+        rest = judge(found.study.capped(_RARE), found.claimed, rate)
+        self._capped = rest.verdict == "pass"
+        return rest if self._capped else found
+
+    @cached_property
+    def weak(self) -> Weak:
+        """At the central states or, if it is claimed, at all."""
+        steps, memory = self.steps, self.expansion.memory if self.expansion else self._memory
+        if memory or self.clock.counts or self.draws or not self.lawful or self.subject.system:
+            return Weak()
+        rule = self.subject.weak_rule(float(steps.s[30]))
+        points = steps.central + (
+            steps.others(self.subject.effort.states // 2) if self.claim.weak_order else []
+        )
+        probes = steps.probes(points, rule) if rule else []
+        if (
+            probes
+            and max(probe.digits for probe in probes[:3]) < ROUGH
+            and self.subject.normal(float(steps.s[30]))
+        ):
+            probes = steps.probes(steps.central, self.subject.rule(1.5, True)) + probes[len(steps.central) :]
+        return weak_order.weak_order(probes, steps.rate, self.blur)
+
+    @property
+    def _memory(self) -> bool | None:
+        return self.subject.has_memory(0.02 / self.steps.rate)
+
+    @cached_property
+    def search(self) -> domain.Search:
+        return domain.search(self.subject, self.rate)
+
+    @property
+    def verdict(self) -> Verdict:
+        return combined(check.verdict for check in self.checks)
+
+    @property
+    def standing(self) -> int:
+        return ("fail", "inconclusive", "pass").index(self.verdict)
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        return [Check(self.subject.equation.name, *found) for found in self._findings()]
+
+    def _findings(self) -> Iterator[tuple[str, Verdict, str]]:
+        yield from self.earlier
+        if self.clock.slip:
+            yield GRID, "fail", self.clock.slip
+        if self.draws:
+            cause = "It draws its own noise, so its paths cannot be set beside exact ones."
+            yield "It takes the noise that it is handed", "inconclusive", f"{cause} {OWN_NOISE}"
+            return
+        if self.expansion:
+            yield from self._terms(self.expansion)
+        if self.judged:
+            yield f"Paths converge with strong order {self.claim.order:g}", *self._slope(self.judged)
+        if self.lawful and (claimed := self.claim.weak_order):
+            verdict, detail = self.weak.verdict(claimed), f"The weak order is {self.weak.text}."
+            cause = (
+                self._no_weak if verdict == "inconclusive" else self.weak.cause if verdict == "fail" else ""
+            )
+            yield f"One step has the moments of weak order {claimed:g}", verdict, f"{detail} {cause}".strip()
+        if self.claim.keep_domain:
+            verdict = "inconclusive" if self.search.keeps is None else passes(self.search.keeps)
+            yield "Steps keep the domain", verdict, self.search.detail
+
+    def _terms(self, expansion: Expansion) -> Iterator[tuple[str, Verdict, str]]:
+        texts, states = [*(fault.text for fault in self.faults[:6]), *causes(expansion)], expansion.states
+        clean = f"No error shows at {len(states)} states{span(states)}."
+        what = "Its steps, which depend on each other, have" if expansion.memory else "One step has"
+        yield (
+            f"{what} the Itô–Taylor terms of order {expansion.highest / 2:g}",
+            passes(not texts),
+            " ".join(texts) or clean,
+        )
+        if not texts and expansion.falls_short():
+            why = "No wrong term explains it: look for a power of dt that is no multiple of ½, or a long taming scale."
+            yield "One step's error falls fast enough", "inconclusive", f"{self.one_step_text} {why}"
+
+    def _slope(self, judged: Judged) -> tuple[Verdict, str]:
+        study, _, verdict, detail = judged
+        if (self.faults or self.clock.slip) and verdict != "fail":
+            measured = f"Fitted order: {figures.fitted(study.order, *study.interval)}."
+            return "fail", f"{measured} The fault above decides, whatever these steps show."
+        short = verdict == "fail" or (self.subject.system and verdict != "pass")
+        if short and not self.faults and judged.claimed > self.subject.highest:
+            return (
+                "inconclusive",
+                f"{detail} That may be for want of its further integrals: hand them in, with verify.",
+            )
+        return verdict, detail
+
+    @property
+    def _no_weak(self) -> str:
+        """Why a claim of a weak order stays open."""
+        if self.clock.counts or self._memory:
+            return "Its steps depend on each other or on their number, so one step does not tell."
+        return "Its steps have too few digits, or noise that is neither normal nor of a few values, to tell more."
+
+    @property
+    def untested(self) -> Iterator[str]:
+        if self.draws:
+            yield "its order and its terms"
+            return
+        if not self.lawful:
+            yield "the order of its paths, as their noise is wrong"
+        if self.claim.order is None:
+            yield "its strong order"
+        elif self.expansion is None:
+            why = (
+                "a step depends on the number of steps"
+                if self.clock.counts
+                else "single steps give no usable value"
+            )
+            yield f"its terms, as {why}, so a small error in one can escape"
+        elif self.expansion.highest < 2 * self.claim.order and not self.faults:
+            yield f"terms above order {self.expansion.highest / 2:g}"
+        if self.subject.whole_path and self.subject.equation.timed:
+            yield "its terms at later times than 0, except through its paths"
+        if self.judged and self._capped:
+            yield f"the worst {_RARE:.0%} of its paths, whose errors are too scattered to fit"
+        if self.judged and self.judged.study.T < self.subject.T:
+            yield f"times after {self.judged.study.T:g}, about 32 of the equation's time scales (give steps to reach T)"
+
+    def orders(self) -> tuple[float, float]:
+        return self.expansion.orders() if self.expansion else (math.nan, math.nan)
+
+    @property
+    def one_step_text(self) -> str:
+        mean, square = (
+            f"{order:z.2f}" if math.isfinite(order) else "not measurable" for order in self.orders()
+        )
+        needs = f"the claim needs {(self.claim.order or 0) + 1:g} and {(self.claim.order or 0) + 0.5:g}"
+        return f"One-step orders: mean {mean}, mean square {square}; {needs}."
+
+    def facts(self, search: domain.Search) -> list[str]:
+        """Measurements that are no part of the verdict."""
+        found = [self.one_step_text] if self.expansion and not self.expansion.memory else []
+        if self.expansion and self.expansion.digits < ROUGH and self.steps.own_noise == math.inf:
+            found.append(f"It works to about {int(self.expansion.digits)} digits.")
+        if self.subject.system:
+            return [*found, *self._reference()]
+        if not self.claim.weak_order:
+            found.append(f"Weak order: {self.weak.text}.")
+        if not self.claim.keep_domain:
+            word = {True: "kept", False: "not kept", None: "not known to be kept"}[search.keeps]
+            found.append(f"The domain is {word} (no part of the verdict). {search.detail}")
+        return found
+
+    def _reference(self) -> Iterator[str]:
+        if self.judged:
+            own = self.judged.study.reference
+            yield (
+                f"The reference is {own.method} on {own.steps:,} steps of the same paths; its error is about "
+                f"{own.error:.1e}. {self.subject.missing_area(self.judged.study)}"
+            ).strip()
+
+    @property
+    def section(self) -> Section:
+        equation = self.subject.equation
+        x0 = ", ".join(f"{value:g}" for value in np.ravel(self.subject.x0))
+        x0 = f"({x0})" if self.subject.system else x0
+        text = [f"{equation}; x0 = {x0}, T = {self.subject.T:g}.", *self.facts(self.search)]
+        if not self.judged:
+            return Section(equation.name, text)
+        claims = [(self.judged.study, self.claim.order)]
+        return Section(equation.name, text, [figures.errors_figure(claims)], [figures.orders_table(claims)])
