@@ -16,11 +16,11 @@ from litverify._expressions.names import Scope
 from litverify._expressions.tokens import NO_LATEX
 from litverify._solver.equation.definition import Definition, overridden, warn_of_slips
 from litverify._solver.equation.reading import number_in
-from litverify._solver.equation.sde import defined, equation_of
+from litverify._solver.equation.sde import defined, equation_of, face
 from litverify._solver.methods.names import by_name
 from litverify._solver.runs.grid import Grid
 from litverify._solver.runs.problem import check_start
-from litverify._systems.system import face, read_system
+from litverify._systems.system import read_system
 
 MAX_BYTES = 1_000_000
 _REQUIRED = ("f", "g", "domain", "x0", "T")

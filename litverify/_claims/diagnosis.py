@@ -10,6 +10,7 @@ from litverify._base.inputs import positive, real
 from litverify._report.contents import Verdict
 from litverify._solver.core.asymptotics import bounded, probe
 from litverify._solver.core.multi_indices import MAX_ORDER
+from litverify._solver.ends.feller import findings
 from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.sde import SDE, equation_of
 from litverify._solver.methods.implicit import IMPLICIT
@@ -74,7 +75,7 @@ def check(sde: SDE, *, T: float = 1.0, t0: float = 0.0) -> Diagnosis:
         found.insert(0, f"The paper's are for a bounded domain. Here LIT needs {needs}.")
         if not breaches:
             found.append("Both hold.")
-    ends = analysis.ends if has_transform else ()
+    ends = findings(analysis) if has_transform else ()
     methods, lines = _timed_methods(equation) if equation.timed else _methods(equation)
     if equation.timed:
         found.insert(
@@ -103,7 +104,7 @@ def check(sde: SDE, *, T: float = 1.0, t0: float = 0.0) -> Diagnosis:
 
 
 def _ends(equation: Equation) -> list[str]:
-    pairs = zip(equation.analysis.ends, equation.fates, equation.declared, strict=True)
+    pairs = zip(findings(equation.analysis), equation.fates, equation.declared, strict=True)
     return [
         f"{end.text}{_FATES.get(fate, '')}"
         if not (word and end.reachable and fate != "explodes")
@@ -119,7 +120,7 @@ def _timed_methods(equation: Equation) -> tuple[dict[str, float | None], list[st
         f"{ADAPTIVE[0].name} and {DEFAULT.name}: their orders, and the law on long steps, are measured, not proved."
     ]
     lines.append("With coefficients that depend on time, higher methods have order 2.")
-    if any(end.reachable for end in equation.analysis.ends):
+    if any(end.reachable for end in findings(equation.analysis)):
         lines.append(
             "Near a reachable end only the law is right: a path there does not follow its Brownian path."
         )
@@ -159,8 +160,8 @@ def _adaptive(equation: Equation, lit: bool) -> str:
     text = f"no order is proved here. `litverify verify` measures it. {law}"
     if any(breach.k <= 2 for breach in equation.analysis.inside):
         text += " A kink limits the strong order: to about ¾ where H jumps."
-    if any(end.reachable for end in equation.analysis.ends):
+    if any(end.reachable for end in findings(equation.analysis)):
         text += " Near a reachable end only the law is right: a path there does not follow its Brownian path."
-    if any(end.reachable is None for end in equation.analysis.ends):
+    if any(end.reachable is None for end in findings(equation.analysis)):
         text += " They refuse if paths come near an undecided end."
     return text

@@ -1,6 +1,5 @@
 """`System`: an equation with several states and noises, on which other people's schemes are judged."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,7 +16,7 @@ from litverify._solver.core.multi_indices import MAX_NOISES
 from litverify._solver.equation.definition import Definition, warn_of_slips
 from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.reading import named_values, read_calculus, read_params, read_state
-from litverify._solver.equation.sde import SDE, equation_of, stratonovich
+from litverify._solver.equation.sde import equation_of, face
 from litverify._systems.vector import MAX_STATES, Kind, VectorEquation
 
 AnyEquation = Equation | VectorEquation
@@ -153,18 +152,8 @@ def any_equation(sde: Any) -> AnyEquation:
     return sde._equation if isinstance(sde, System) else equation_of(sde)  # noqa: SLF001
 
 
-def face(equation: AnyEquation, calculus: str = "ito") -> SDE | System:
-    """What users' code is handed. It has the drift of this calculus."""
-    if isinstance(equation, Equation):
-        return equation.sde if calculus == "ito" else stratonovich(equation)
+@face.register
+def _system_face(equation: VectorEquation, calculus: str = "ito") -> System:
     system = System.__new__(System)
     system._equation = equation if calculus == "ito" else equation.with_correction(-1)  # noqa: SLF001
     return system
-
-
-def at_time(sde: Any, t: float) -> Any:
-    """As a step is handed it: f and g are taken at the step's start unless it says otherwise."""
-    if any_equation(sde).timed:
-        sde = copy.copy(sde)
-        sde._now = t  # noqa: SLF001
-    return sde

@@ -20,7 +20,6 @@ from litverify._solver.core.asymptotics import bounded, integrable, limit, probe
 from litverify._solver.core.ball_series import Precise
 from litverify._solver.core.chart import Chart, number
 from litverify._solver.core.lamperti import Transform
-from litverify._solver.ends import feller
 
 
 class Breach(NamedTuple):
@@ -112,21 +111,6 @@ class Analysis:
             text = f"g({x}) = 0 inside domain={self.chart}: the Lamperti transform needs g ≠ 0 there.{advice}"
             found.insert(0, Breach(2, 0, text))
         return found
-
-    @cached_property
-    def ends(self) -> list[feller.End]:
-        """Feller's test at each end, for an equation that has a transform."""
-        return [feller.classify(self.precise, self.g, side) for side in (0, 1)]
-
-    def exits(self, findings: tuple[bool | None, ...]) -> list[Breach]:
-        """The ends at which Feller's test has one of these findings, and then what follows from them."""
-        if not (ends := [end for end in self.ends if end.reachable in findings]):
-            return []
-        openings = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
-        closing = (
-            f"{openings[sum(bool(end.reachable) for end in ends)]} solution stays inside domain={self.chart}."
-        )
-        return [Breach(None, 0, text) for text in (*(end.text for end in ends), closing)]
 
     @cached_property
     def steepest(self) -> float:

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._solver.core.multi_indices import Word
+
+if TYPE_CHECKING:
+    from litverify._solver.core.stream import Stream
 
 TILE = 1 << 17
 """Path-steps in a tile: enough to hide the cost of a call, few enough to stay in the processor's cache."""
@@ -31,6 +34,11 @@ class Noise(ABC):
     ) -> Iterator[Array]:
         """These steps of a grid of `grid` steps. The first rows hold `words`. A tile may overwrite the one before."""
 
+    @property
+    def stream(self) -> "Stream | None":
+        """Itself, if it is drawn from a seed. Only then can a kernel draw it, or look inside a step."""
+        return None
+
     def part(self, paths: range) -> "Noise":
         """As much as a worker needs for these paths, which keep their numbers."""
         return self
@@ -44,6 +52,8 @@ class Track(NamedTuple):
     h: float
     paths: range
     tick: Tick = no_tick
+    start: float = 0.0
+    """How long after the start of the run its first step begins."""
 
     def tiles(self, words: tuple[Word, ...]) -> Iterator[Array]:
         """Every step, in order."""

@@ -26,6 +26,10 @@ class Stream(Noise):
     rule: str = "legendre"
 
     @property
+    def stream(self) -> "Stream":
+        return self
+
+    @property
     def key(self) -> tuple[np.uint64, np.uint64]:
         return normals.key(self.seed)
 

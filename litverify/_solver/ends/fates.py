@@ -15,7 +15,7 @@ from litverify._solver.core.assumptions import Analysis, Breach
 from litverify._solver.core.asymptotics import limit, probe
 from litverify._solver.core.ball_series import Ball, Point
 from litverify._solver.core.chart import number
-from litverify._solver.ends.feller import wider
+from litverify._solver.ends.feller import findings, wider
 
 Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "sticky", "undeclared"]
 RARE = 1e-3
@@ -37,7 +37,7 @@ def fate_over(analyses: list[Analysis], side: int, declared: str | None) -> Fate
 
 def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
     """For the lower (0) or upper (1) end of an equation that has a transform."""
-    reachable, end = analysis.ends[side].reachable, analysis.chart[side]
+    reachable, end = findings(analysis)[side].reachable, analysis.chart[side]
     if not reachable:
         return "undecided" if reachable is None else "unreached"
     if math.isinf(end):
@@ -94,7 +94,7 @@ def explosions(analysis: Analysis) -> list[Breach]:
     """The infinite ends that paths can reach."""
     found = [
         end.text
-        for end, x in zip(analysis.ends, analysis.chart, strict=False)
+        for end, x in zip(findings(analysis), analysis.chart, strict=False)
         if end.reachable and math.isinf(x)
     ]
     advice = 'To follow paths up to a level, end the domain there, with ends="absorb".'

@@ -7,12 +7,14 @@ end is reachable exactly when the scale's integral converges, so that it attract
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from litverify._expressions.graph import Expr
+from litverify._solver.core.assumptions import Analysis, Breach
 from litverify._solver.core.asymptotics import bounded, converges, integrable, limit, probe
 from litverify._solver.core.ball_series import Ball, Point, Precise, precision
 from litverify._solver.core.chart import Chart, number
@@ -21,23 +23,40 @@ _ROUNDING = 4e-15
 """A q this small is the borderline, missed by the rounding of a parameter."""
 
 
-class End(NamedTuple):
+class Finding(NamedTuple):
     reachable: bool | None
     """None if it could not be decided."""
     text: str
 
 
-def classify(precise: Precise, g: Expr, side: int) -> End:
+@lru_cache(maxsize=64)
+def findings(analysis: Analysis) -> list[Finding]:
+    """At the lower end and at the upper, for an equation that has a transform."""
+    return [_classify(analysis.precise, analysis.g, side) for side in (0, 1)]
+
+
+def exits(analysis: Analysis) -> list[Breach]:
+    """The ends that paths can reach, or perhaps can; and then what follows from them."""
+    ends = [end for end in findings(analysis) if end.reachable is not False]
+    if not ends:
+        return []
+    openings = ("So it is not known whether a", "So no", "Both ends are reachable, so no")
+    opening = openings[sum(bool(end.reachable) for end in ends)]
+    closing = f"{opening} solution stays inside domain={analysis.chart}."
+    return [Breach(None, 0, text) for text in (*(end.text for end in ends), closing)]
+
+
+def _classify(precise: Precise, g: Expr, side: int) -> Finding:
     """The lower (0) or upper (1) end, with the reason."""
     end, outward = precise.chart[side], 1 if side else -1
     reachable, at = _reachable(precise, side), f"x={number(end)}"
     if reachable is None:
-        return End(
+        return Finding(
             None, f"It could not be decided whether {at} is reachable: Feller's test shows no clear trend."
         )
     if math.isinf(end):
         explodes = f"The solution explodes: by Feller's test it can reach {at} in finite time."
-        return End(
+        return Finding(
             reachable, explodes if reachable else f"{at} is not reachable: the solution does not explode."
         )
     columns = probe(precise, side, 2, lambda p: [p.f[0], p.g[0], 2 * p.g[0] * p.g[1] / p.scale]).columns
@@ -52,12 +71,12 @@ def classify(precise: Precise, g: Expr, side: int) -> End:
         if not precise.chart.bounded:
             condition += " (for CIR, 2κθ ≥ σ²)"
         outcome = f"fails, as {left} < {right}" if reachable else f"holds, as {left} ≥ {right}"
-        return End(reachable, f"{head}: Feller's condition {condition} {outcome}.")
+        return Finding(reachable, f"{head}: Feller's condition {condition} {outcome}.")
     if reachable and noise != 0 and math.isfinite(drift + noise):
         cause = f"the noise does not vanish at the end {at}, where g = {noise:.6g}"
-        return End(True, f"{head}: {cause}. {wider(precise.chart, g, side)}")
+        return Finding(True, f"{head}: {cause}. {wider(precise.chart, g, side)}")
     finds = "converges" if reachable else "diverges"
-    return End(
+    return Finding(
         reachable, f"{head}: Feller's integral {finds} there, where f → {drift:.6g} and g → {noise:.6g}."
     )
 

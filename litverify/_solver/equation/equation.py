@@ -14,6 +14,7 @@ from litverify._solver.core.assumptions import Analysis, analyse
 from litverify._solver.core.chart import Chart, number
 from litverify._solver.core.lamperti import HUGE, Transform
 from litverify._solver.ends.fates import Fate, entered, fate_over
+from litverify._solver.ends.feller import findings
 from litverify._solver.time.forcing import PHI_TIME, Forcing
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ class Equation:
         """If it is `timed`, that of the corner with the most to say."""
 
         def trouble(analysis: Analysis) -> int:
-            return 9 if analysis.obstacles else sum(end.reachable is not False for end in analysis.ends)
+            return 9 if analysis.obstacles else sum(end.reachable is not False for end in findings(analysis))
 
         return max(self.analyses, key=trouble) if self.timed else self.analyses[0]
 

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import singledispatch
 from types import MappingProxyType
 from typing import Any, cast
 
@@ -27,7 +28,6 @@ from litverify._solver.equation.reading import (
     read_params,
     read_state,
 )
-from litverify._systems.vector import VectorEquation
 
 _MAX_DERIVATIVE = 12
 
@@ -180,7 +180,7 @@ def computed(name: str, value: Any, sde: Any) -> Any:
 
 def equation_of(sde: Any) -> Equation:
     """What the inner code reads of `sde`, if it is one."""
-    if isinstance(getattr(sde, "_equation", None), VectorEquation):
+    if hasattr(sde, "_equation") and not isinstance(sde, SDE):
         raise InputError(
             "This takes a scalar equation. A system serves to judge your own code: with verify, verify_solver or "
             "convergence, or on the command line with verify --scheme or --solver."
@@ -188,6 +188,20 @@ def equation_of(sde: Any) -> Equation:
     if not isinstance(sde, SDE):
         raise InputError(f"sde={shown(sde)} must be an SDE, such as litverify.models.sis(lam=1).")
     return sde._equation  # noqa: SLF001
+
+
+@singledispatch
+def face(equation: Any, calculus: str = "ito") -> Any:
+    """What users' code is handed. It has the drift of this calculus. A system registers its own."""
+    return equation.sde if calculus == "ito" else stratonovich(equation)
+
+
+def at_time(sde: Any, t: float) -> Any:
+    """A `face` as a step is handed it: f and g are taken at the step's start unless it says otherwise."""
+    if sde._equation.timed:  # noqa: SLF001
+        sde = copy.copy(sde)
+        sde._now = t  # noqa: SLF001
+    return sde
 
 
 def stratonovich(equation: Equation) -> SDE:

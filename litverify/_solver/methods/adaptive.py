@@ -26,10 +26,12 @@ from litverify._solver.core.kernel import Bounds
 from litverify._solver.core.lamperti import Transform
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepper import TaylorSteps
+from litverify._solver.core.stepping import Stepper, Values
 from litverify._solver.core.stream import Stream
 from litverify._solver.core.table import Lookup, Table
 from litverify._solver.core.terms import highest_derivative, terms
 from litverify._solver.ends.fates import explosions
+from litverify._solver.ends.feller import findings
 from litverify._solver.ends.kernel import ABSORBED, Ends, reach
 from litverify._solver.ends.reachable import End, reachable, short_of, zones
 from litverify._solver.equation.equation import Equation
@@ -39,7 +41,7 @@ from litverify._solver.halving.step_size import longest_steps, rate, shallows
 from litverify._solver.methods import implicit
 from litverify._solver.methods.formulas import lit_formula
 from litverify._solver.methods.lit import LIT, coefficient_table, coefficients, step_table
-from litverify._solver.methods.method import Method, Stepper, Values
+from litverify._solver.methods.method import Method
 from litverify._solver.methods.ode import Flow
 
 WAGE = 64
@@ -308,7 +310,9 @@ class HalvingSteps(TaylorSteps):
                 walk = walk.deeper()
                 self._halving = parts, room, walk
             track.tick(0)
-        for end, visited in zip(self.analysis.ends, walk.bottomed[:: int(self.transform.sign)], strict=True):
+        for end, visited in zip(
+            findings(self.analysis), walk.bottomed[:: int(self.transform.sign)], strict=True
+        ):
             if visited and end.reachable is None:  # it matters only now that paths go there
                 raise AssumptionError(f"{end.text} Paths come too near it for that to be left open.")
         if depth == kernels.LOST:

@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._solver.core.stepping import Stepper, spread
 from litverify._solver.equation.equation import Equation
-from litverify._solver.equation.sde import SDE
+from litverify._solver.equation.sde import SDE, at_time
 from litverify._solver.halving.step_size import first_order_needs
 from litverify._solver.methods.functions import StepIntegrals, Steps
-from litverify._solver.methods.method import Method, Stepper, spread
-from litverify._systems.system import System, at_time
+from litverify._solver.methods.method import Method
 
 
 @dataclass(frozen=True)
@@ -44,17 +44,12 @@ class Comparison(Method):
         )
 
     def start(self, equation: Equation, x0: Array, paths: int, T: float) -> Stepper:
-        return Steps(partial(self.step, T), equation.sde, self.words, spread(x0, paths), equation.span[0])
+        return Steps(partial(self.step, T), equation, self.calculus, self.words, spread(x0, paths))
 
 
 def euler(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:
     """Euler–Maruyama."""
     return x + sde.f(x) * dt + sde.g(x) * I[1]
-
-
-def vector_euler(sde: System, x: Array, dt: float, I: StepIntegrals) -> Array:
-    """The same for a system."""
-    return np.asarray(x + sde.f(x) * dt + np.einsum("pdm,mp->pd", sde.g(x), [I[j + 1] for j in range(sde.m)]))
 
 
 def tamed(T: float, sde: SDE, x: Array, dt: float, I: StepIntegrals) -> Array:

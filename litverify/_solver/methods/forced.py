@@ -22,6 +22,7 @@ from litverify._solver.core.chebyshev import Window
 from litverify._solver.core.kernel import Bounds, Draws
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import Track
+from litverify._solver.core.stepping import Stepper
 from litverify._solver.core.stream import Stream
 from litverify._solver.core.table import HEADER, Lookup, Table
 from litverify._solver.ends.kernel import Zone
@@ -30,7 +31,6 @@ from litverify._solver.equation.equation import Equation
 from litverify._solver.halving.step_size import longest_steps, rate
 from litverify._solver.methods.adaptive import CARE, Adaptive, HalvingSteps, covered, walls_of
 from litverify._solver.methods.lit import coefficients, lit_words
-from litverify._solver.methods.method import Stepper
 
 HIGHEST = 2.0
 _MOST_CORNERS = 7

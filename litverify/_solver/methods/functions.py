@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,13 +21,25 @@ from litverify._solver.core.multi_indices import (
     time_integral,
 )
 from litverify._solver.core.source import Noise, Tick, Track, no_tick
+from litverify._solver.core.stepping import Stepper, Values
 from litverify._solver.core.stream import Stream
-from litverify._solver.methods.method import Method, Stepper, Values
-from litverify._systems.system import AnyEquation, any_equation, at_time, face
+from litverify._solver.equation.sde import at_time, face
+from litverify._solver.methods.method import Method
 
 StepFunction = Callable[[Any, Array, float, Any], Any]
 BATCH = 1 << 16
 """The most paths that a function is handed at once."""
+
+
+class Steppable(Protocol):
+    """All that a function's stepper reads of an equation, so that it serves systems too."""
+
+    @property
+    def noises(self) -> int: ...
+    @property
+    def timed(self) -> bool: ...
+    @property
+    def span(self) -> tuple[float, float]: ...
 
 
 class StepIntegrals(Mapping[Word, Array]):
@@ -105,7 +117,7 @@ class Function(Method):
     def formula(self, latex: bool) -> str:
         raise InputError(f"{self.name} is a function, so it has no formula to print.")
 
-    def prepared(self, equation: AnyEquation, x0: Array, paths: int, T: float, steps: int) -> Method:
+    def prepared(self, equation: Steppable, x0: Array, paths: int, T: float, steps: int) -> Method:
         """A trial of two steps shows which integrals it reads. The run itself will raise what the trial did."""
         if self.reads:
             each = (
@@ -120,12 +132,10 @@ class Function(Method):
             self.start(equation, x0[:paths], paths, T).advance(track, 0, track.draw(self.words, range(2)))
         return replace(self, reads=tuple(noise.asked))
 
-    def start(self, equation: AnyEquation, x0: Array, paths: int, T: float) -> Stepper:
-        sde, x = face(equation, self.calculus), np.broadcast_to(x0, (paths, *x0.shape[1:])).copy()
-        if self.whole_path:
-            t0 = equation.span[0] if equation.timed else 0.0
-            return _WholePaths(self.function, sde, self.words, x, t0)
-        return Steps(self.function, sde, self.words, x, equation.span[0])
+    def start(self, equation: Steppable, x0: Array, paths: int, T: float) -> Stepper:
+        x = np.broadcast_to(x0, (paths, *x0.shape[1:])).copy()
+        stepper = _WholePaths if self.whole_path else Steps
+        return stepper(self.function, equation, self.calculus, self.words, x)
 
 
 class _Recorder(Noise):
@@ -141,7 +151,7 @@ class _Recorder(Noise):
 
 def _late(track: Track, steps: range, word: Word) -> Array:
     """An integral that the trial did not show, on the same Brownian paths."""
-    if first_order(word) >= 2 and isinstance(track.noise, Stream) and track.noise.modes <= 2:
+    if first_order(word) >= 2 and track.noise.stream and track.noise.stream.modes <= 2:
         message = (
             f"The scheme first asked for {label(word)} after the run began, so its noise was not made fine enough"
             " for an order above 1.5. Read it in every step, or pass a Brownian with more steps as noise."
@@ -154,17 +164,23 @@ class Steps(Stepper):
     """Calls function(sde, x, dt, I) for each step, with the time t if it names that. The state is X."""
 
     def __init__(
-        self, function: Callable[..., Any], sde: Any, words: tuple[Word, ...], x: Array, t0: float
+        self,
+        function: Callable[..., Any],
+        equation: Steppable,
+        calculus: str,
+        words: tuple[Word, ...],
+        x: Array,
     ) -> None:
-        self.function, self.sde, self.words, self.state = function, sde, words, x
-        self._start, self._length, self._timed = t0, 0.0, _takes_time(function, any_equation(sde).timed)
-        self._noises = any_equation(sde).noises
+        self.function = function
+        self.equation = equation
+        self.sde = face(equation, calculus)
+        self.words = words
+        self.state = x
+        self._names_time = _takes_time(function, equation.timed)
         self._unit = "one real value" if x.ndim == 1 else "one real state"
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         history = np.empty((tile.shape[1], *self.state.shape))
-        if first == 0:
-            self._start, self._length = self._start + self._length, track.h * track.steps
         late = cache(partial(_late, track, range(first, first + len(history))))
 
         def fetch(step: int, word: Word) -> Array:
@@ -175,11 +191,11 @@ class Steps(Stepper):
                 dict(zip(self.words, tile[:, step], strict=False)),
                 track.h,
                 partial(fetch, step),
-                self._noises,
+                self.equation.noises,
             )
             with np.errstate(all="ignore"):
-                t = self._start + (first + step) * track.h
-                time = {"t": t} if self._timed else {}
+                t = self.equation.span[0] + track.start + (first + step) * track.h
+                time = {"t": t} if self._names_time else {}
                 result = self.function(at_time(self.sde, t), self.state.copy(), track.h, I, **time)
             self.state = history[step] = _returned(result, self.state.shape, f"{self._unit} a path")
         return history
@@ -193,11 +209,14 @@ class _WholePaths(Steps):
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
-            steps, t = range(track.steps), self._start + track.h * np.arange(track.steps + 1)
-            self._start += track.h * track.steps if any_equation(self.sde).timed else 0
+            steps = range(track.steps)
+            start = self.equation.span[0] + track.start if self.equation.timed else 0.0
+            t = start + track.h * np.arange(track.steps + 1)
             whole = tile if tile.shape[1] == track.steps else track.draw(self.words, steps)
             rows = {word: values.T for word, values in zip(self.words, whole, strict=False)}
-            I = StepIntegrals(rows, track.h, cache(lambda word: _late(track, steps, word).T), self._noises)
+            I = StepIntegrals(
+                rows, track.h, cache(lambda word: _late(track, steps, word).T), self.equation.noises
+            )
             with np.errstate(all="ignore"):
                 result = self.function(self.sde, self.state.copy(), t, I)
             shape = len(self.state), t.size, *self.state.shape[1:]

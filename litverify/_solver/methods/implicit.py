@@ -17,10 +17,12 @@ from litverify._solver.core.assumptions import Breach
 from litverify._solver.core.chebyshev import FAR
 from litverify._solver.core.lamperti import HUGE, Transform, root
 from litverify._solver.core.source import Track
+from litverify._solver.core.stepping import Stepper, Values, spread
 from litverify._solver.core.table import Lookup, evaluate
+from litverify._solver.ends.feller import exits
 from litverify._solver.equation.equation import Equation
 from litverify._solver.halving.step_size import needs_at
-from litverify._solver.methods.method import Method, Stepper, Values, spread
+from litverify._solver.methods.method import Method
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Implicit(Method):
     """Of order 1, for any H whose slope has an upper bound."""
 
     stable = True
+    transformed = True
     stored = 3
 
     def formula(self, latex: bool) -> str:
@@ -40,7 +43,7 @@ class Implicit(Method):
         analysis = equation.analysis
         if found := [breach for breach in analysis.inside if breach.k <= 0]:
             return [*found, Breach(None, 0, "So the implicit equation may have no solution.")]
-        if found := analysis.exits((True, None)):
+        if found := exits(analysis):
             return found
         if math.isinf(analysis.steepest):
             return [

@@ -22,12 +22,13 @@ from litverify._solver.core.lamperti import Transform
 from litverify._solver.core.multi_indices import Word, random_words, time_integral
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepper import TaylorSteps
+from litverify._solver.core.stepping import Stepper
 from litverify._solver.core.table import Lookup, Table
 from litverify._solver.core.terms import evaluate, highest_derivative, terms
 from litverify._solver.equation.equation import Equation
 from litverify._solver.halving.step_size import needs_at
 from litverify._solver.methods.formulas import lit_formula
-from litverify._solver.methods.method import Method, Stepper
+from litverify._solver.methods.method import Method
 
 _TOLERANCE = 2e-14
 
@@ -95,6 +96,7 @@ class LIT(Method):
     order: float
 
     proved = True
+    transformed = True
     stored = 2
 
     @property

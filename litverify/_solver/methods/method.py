@@ -1,57 +1,15 @@
-"""What every method declares, and what it offers to the drivers."""
+"""What every method declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from litverify._base.inputs import Array, Indices
+from litverify._base.inputs import Array
 from litverify._solver.core.assumptions import Breach
 from litverify._solver.core.multi_indices import Word
-from litverify._solver.core.source import Track
+from litverify._solver.core.stepping import Stepper
 from litverify._solver.equation.equation import Equation
-
-
-class Values(NamedTuple):
-    """States as users see them. y and u are None for a method that uses no transform."""
-
-    x: Array
-    y: Array | None = None
-    u: Array | None = None
-    """The chart's coordinate."""
-
-
-class Stepper(ABC):
-    """Some paths under way. `state` is where they are now: an array whose last axis is the paths."""
-
-    words: tuple[Word, ...]
-    state: Array
-    unmet: Array = np.zeros(0)
-    """For each path that has taken a step which it should have halved, the steps in a unit of time it needed."""
-    hits: Array | None = None
-    """Shaped (2, paths): how long after the start each was absorbed at an end, or first reached an undeclared one."""
-
-    @abstractmethod
-    def advance(self, track: Track, first: int, tile: Array) -> Array:
-        """Take the steps of a tile, which starts at step `first` of the track. Returns the state after each."""
-
-    @abstractmethod
-    def values(self, states: Array) -> Values:
-        """Rows of `advance`, as arrays shaped (steps, paths)."""
-
-    def march(self, track: Track, saved: Indices) -> Iterator[Values]:
-        """Take every step of the track. Yields the values after `saved` steps, a few times at once."""
-        done = 0
-        for tile in track.tiles(self.words):
-            history = self.advance(track, done, tile)
-            low, high = np.searchsorted(saved, [done, done + len(history)], side="right")
-            if high - low == len(history):
-                yield self.values(history)
-            elif high > low:
-                yield self.values(history[saved[low:high] - done - 1])
-            done += len(history)
 
 
 @dataclass(frozen=True)
@@ -74,6 +32,8 @@ class Method(ABC):
     """Whether it halves a step that is too long."""
     stable = False
     """Whether a start where the equation is stiff does it no harm."""
+    transformed = False
+    """Whether it steps Y = Φ(X)."""
     stored = 1
     """How many of `Values` a solution keeps: x, then y, and u only where y does not determine it."""
 
@@ -121,8 +81,3 @@ class Method(ABC):
         """The method, once it is known to be defined on this grid and all that it needs is known."""
         self.check_step(equation, x0, T / steps, T)
         return self
-
-
-def spread(state: Array, paths: int) -> Array:
-    """The state of every path, from that of one start or of one a path."""
-    return np.broadcast_to(state, (*state.shape[:-1], paths)).copy()

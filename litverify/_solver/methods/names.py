@@ -9,9 +9,8 @@ from litverify._base.inputs import nearest, shown
 from litverify._solver.core.multi_indices import MAX_ORDER, Word, check_order
 from litverify._solver.equation.equation import Equation
 from litverify._solver.methods.adaptive import Adaptive
-from litverify._solver.methods.comparison import EM, SEM, TE, vector_euler
+from litverify._solver.methods.comparison import EM, SEM, TE
 from litverify._solver.methods.forced import HIGHEST, Forced
-from litverify._solver.methods.functions import Function
 from litverify._solver.methods.implicit import IMPLICIT
 from litverify._solver.methods.lit import LIT
 from litverify._solver.methods.method import Method
@@ -71,7 +70,7 @@ def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
 
 def checked(method: Method, equation: Equation) -> Method:
     """The method, if its assumptions hold on this equation. A refusal says which other method applies, if any."""
-    if equation.timed and method.stored > 1:
+    if equation.timed and method.transformed:
         return _forced(method, equation)
     if not (breaches := method.breaches(equation)):
         return method
@@ -86,15 +85,6 @@ def checked(method: Method, equation: Equation) -> Method:
     if advice := [text for text in advice if text not in texts]:
         texts += [f"So {method.name} does not apply.", *advice]
     raise AssumptionError(" ".join(texts), breaches[0].assumption)
-
-
-def for_systems(method: Method) -> Method:
-    """The method, if it can step a system."""
-    if method is EM:
-        return Function(EM.name, EM.order, vector_euler)
-    if method.built_in:
-        raise InputError(f"{method.name} is for scalar equations. A system takes 'em', or a step function.")
-    return method
 
 
 def suited(method: Adaptive, equation: Equation) -> Adaptive:

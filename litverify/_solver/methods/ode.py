@@ -10,8 +10,8 @@ from litverify._base.errors import AssumptionError, LimitError
 from litverify._base.inputs import Array
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import Track
+from litverify._solver.core.stepping import Stepper, Values, spread
 from litverify._solver.equation.equation import Equation
-from litverify._solver.methods.method import Stepper, Values, spread
 
 _TOLERANCE = 1e-11
 _MAX_CALLS = 500_000
@@ -35,20 +35,19 @@ class Flow(Stepper):
     ) -> None:
         self.equation, self.words, self.state = equation, words, spread(x0, paths)
         self.tolerance = _TOLERANCE * looseness**2
-        self.hits, self._elapsed = np.full((2, paths), math.inf) if any(equation.declared) else None, 0.0
+        self.hits = np.full((2, paths), math.inf) if any(equation.declared) else None
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
             starts, self._places = np.unique(self.state, return_inverse=True)
-            start = self.equation.span[0] + self._elapsed
+            start = self.equation.span[0] + track.start
             paths = [
                 _Integration(self.equation, x0, start, track, self.tolerance).run() for x0 in starts.tolist()
             ]
             self._flows = [path.flow for path in paths]
             self._absorbed = np.array([path.absorbed for path in paths]).T
             if self.hits is not None:
-                self.hits = np.minimum(self.hits, self._elapsed + self._absorbed[:, self._places])
-            self._elapsed += track.h * track.steps
+                self.hits = np.minimum(self.hits, track.start + self._absorbed[:, self._places])
         t, (a, b) = track.h * np.arange(first + 1, first + tile.shape[1] + 1), self.equation.chart[:2]
         x = np.stack([flow(t)[0] for flow in self._flows], axis=1)
         x = x.clip(np.nextafter(a, b), np.nextafter(b, a))  # the nearest float inside

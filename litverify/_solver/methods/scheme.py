@@ -8,11 +8,10 @@ from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.inputs import shown
 from litverify._solver.core.multi_indices import Word
+from litverify._solver.equation.equation import Equation
 from litverify._solver.methods import names
 from litverify._solver.methods.functions import Function, StepFunction, check_arguments
 from litverify._solver.methods.method import Method
-from litverify._systems.system import AnyEquation
-from litverify._systems.vector import VectorEquation
 
 _CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
 
@@ -97,8 +96,6 @@ def method_of(given: Any) -> Method:
     return (given if isinstance(given, Scheme) else Scheme(given))._method  # noqa: SLF001
 
 
-def choose(given: Any, equation: AnyEquation, held: Collection[Word] | None = None) -> Method:
+def choose(given: Any, equation: Equation, held: Collection[Word] | None = None) -> Method:
     """The method to use on this equation, once its assumptions are known to hold. None is the default."""
-    if isinstance(equation, VectorEquation):
-        return names.for_systems(method_of(given))
     return names.default(equation, held) if given is None else names.checked(method_of(given), equation)

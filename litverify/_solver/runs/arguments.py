@@ -54,13 +54,13 @@ def problem_of(
     chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
     if equation.timed and not isinstance(source, Brownian | Given):
         grid = replace(
-            grid, breaks=tuple((equation.forcing.breaks - grid.t0).tolist()) if chosen.stored > 1 else ()
+            grid, breaks=tuple((equation.forcing.breaks - grid.t0).tolist()) if chosen.transformed else ()
         )
         if chosen.halves:
             grid = replace(grid, longest=pilot.survey(equation, x0, grid.span).longest)
     if source:
         grid = _fitted_to(source, grid, paths, seed)
-    if chosen.stored > 1 and not chosen.halves and not equation.chart.contains(x0).all():
+    if chosen.transformed and not chosen.halves and not equation.chart.contains(x0).all():
         raise InputError(
             f"x0 must lie strictly inside domain={equation.chart} for {chosen.name}. Use the default method."
         )
@@ -76,7 +76,7 @@ def problem_of(
 def surveyed(problem: Problem) -> tuple[Problem, int]:
     """The problem, once its steps are known to be short enough and not too many; and about how many a path takes."""
     method, grid, setting = problem.method, problem.grid, (problem.equation, problem.x0, problem.grid.span)
-    halvings, refinable = np.zeros(1), not any(isinstance(noise, Given) for noise in problem.noises)
+    halvings, refinable = np.zeros(1), all(noise.stream for noise in problem.noises)
     if method.halves and refinable:
         _, halvings, _, hits, _ = pilot.survey(*setting)
         for side in (side for side in (0, 1) if hits[side] and is_new_end(problem.equation, side)):
@@ -91,7 +91,7 @@ def surveyed(problem: Problem) -> tuple[Problem, int]:
         pilot.check_length(method, *setting, grid.total, ", or the default method with a Brownian as noise")
     if problem.equation.timed and method.built_in and grid.longest == math.inf:
         pilot.check_forcing(method, *setting, grid.total)
-    if method.stored == 1 and method.built_in and any(problem.equation.declared):
+    if not method.transformed and method.built_in and any(problem.equation.declared):
         message = (
             f"{method.name} takes no notice of ends={problem.equation.declared}. The default method does."
         )

@@ -14,6 +14,7 @@ from litverify._base.errors import AssumptionError, InputError, LimitError, warn
 from litverify._base.inputs import Array, rounded
 from litverify._solver.core.source import Track
 from litverify._solver.core.stream import Stream
+from litverify._solver.ends.feller import findings
 from litverify._solver.equation.equation import Equation
 from litverify._solver.halving.kernel import COST
 from litverify._solver.methods.adaptive import HalvingSteps
@@ -119,7 +120,7 @@ def check_pathwise(equation: Equation, x0: Array, T: float, what: str) -> None:
     """Refuse work that sets paths beside exact ones, if they come near a reachable end."""
     if (
         not equation.analysis.noiseless
-        and any(end.reachable for end in equation.analysis.ends)
+        and any(end.reachable for end in findings(equation.analysis))
         and survey(equation, x0, T).beside
     ):
         raise AssumptionError(

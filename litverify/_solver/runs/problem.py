@@ -10,11 +10,12 @@ import numpy as np
 from litverify._base.errors import InputError, warn
 from litverify._base.inputs import Array, Indices, reals, rounded, shown, whole
 from litverify._solver.core.source import Noise, Tick, Track
+from litverify._solver.core.stepping import Values
 from litverify._solver.ends.fates import check_reached
 from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.far_trouble import is_new_end, refuse_passing
 from litverify._solver.methods.adaptive import WAGE
-from litverify._solver.methods.method import Method, Values
+from litverify._solver.methods.method import Method
 from litverify._solver.runs.brownian import MAX_PATHS, Brownian, stream_of
 from litverify._solver.runs.given import Given
 from litverify._solver.runs.grid import Grid
@@ -104,15 +105,17 @@ class Problem:
     @property
     def stored(self) -> int:
         """How many of `Values` its solution has. There is no Φ with no noise, or with trouble in the domain."""
-        if self.method.stored > 1 and (self.equation.analysis.noiseless or self.equation.whole):
+        if self.method.transformed and (self.equation.analysis.noiseless or self.equation.whole):
             return 1
         return self.method.stored
 
     def batch(self, paths: range) -> "Batch":
-        legs = [
-            (Track(noise.part(paths), leg.steps, leg.T / leg.steps, paths), leg.saved)
-            for noise, leg in zip(self.noises, self.grid.legs, strict=True)
-        ]
+        legs = []
+        start = 0.0
+        for noise, leg in zip(self.noises, self.grid.legs, strict=True):
+            track = Track(noise.part(paths), leg.steps, leg.T / leg.steps, paths, start=start)
+            legs.append((track, leg.saved))
+            start += track.h * track.steps
         return Batch(self.equation, self.method, starts(self.x0, paths), self.grid.span, paths, legs)
 
     def hit_times(self, hits: Array) -> Array:

@@ -18,8 +18,8 @@ from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured, paths_figure
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import Tick
+from litverify._solver.core.stepping import Values
 from litverify._solver.equation.sde import SDE, computed, equation_of
-from litverify._solver.methods.method import Values
 from litverify._solver.methods.scheme import MethodLike
 from litverify._solver.runs.accuracy import strong_error
 from litverify._solver.runs.arguments import problem_of, surveyed

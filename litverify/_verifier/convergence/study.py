@@ -17,10 +17,11 @@ from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured
 from litverify._solver.equation.far_trouble import clear_of_trouble
 from litverify._solver.equation.sde import SDE
-from litverify._solver.methods.scheme import MethodLike, choose
+from litverify._solver.methods.scheme import MethodLike
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.problem import check_start
 from litverify._solver.runs.workers import Progress, Workers
+from litverify._systems.methods import method_for
 from litverify._systems.system import System, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.figures import errors_figure
@@ -141,7 +142,7 @@ def convergence(
         start, count = check_start(equation, x0, paths, default=300)
         equation = clear_of_trouble(equation, start, T)
     grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
-    seed, chosen = check_seed(seed), choose(method, equation)
+    seed, chosen = check_seed(seed), method_for(method, equation)
     norm, expected = positive("p", p), chosen.order or math.inf
     return study_of(measure([chosen], equation, start, *grids, count, seed, workers, norm, expected)[0])
 

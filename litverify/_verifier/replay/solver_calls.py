@@ -15,7 +15,8 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, nearest, shown
 from litverify._expressions.graph import Expr
-from litverify._systems.system import AnyEquation, any_equation, face
+from litverify._solver.equation.sde import face
+from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.replay.clock import Watch
 from litverify._verifier.terms.points import State

@@ -14,7 +14,7 @@ from litverify._model_file import Model
 from litverify._solver.equation.sde import SDE
 from litverify._solver.methods.functions import Function
 from litverify._solver.methods.method import Method
-from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, choose, method_of
+from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, method_of
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
 from litverify._systems.system import AnyEquation, System, any_equation
@@ -62,15 +62,15 @@ def verify(
     )
     seed, workers = check_seed(seed), Workers(threads)
 
-    def method_for(model: Model) -> Method:
-        return choose(scheme, any_equation(model.sde).over(0.0, model.T))
+    def method_on(model: Model) -> Method:
+        return method_for(scheme, any_equation(model.sde).over(0.0, model.T))
 
     def rehearse(model: Model) -> Array:
-        subject = Stepped(method_for(model), any_equation(model.sde), model.x0, model.T, seed, workers)
+        subject = Stepped(method_on(model), any_equation(model.sde), model.x0, model.T, seed, workers)
         return subject.step(np.array([model.x0]), model.T / 1024, subject.rule(0.5, False).normals)
 
     setting = Setting.of(sde, x0, T, noise, claim, rehearse)
-    trials = setting.trials(lambda model: trial_of(method_for(model), model, claim, seed, workers))
+    trials = setting.trials(lambda model: trial_of(method_on(model), model, claim, seed, workers))
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
         "whole_path": scheme.whole_path or None,
