@@ -17,6 +17,7 @@ from litverify._solver.methods.method import Method
 from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, method_of
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
+from litverify._systems.methods import method_for
 from litverify._systems.system import AnyEquation, System, any_equation
 from litverify._verifier.replay.clock import Clock, Watch, clock
 from litverify._verifier.terms.subject import AT_ONCE, Effort, Stepped
