@@ -98,7 +98,7 @@ def solve(f: Any, g: Any, x0: Any, dt: float, I: Mapping[MultiIndex, Any], order
     """
     f, g = _in_x("f", f), _in_x("g", g)
     terms = {a: _integral(I, a, dt) for a in hierarchical_set(order) if a and coefficient(a) != 0}
-    highest = max(sympy.ode_order(coefficient(alpha), H(y)) for alpha in terms)  # see Lemma 6
+    highest = 2 * math.ceil(order) - 2  # the highest derivative of H in any id_α (Lemma 6)
     paths, steps = terms[1,].shape
     X = np.empty((paths, steps + 1))
     X[:, 0] = x0
@@ -106,9 +106,9 @@ def solve(f: Any, g: Any, x0: Any, dt: float, I: Mapping[MultiIndex, Any], order
     unresolved = np.zeros(paths, bool)
     with np.errstate(all="ignore"):
         for m in range(steps):
-            values = {_diff(F(x), k): _numeric(f, k)(X[:, m]) for k in range(highest + 1)}
-            values |= {_diff(G(x), k): _numeric(g, k)(X[:, m]) for k in range(highest + 2)}
-            values |= {_diff(H(y), k, y): _value(_H_in_x(k), values) for k in range(highest + 1)}
+            values = {_diff(F(x), x, k): v for k, v in enumerate(_derivatives(f, highest, X[:, m]))}
+            values |= {_diff(G(x), x, k): v for k, v in enumerate(_derivatives(g, highest + 1, X[:, m]))}
+            values |= {_diff(H(y), y, k): _value(_H_in_x(k), values) for k in range(highest + 1)}
             Y += sum(_value(coefficient(alpha), values) * terms[alpha][:, m] for alpha in terms)  # (31)
             if not np.isfinite(Y).all():
                 raise ValueError(f"At x={X[~np.isfinite(Y), m][0]}, H or an integral has no finite value.")
@@ -156,6 +156,9 @@ def integrals(T: float, steps: int, paths: int, rng: Any, panels: int = 32) -> d
 
 
 # No more mathematics: reading the arguments, and turning formulas into numbers.
+_diff = lru_cache(maxsize=256)(sympy.diff)  # every step asks for the same derivatives
+
+
 def _in_x(name: str, formula: Any) -> Any:
     symbols: set[Any] = getattr(formula, "free_symbols", set())
     if not isinstance(formula, sympy.Expr | int | float) or any(symbol.name != "x" for symbol in symbols):
@@ -174,14 +177,17 @@ def _integral(I: Mapping[MultiIndex, Any], alpha: MultiIndex, dt: float) -> Arra
 
 
 @lru_cache(maxsize=256)
-def _diff(formula: Any, times: int, variable: Any = x) -> Any:
-    return _diff(formula, times - 1, variable).diff(variable) if times else formula
-
-
-@lru_cache(maxsize=256)
-def _numeric(formula: Any, derivative: int = 0) -> Any:
+def _numeric(formula: Any) -> Any:
     modules = [{"DiracDelta": lambda *_: 0}, "scipy", "numpy"]  # abs(x) is smooth away from its corner
-    return sympy.lambdify(x, _diff(formula, derivative), modules, docstring_limit=0)
+    return sympy.lambdify(x, formula, modules, docstring_limit=0)
+
+
+def _derivatives(formula: Any, highest: int, X: Array) -> list[Any]:
+    """Derivatives 0 to `highest` at X. Leibniz's rule on numbers spares SymPy the long formulas of a product."""
+    if not formula.is_Mul:
+        return [_numeric(_diff(formula, x, k))(X) for k in range(highest + 1)]
+    u, v = (_derivatives(factor, highest, X) for factor in formula.as_two_terms())
+    return [sum(math.comb(k, j) * u[j] * v[k - j] for j in range(k + 1)) for k in range(highest + 1)]
 
 
 def _value(formula: Any, values: Mapping[Any, Any]) -> Any:
