@@ -4,7 +4,8 @@ LLVM's own vectoriser runs one dependency chain at a time, and the processor the
 than the registers is split into independent chains, which keeps it busy. Any processor can run the result.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partialmethod
 from typing import Any
 
@@ -13,30 +14,39 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_REAL, _WHOLE, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_REAL = ir.DoubleType()
+_WHOLE = ir.IntType(64)
+_INDEX = ir.IntType(32)
+_ALIGNMENT = 8
+"""In bytes, that of one entry: a row may start anywhere in its array."""
 
 
 class Vector:
     """Lanes of float64, or of uint64. Python numbers mix in as constants."""
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+        self.builder = builder
+        self.value = value
         self.width: int = value.type.count
         self.real: bool = value.type.element == _REAL
 
     def _lift(self, other: "Vector | float") -> Any:
-        return (
-            other.value if isinstance(other, Vector) else ir.Constant(self.value.type, [other] * self.width)
-        )
+        """`other` as an LLVM value of this type."""
+        if isinstance(other, Vector):
+            return other.value
+        return ir.Constant(self.value.type, [other] * self.width)
 
     def _binary(self, real: str, whole: str, other: "Vector | float") -> "Vector":
+        """`real` and `whole` name the builder's instruction for each type."""
         operation = getattr(self.builder, real if self.real else whole)
         return Vector(self.builder, operation(self.value, self._lift(other)))
 
     def _call(self, name: str, *others: "Vector | float") -> "Vector":
-        kind = ir.FunctionType(self.value.type, [self.value.type] * (1 + len(others)))
+        """One of LLVM's intrinsic functions of floats."""
+        operands = [self.value, *map(self._lift, others)]
+        kind = ir.FunctionType(self.value.type, [self.value.type] * len(operands))
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f64")
-        return Vector(self.builder, self.builder.call(function, [self.value, *map(self._lift, others)]))
+        return Vector(self.builder, self.builder.call(function, operands))
 
     __add__ = partialmethod(_binary, "fadd", "add")
     __sub__ = partialmethod(_binary, "fsub", "sub")
@@ -68,6 +78,7 @@ class Vector:
         return value
 
     def __getitem__(self, places: Sequence[int]) -> "Vector":
+        """The lanes at these places, which may repeat."""
         return Vector(self.builder, self.builder.shuffle_vector(self.value, self.value, _mask(places)))
 
     def if_negative(self, then: "Vector", otherwise: "Vector") -> "Vector":
@@ -77,75 +88,108 @@ class Vector:
 
 
 class Row:
-    """A flat array, seen from some index on."""
+    """A contiguous flat array, seen as `width` lanes from index `start` on."""
 
     def __init__(self, builder: Any, data: Any, start: Any, width: int) -> None:
-        self._builder, self._data, self._width = builder, data, width
+        self._builder = builder
+        self._data = data
+        self._width = width
         self._first = builder.gep(data, [start])
 
-    def _address(self, element: Any, width: int) -> Any:
-        return self._builder.bitcast(element, ir.VectorType(element.type.pointee, width).as_pointer())
+    def _address(self, entry: Any, width: int) -> Any:
+        """A pointer to an entry, as one to the vector that starts there."""
+        return self._builder.bitcast(entry, ir.VectorType(entry.type.pointee, width).as_pointer())
+
+    def _load(self, entry: Any, width: int) -> Vector:
+        return Vector(self._builder, self._builder.load(self._address(entry, width), align=_ALIGNMENT))
 
     def load(self) -> Vector:
-        return Vector(self._builder, self._builder.load(self._address(self._first, self._width), align=8))
+        return self._load(self._first, self._width)
 
     def store(self, vector: Vector) -> None:
-        self._builder.store(vector.value, self._address(self._first, self._width), align=8)
+        self._builder.store(vector.value, self._address(self._first, self._width), align=_ALIGNMENT)
 
     def quads(self, places: "Row", offset: int) -> Vector:
         """For each lane in turn, four entries of the whole array, from its place plus `offset` on."""
         builder = self._builder
         starts = [builder.gep(self._data, [builder.add(place, _WHOLE(offset))]) for place in places.each()]
-        return self._joined([builder.load(self._address(start, 4), align=8) for start in starts])
+        return _concatenated([self._load(start, 4) for start in starts])
 
     def fourfold(self) -> Vector:
         """Each lane four times. Loading the copies is cheaper than shuffling them."""
-        empty = ir.Constant(ir.VectorType(_REAL, 4), None)
-        firsts = [self._builder.insert_element(empty, value, _INDEX(0)) for value in self.each()]
-        return self._joined([self._builder.shuffle_vector(v, v, _mask([0] * 4)) for v in firsts])
+        return _concatenated([_broadcast(self._builder, value, 4) for value in self.each()])
 
     def each(self) -> list[Any]:
+        """The lanes as LLVM scalars."""
         return [self._builder.load(self._builder.gep(self._first, [_INDEX(k)])) for k in range(self._width)]
-
-    def _joined(self, parts: list[Any]) -> Vector:
-        while len(parts) > 1:
-            both, pairs = _mask(range(2 * parts[0].type.count)), zip(parts[::2], parts[1::2], strict=True)
-            parts = [self._builder.shuffle_vector(a, b, both) for a, b in pairs]
-        return Vector(self._builder, parts[0])
 
 
 def _mask(places: Sequence[int]) -> Any:
     return ir.Constant(ir.VectorType(_INDEX, len(places)), list(places))
 
 
+def _broadcast(builder: Any, scalar: Any, width: int) -> Vector:
+    empty = ir.Constant(ir.VectorType(scalar.type, 1), None)
+    single = Vector(builder, builder.insert_element(empty, scalar, _INDEX(0)))
+    return single[[0] * width]
+
+
+def _concatenated(parts: list[Vector]) -> Vector:
+    """LLVM joins only two vectors of one width, so the number of parts must be a power of two."""
+    builder = parts[0].builder
+    while len(parts) > 1:
+        both = _mask(range(2 * parts[0].width))
+        neighbours = zip(parts[::2], parts[1::2], strict=True)
+        parts = [Vector(builder, builder.shuffle_vector(a.value, b.value, both)) for a, b in neighbours]
+    return parts[0]
+
+
+@contextmanager
+def _loop(builder: Any, first: Any, stop: Any, stride: int) -> Iterator[Any]:
+    """Emit a loop that LLVM neither unrolls nor vectorises again, either of which would only slow compiling."""
+    with cgutils.for_range_slice(builder, first, stop, _WHOLE(stride)) as (index, _):
+        yield index
+        last_block = builder.block
+    module = builder.module
+    hints = [
+        module.add_metadata(["llvm.loop.unroll.disable"]),
+        module.add_metadata(["llvm.loop.isvectorized", _INDEX(1)]),
+    ]
+    # LLVM wants a loop's hints in a node whose first operand is itself, which `add_metadata` cannot make.
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, *hints)
+    last_block.terminator.set_metadata("llvm.loop", node)
+
+
 def lanes(width: int, padded: bool = True) -> Callable[[Callable[..., None]], Callable[[int, Any], None]]:
     """Turn function(*arguments) into operation(n, (*arguments,)), for kernels, on lanes 0 to n − 1.
 
-    An array arrives as a `Row`, and a number as a `Vector` of copies. The lanes go `width` at a time. Unless the
-    arrays are `padded` to a multiple of that, the last few go one by one, through the same operations.
+    An array arrives as a `Row`, and a number as a `Vector` of copies. The lanes go `width` at a time, a power of two.
+    Unless the arrays are `padded` to a multiple of that, the last few go one by one, through the same operations.
     """
 
     def decorate(function: Callable[..., None]) -> Callable[[int, Any], None]:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            n, packed = args
+            kinds = signature.args[1]
+            values = cgutils.unpack_tuple(builder, packed)
+
             def wrap(kind: Any, value: Any, start: Any, count: int) -> Row | Vector:
                 if isinstance(kind, types.Array):
                     return Row(builder, context.make_array(kind)(context, builder, value).data, start, count)
-                copies = builder.insert_element(
-                    ir.Constant(ir.VectorType(value.type, 1), None), value, _INDEX(0)
-                )
-                return Vector(builder, copies)[[0] * count]
+                return _broadcast(builder, value, count)
 
-            n, arguments = (
-                args[0],
-                list(zip(signature.args[1], cgutils.unpack_tuple(builder, args[1]), strict=True)),
-            )
-            cut = n if padded else builder.and_(n, _WHOLE(-width))
-            loops = [(_WHOLE(0), cut, width)]
-            if not padded:
-                loops.append((cut, n, 1))
-            for first, last, count in loops:
-                with cgutils.for_range_slice(builder, first, last, _WHOLE(count)) as (start, _):
+            def emit(first: Any, stop: Any, count: int) -> None:
+                with _loop(builder, first, stop, count) as start:
+                    arguments = zip(kinds, values, strict=True)
                     function(*(wrap(kind, value, start, count) for kind, value in arguments))
+
+            if padded:
+                emit(_WHOLE(0), n, width)
+            else:
+                in_vectors = builder.and_(n, _WHOLE(-width))  # n, rounded down to a multiple of the width
+                emit(_WHOLE(0), in_vectors, width)
+                emit(in_vectors, n, 1)
             return context.get_dummy_value()
 
         def typer(context: Any, n: Any, arguments: Any) -> Any:

@@ -13,19 +13,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from litverify._base.compiled import aligned, bare, fma, inline, kernel
+from litverify._base.compiled import aligned, bare, inline, kernel
 from litverify._base.inputs import Array
+from litverify._base.simd import Row, Vector, lanes
 from litverify._solver.core.moments import MAX_MODES, Monomial, norm, projection
 from litverify._solver.core.multi_indices import Word, weight
 from litverify._solver.core.normals import PADDING, draw
 
 Rows = NDArray[np.int64]
 
+# Rough nanoseconds for one lane. They size the compiled calls and foresee long runs, so a factor of two is harmless.
+_PAIR_COST = 5
+_ROW_COST = 0.2
+_TWO_TERMS = 1.5
+"""The cost of an operation that adds two terms, over that of the others."""
+
+# The lanes of a scratch. More of them hide the start of each operation, until its rows leave the first cache.
+_WIDE = 256
+_NARROW = 96
+_MANY_ROWS = 20
+
+_PAIRS_A_NOISE = MAX_MODES // 2
+"""Each noise has this many counters for its pairs of modes, so no two share a normal."""
+_VECTOR = 8
+"""The lanes that a row operation takes at once: one cache line."""
+
 
 class Plan(NamedTuple):
-    """Row 0 of the Wick products is 1, and the normals follow it."""
+    """How to get some integrals from normals, as sums of their Wick products (see `moments`).
+
+    The products are the rows of one array. Row 0 is 1, the normals follow it, and then come those of `wick`.
+    """
 
     pairs: int
+    """The pairs of normals of all the noises."""
     each: int
     """The pairs of normals of each noise."""
     wick: Rows
@@ -33,35 +54,51 @@ class Plan(NamedTuple):
     terms: Rows
     """Two at a time: (word, product, product, whether they are the word's first)."""
     coefficients: Array
+    """Those of the two products in each row of `terms`."""
     chen: Rows
-    """(word, prefix or −1 for the empty one, suffix or −1), longest word first."""
+    """(word, prefix or −1 for the empty one, suffix), longest word first."""
 
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds that one lane takes on one finest step."""
-        return 5 * self.pairs + 0.2 * (len(self.wick) + 1.5 * len(self.terms) + len(self.chen))
+        operations = len(self.wick) + _TWO_TERMS * len(self.terms) + len(self.chen)
+        return _PAIR_COST * self.pairs + _ROW_COST * operations
 
 
 class Scratch(NamedTuple):
-    """Room for a plan's work, with a column for each lane. `steps` and `paths` are the counters."""
+    """Room for a plan's work, with a column for each lane."""
 
     steps: Any
     paths: Any
+    """With `steps`, the counter of each lane."""
     bits: Any
+    """Two rows for Philox's output."""
     products: Array
     integrals: Array
+    """Over the finest steps that have been joined so far."""
     later: Array
+    """The integrals over the one to join next."""
 
 
 def scratch(plans: Iterable[Plan], rows: int, lanes: int | None = None) -> Scratch:
-    """For this many lanes at once: by default, as many as fit in the first cache."""
-    width = -(-lanes // PADDING) * PADDING if lanes else 256 if rows < 20 else 96
-    products = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans)
-    room = aligned(4 + 2 * rows + products, width)
-    room[:4], room[4:] = 0, 1
-    counters = room[:4].view(np.uint64)
-    total, later = room[4 : 4 + rows], room[4 + rows : 4 + 2 * rows]
-    return Scratch(counters[0], counters[1], counters[2:], room[4 + 2 * rows :], total, later)
+    """For `rows` integrals on this many lanes at once: by default, about as many as fit in the first cache."""
+    if not lanes:
+        lanes = _WIDE if rows < _MANY_ROWS else _NARROW
+    width = math.ceil(lanes / PADDING) * PADDING
+    product_rows = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans)
+    block = aligned(4 + 2 * rows + product_rows, width)
+    whole = block[:4].view(np.uint64)
+    real = block[4:]
+    whole[:] = 0
+    real[:] = 1  # the product in row 0; elsewhere, a harmless value for lanes that are only padding
+    return Scratch(
+        steps=whole[0],
+        paths=whole[1],
+        bits=whole[2:],
+        products=real[2 * rows :],
+        integrals=real[:rows],
+        later=real[rows : 2 * rows],
+    )
 
 
 def closure(words: tuple[Word, ...]) -> tuple[Word, ...]:
@@ -72,8 +109,13 @@ def closure(words: tuple[Word, ...]) -> tuple[Word, ...]:
 
 @lru_cache(maxsize=64)
 def chen_rows(words: tuple[Word, ...]) -> Rows:
-    """Chen's lemma for a closed set of words. Longest first, so that it can be applied in place."""
-    row = {word: k for k, word in enumerate(words)} | {(): -1}
+    """Chen's lemma (the paper's Lemma 9) for a closed set of words.
+
+    I_α(s, t) = I_α(s, u) + Σ I_α[:k](s, u)·I_α[k:](u, t), over k from 0 to ℓ(α) − 1. The longest words come first,
+    so that it can be applied in place: a word is overwritten only after all those of which it is a prefix.
+    """
+    row = {word: k for k, word in enumerate(words)}
+    row[()] = -1
     longest = sorted(words, key=len, reverse=True)
     return _rows([(row[word], row[word[:k]], row[word[k:]]) for word in longest for k in range(len(word))], 3)
 
@@ -83,25 +125,26 @@ def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
     """How to draw `words` on finest steps of length h. If they will be `joined`, they must be closed."""
     projections = [projection(word, modes) for word in words]
     used = {j for terms in projections for monomial in terms for j in monomial}
-    each, noises = (
-        max((j % MAX_MODES // 2 + 1 for j in used), default=0),
-        max(used, default=0) // MAX_MODES + 1,
-    )
+    each = max((j % MAX_MODES // 2 + 1 for j in used), default=0)
+    noises = max(used, default=0) // MAX_MODES + 1
     normals = [(k * MAX_MODES + j,) for k in range(noises) for j in range(2 * each)]
     rows: dict[Monomial, int] = {monomial: k for k, monomial in enumerate([(), *normals])}
     wick: list[tuple[int, ...]] = []
 
     def row(monomial: Monomial) -> int:
+        """Hermite's recurrence: :M·ξ_j: = :M:·ξ_j − n·:M/ξ_j:, where ξ_j occurs n times in M."""
         if monomial not in rows:
-            rest, j = monomial[:-1], monomial[-1]
-            wick.append((row(rest), rows[j,], rest.count(j), row(rest[:-1]) if j in rest else 0))
+            rest = monomial[:-1]
+            j = monomial[-1]
+            n = rest.count(j)
+            wick.append((row(rest), rows[j,], n, row(rest[:-1]) if n else 0))
             rows[monomial] = len(rows)
         return rows[monomial]
 
-    sums = [
-        [(row(m), float(value) * math.sqrt(norm(m)) * h ** (weight(word) / 2)) for m, value in terms.items()]
-        for word, terms in zip(words, projections, strict=True)
-    ]
+    sums = []
+    for word, terms in zip(words, projections, strict=True):
+        scale = h ** (weight(word) / 2)  # from a step of length 1
+        sums.append([(row(m), float(value) * math.sqrt(norm(m)) * scale) for m, value in terms.items()])
     joins = chen_rows(words) if joined else _rows([], 3)
     return Plan(each * noises, each, _rows(wick, 4), *_in_twos(sums), joins)
 
@@ -114,12 +157,18 @@ def linear_plan(matrix: Array) -> Plan:
 
 
 def _in_twos(sums: list[list[tuple[int, float]]]) -> tuple[Rows, Array]:
-    """A plan's terms and coefficients, from the (product, coefficient) pairs of each row."""
-    terms, coefficients = [], []
-    for k, parts in enumerate(sums):
-        twos = zip(parts[::2], [*parts[1::2], (0, 0.0)], strict=False)
-        for place, ((a, first), (b, second)) in enumerate(twos):
-            terms.append((k, a, b, place == 0))
+    """A plan's terms and coefficients, from the (product, coefficient) pairs of each word.
+
+    Adding two terms at once halves the stores. An odd one out is paired with 0·1.
+    """
+    terms = []
+    coefficients = []
+    for word, summands in enumerate(sums):
+        padded = [*summands, (0, 0.0)]
+        for k in range(0, len(summands), 2):
+            a, first = padded[k]
+            b, second = padded[k + 1]
+            terms.append((word, a, b, k == 0))
             coefficients.append((first, second))
     return _rows(terms, 4), np.array(coefficients)
 
@@ -128,37 +177,69 @@ def _rows(rows: list[Any], width: int) -> Rows:
     return np.array(rows, dtype=np.int64).reshape(-1, width)
 
 
+# The row operations. A tile's rows lie end to end, so none may write past its last lane.
+@lanes(_VECTOR, padded=False)
+def _assign(source: Row, target: Row) -> None:
+    target.store(source.load())
+
+
+@lanes(_VECTOR, padded=False)
+def _add(a: Row, total: Row) -> None:
+    total.store(total.load() + a.load())
+
+
+@lanes(_VECTOR, padded=False)
+def _add_product(a: Row, b: Row, total: Row) -> None:
+    total.store(a.load().fma(b.load(), total.load()))
+
+
+@lanes(_VECTOR, padded=False)
+def _start_sum(first: Vector, a: Row, second: Vector, b: Row, total: Row) -> None:
+    total.store(first.fma(a.load(), second * b.load()))
+
+
+@lanes(_VECTOR, padded=False)
+def _extend_sum(first: Vector, a: Row, second: Vector, b: Row, total: Row) -> None:
+    total.store(first.fma(a.load(), second.fma(b.load(), total.load())))
+
+
+@lanes(_VECTOR)  # on a scratch alone, which is padded
+def _wick_product(a: Row, b: Row, factor: Vector, c: Row, product: Row) -> None:
+    product.store(a.load().fma(b.load(), factor * c.load()))
+
+
 @inline
 def chen(rows: Rows, total: Array, later: Array, n: int) -> None:
     """Extend the integrals in `total` by the step whose integrals are `later`."""
     for k in range(rows.shape[0]):
-        word, suffix = total[rows[k, 0]], later[rows[k, 2]]
-        if rows[k, 1] < 0:
-            for i in range(n):
-                word[i] += suffix[i]
+        word = total[rows[k, 0]]
+        suffix = later[rows[k, 2]]
+        if rows[k, 1] < 0:  # the prefix is I_() = 1
+            _add(n, (suffix, word))
         else:
-            prefix = total[rows[k, 1]]
-            for i in range(n):
-                word[i] = fma(prefix[i], suffix[i], word[i])
+            _add_product(n, (total[rows[k, 1]], suffix, word))
 
 
 @inline
 def project(plan: Plan, products: Array, out: Array, start: int, n: int) -> None:
-    """The plan's rows, from the normals in `products`, into `out` from column `start` on."""
-    for k in range(plan.wick.shape[0]):
-        new, times = products[1 + 2 * plan.pairs + k], float(plan.wick[k, 2])
-        a, b, c = products[plan.wick[k, 0]], products[plan.wick[k, 1]], products[plan.wick[k, 3]]
-        for i in range(n):
-            new[i] = fma(a[i], b[i], -times * c[i])
-    for k in range(plan.terms.shape[0]):
-        word, a, b = out[plan.terms[k, 0], start:], products[plan.terms[k, 1]], products[plan.terms[k, 2]]
-        first, second = plan.coefficients[k, 0], plan.coefficients[k, 1]
-        if plan.terms[k, 3]:
-            for i in range(n):
-                word[i] = fma(first, a[i], second * b[i])
+    """The plan's rows, from the normals in a scratch's `products`, into `out` from column `start` on."""
+    wick = plan.wick
+    for k in range(wick.shape[0]):
+        a = products[wick[k, 0]]
+        b = products[wick[k, 1]]
+        times = float(wick[k, 2])
+        c = products[wick[k, 3]]
+        _wick_product(n, (a, b, -times, c, products[1 + 2 * plan.pairs + k]))
+    terms = plan.terms
+    for k in range(terms.shape[0]):
+        word = out[terms[k, 0], start:]
+        a = products[terms[k, 1]]
+        b = products[terms[k, 2]]
+        operands = (plan.coefficients[k, 0], a, plan.coefficients[k, 1], b, word)
+        if terms[k, 3]:
+            _start_sum(n, operands)
         else:
-            for i in range(n):
-                word[i] = fma(first, a[i], fma(second, b[i], word[i]))
+            _extend_sum(n, operands)
 
 
 @bare
@@ -178,62 +259,82 @@ def fill(
 ) -> None:
     """This many lanes of a flattened tile that starts at (step, path), each of its steps joining `parts` finest ones.
 
-    Only parts begin..end−1 are added, so that a long step can be drawn in several calls.
+    The tile is `paths` wide, and (k0, k1) is the seed's key. Only parts begin..end−1 are added, so that a long step
+    can be drawn in several calls.
     """
-    (steps_of, paths_of, bits, products, total, later), width = room, room.steps.size
+    width = room.steps.size
     for start in range(0, lanes, width):
-        n, done = min(width, lanes - start), 0
+        n = min(width, lanes - start)
+
+        # Number the lanes, in runs that lie within one step of the tile.
         row, column = divmod(start, paths)
+        done = 0
         while done < n:
             run = min(paths - column, n - done)
             for i in range(run):
-                steps_of[np.uint64(done + i)] = (step + row) * parts
-                paths_of[np.uint64(done + i)] = path + column + i
-            row, column, done = row + 1, 0, done + run
+                lane = np.uint64(done + i)  # unsigned, or Numba's test for a negative index bars vectors
+                room.steps[lane] = (step + row) * parts
+                room.paths[lane] = path + column + i
+            done += run
+            row += 1
+            column = 0
+
         if begin > 0:
-            _copy(out, start, total, 0, n)
+            _copy(out, start, room.integrals, 0, n)
         for part in range(begin, end):
             for pair in range(plan.pairs):
-                counter = pair % plan.each + pair // plan.each * (MAX_MODES // 2)
-                draw(steps_of, paths_of, part, counter, k0, k1, bits, products[1 + 2 * pair :], n)
-            project(
-                plan, products, out if parts == 1 else later if part else total, start if parts == 1 else 0, n
-            )
-            if part:
-                chen(plan.chen, total, later, n)
+                counter = pair % plan.each + pair // plan.each * _PAIRS_A_NOISE
+                draw(
+                    room.steps, room.paths, part, counter, k0, k1, room.bits, room.products[1 + 2 * pair :], n
+                )
+            # `project` is called in one place, since each call compiles a copy of it.
+            if parts == 1:
+                target = out
+            elif part == 0:
+                target = room.integrals
+            else:
+                target = room.later
+            project(plan, room.products, target, start if parts == 1 else 0, n)
+            if part > 0:
+                chen(plan.chen, room.integrals, room.later, n)
         if parts > 1:
-            _copy(total, 0, out, start, n)
+            _copy(room.integrals, 0, out, start, n)
 
 
 @inline
 def _copy(source: Array, source_start: int, target: Array, target_start: int, n: int) -> None:
+    """n columns of every row of `source`."""
     for k in range(source.shape[0]):
-        old, new = source[k, source_start:], target[k, target_start:]
-        for i in range(n):
-            new[i] = old[i]
+        _assign(n, (source[k, source_start:], target[k, target_start:]))
 
 
 class Joiner:
     """Joins a stream of tiles into steps `parts` times as long, by Chen's lemma. The words must be closed."""
 
     def __init__(self, words: tuple[Word, ...], parts: int, paths: int) -> None:
-        self._rows, self._parts = chen_rows(words), parts
-        self._total, self._held = np.zeros((len(words), paths)), 0
+        self._rows = chen_rows(words)
+        self._parts = parts
+        self._total = np.zeros((len(words), paths))
+        self._held = 0
+        """The short steps in `_total`, of a long one that is not yet complete."""
 
     def push(self, tile: Array) -> Array:
         """The long steps that this tile completes."""
-        count, held = divmod(self._held + tile.shape[1], self._parts)
-        out = np.empty((tile.shape[0], count, tile.shape[2]))
-        flat = np.ascontiguousarray(tile).reshape(len(tile), -1)
-        _join(self._rows, flat, self._parts, self._held, self._total, out.reshape(len(out), -1))
-        self._held = held
+        words, steps, paths = tile.shape
+        complete, left_over = divmod(self._held + steps, self._parts)
+        out = np.empty((words, complete, paths))
+        flat = np.ascontiguousarray(tile).reshape(words, -1)
+        _join(self._rows, flat, self._parts, self._held, self._total, out.reshape(words, -1))
+        self._held = left_over
         return out
 
 
 @kernel
 def _join(rows: Rows, tile: Array, parts: int, held: int, total: Array, out: Array) -> None:
-    paths, written = total.shape[1], 0
+    """`Joiner.push`, on a flattened tile."""
+    paths = total.shape[1]
     later = np.empty_like(total)
+    written = 0
     for start in range(0, tile.shape[1], paths):
         _copy(tile, start, later if held else total, 0, paths)
         if held:
@@ -241,4 +342,5 @@ def _join(rows: Rows, tile: Array, parts: int, held: int, total: Array, out: Arr
         held += 1
         if held == parts:
             _copy(total, 0, out, written, paths)
-            held, written = 0, written + paths
+            written += paths
+            held = 0

@@ -1,4 +1,8 @@
-"""Multi-indices. A 0 stands for dt and a j for dB^j; the first entry is the innermost integral."""
+"""Multi-indices. A 0 stands for dt and a j for dB^j; the first entry is the innermost integral.
+
+A multi-index α is a word in those letters, of length ℓ(α) and with n(α) zeros. Numbers in brackets are the paper's
+equations.
+"""
 
 import math
 from collections.abc import Iterable
@@ -23,13 +27,17 @@ def weight(word: Word) -> int:
 
 
 def first_order(word: Word) -> float:
-    """The least γ with the word in A_γ."""
-    return max(weight(word) - (not any(word)), 1) / 2
+    """The least γ with the word in A_γ = {α: ℓ(α) + n(α) ≤ 2γ, or ℓ(α) = n(α) = γ + ½} (26)."""
+    twice_order = weight(word)
+    if not any(word):
+        # With no noise in them, these terms add up along a path, and so enter half an order sooner.
+        twice_order -= 1
+    return max(twice_order, 1) / 2
 
 
 @cache
 def hierarchy(order: float, noises: int = 1) -> tuple[Word, ...]:
-    """A_γ, shortest first."""
+    """The hierarchical set A_γ (26), shortest first."""
     lengths = range(round(2 * order) + 1)
     words = (word for n in lengths for word in product(range(noises + 1), repeat=n))
     return tuple(word for word in words if first_order(word) <= order)
@@ -38,7 +46,9 @@ def hierarchy(order: float, noises: int = 1) -> tuple[Word, ...]:
 @cache
 def of_weight(k: int, noises: int = 1) -> tuple[Word, ...]:
     """The words whose integrals are of size h^(k/2)."""
-    return tuple(word for word in hierarchy(k / 2, noises) if weight(word) == k) if k else ((),)
+    if k == 0:
+        return ((),)
+    return tuple(word for word in hierarchy(k / 2, noises) if weight(word) == k)
 
 
 def random_words(words: Iterable[Word]) -> tuple[Word, ...]:
@@ -47,7 +57,7 @@ def random_words(words: Iterable[Word]) -> tuple[Word, ...]:
 
 
 def time_integral(word: Word, h: float) -> float:
-    """I_α for a word of zeros."""
+    """I_α = h^ℓ/ℓ! for a word of ℓ zeros."""
     return h ** len(word) / math.factorial(len(word))
 
 

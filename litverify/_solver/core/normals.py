@@ -19,23 +19,42 @@ from litverify._base.simd import Row, Vector, lanes
 PADDING = 8
 """`draw` works on whole vectors, so its arrays must be a multiple of this long."""
 
-_LOW = 2**32 - 1
+# Philox's published constants: its rounds, the multiplier of each half, and what each round adds to the key.
+_ROUNDS = 10
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _WEYL = 0x9E3779B9, 0xBB67AE85
-_ONE, _TWO_52, _ROOT_HALF = np.array([1, 2.0**52, math.sqrt(0.5)]).view(np.uint64).tolist()
+_LOW = 2**32 - 1
+
+# A float64 is a sign bit, an exponent of 11 bits with a bias, and a mantissa.
+_MANTISSA_BITS = 52
+_BIAS = 1023.0
+
+_COEFFICIENTS = 7
+"""In each polynomial: enough to be right to rounding, which the tests check in 40 digits."""
+
+
+def _bits_of(value: float) -> int:
+    return int(np.float64(value).view(np.uint64))
 
 
 def _economised(series: list[float], top: float) -> list[float]:
-    """Seven coefficients that match a power series to rounding on [0, top], by Chebyshev's economisation."""
-    while len(series) > 7:
-        wave: Any = Chebyshev.basis(len(series) - 1, [0, top]).convert(kind=Polynomial).coef
-        series = [float(a - series[-1] * b / wave[-1]) for a, b in zip(series[:-1], wave, strict=False)]
+    """A shorter polynomial that matches a power series on [0, top], by Chebyshev's economisation.
+
+    The highest power is cancelled by a multiple of the Chebyshev polynomial of its degree, again and again.
+    """
+    while len(series) > _COEFFICIENTS:
+        chebyshev: Any = Chebyshev.basis(len(series) - 1, [0, top]).convert(kind=Polynomial).coef
+        lower = zip(series[:-1], chebyshev[:-1], strict=True)
+        series = [float(a - series[-1] * b / chebyshev[-1]) for a, b in lower]
     return series
 
 
+# −2 log((1 + s)/(1 − s)) = −4 artanh s = s·Σ −4/(2k + 1)·(s²)^k. A mantissa from √½ to √2 has |s| ≤ 3 − 2√2.
 _ATANH = _economised([-4 / (2 * k + 1) for k in range(11)], (3 - 2 * math.sqrt(2)) ** 2)
+# cos(πa/2) and sin(πa/2)/a, in a² for |a| ≤ ½: the even and the odd terms of one series.
 _QUARTER_TURN = [(-1) ** (k // 2) * (math.pi / 2) ** k / math.factorial(k) for k in range(18)]
-_COSINE, _SINE = (_economised(_QUARTER_TURN[k::2], 1 / 4) for k in (0, 1))
+_COSINE = _economised(_QUARTER_TURN[0::2], 1 / 4)
+_SINE = _economised(_QUARTER_TURN[1::2], 1 / 4)
 
 
 @lru_cache(maxsize=16)
@@ -50,20 +69,28 @@ def philox(
     steps: Row, paths: Row, step: Vector, pair: Vector, k0: Vector, k1: Vector, low: Row, high: Row
 ) -> None:
     """128 random bits from the counter (steps + step, paths + pair·2^48), with each first word lowest."""
-    c0, c2 = steps.load() + step, paths.load() | (pair << 48)
-    c1, c3 = c0 >> 32, c2 >> 32
-    for k in range(10):
-        # Only the low 32 bits of each word count; the rest are dropped by the next product, or at the end.
-        first, second = (c0 & _LOW) * _MULTIPLIERS[0], (c2 & _LOW) * _MULTIPLIERS[1]
-        c0, c1 = (second >> 32) ^ (c1 ^ (k0 + k * _WEYL[0])), second
-        c2, c3 = (first >> 32) ^ (c3 ^ (k1 + k * _WEYL[1])), first
+    # Each word of 32 bits has a lane of 64, to hold its product. Only its low half counts: what is above is
+    # dropped by the next product, or at the end.
+    c0 = steps.load() + step
+    c1 = c0 >> 32
+    c2 = paths.load() | (pair << 48)
+    c3 = c2 >> 32
+    for k in range(_ROUNDS):
+        # (c0, c1, c2, c3) ← (hi(M₁c2) ⊕ c1 ⊕ k0, lo(M₁c2), hi(M₀c0) ⊕ c3 ⊕ k1, lo(M₀c0))
+        first = (c0 & _LOW) * _MULTIPLIERS[0]
+        second = (c2 & _LOW) * _MULTIPLIERS[1]
+        c0 = (second >> 32) ^ (c1 ^ (k0 + k * _WEYL[0]))
+        c1 = second
+        c2 = (first >> 32) ^ (c3 ^ (k1 + k * _WEYL[1]))
+        c3 = first
     low.store((c0 & _LOW) | (c1 << 32))
     high.store((c2 & _LOW) | (c3 << 32))
 
 
 def _to_float(small: Vector) -> Vector:
-    """A whole number below 2^52; AVX2 has no instruction for this."""
-    whole: Vector = (small | _TWO_52).cast() - 2.0**52
+    """A whole number below 2^52, by way of the mantissa of 2^52 + small. AVX2 has no instruction for this."""
+    offset = 2.0**_MANTISSA_BITS
+    whole: Vector = (small | _bits_of(offset)).cast() - offset
     return whole
 
 
@@ -71,37 +98,52 @@ def _to_float(small: Vector) -> Vector:
 def _reduce(source: Row, ratio: Row, exponent: Row) -> None:
     """Write u = (bits + ½)/2^64 as 2^exponent·(1 + ratio)/(1 − ratio). All 64 bits count, so normals reach 9.49."""
     bits = source.load()
-    u = _to_float(bits >> 32).fma(2.0**32, _to_float(bits & _LOW) + 0.5)
-    shifted = u.cast() + (_ONE - _ROOT_HALF)
-    mantissa = ((shifted & (2**52 - 1)) + _ROOT_HALF).cast()
+    scaled = _to_float(bits >> 32).fma(2.0**32, _to_float(bits & _LOW) + 0.5)  # 2^64·u
+    # This sum carries into the exponent from √2 on, which leaves a mantissa from √½ to √2, where the series is short.
+    root_half = _bits_of(math.sqrt(0.5))
+    shifted = scaled.cast() + (_bits_of(1.0) - root_half)
+    mantissa = ((shifted & (2**_MANTISSA_BITS - 1)) + root_half).cast()
     ratio.store((mantissa - 1.0) / (mantissa + 1.0))
-    exponent.store(_to_float(shifted >> 52) - (1023.0 + 64.0))
+    exponent.store(_to_float(shifted >> _MANTISSA_BITS) - (_BIAS + 64))
 
 
 @lanes(PADDING)
 def _square(ratio: Row, exponent: Row) -> None:
-    """Replace the ratio with the squared radius, −2 log u."""
+    """Replace the ratio s with the squared radius, −2 log u = −2 log 2·exponent − 4 artanh s."""
     s = ratio.load()
     ratio.store(exponent.load().fma(-2 * math.log(2), s * (s * s).polynomial(_ATANH)))
 
 
 @lanes(PADDING)
 def _turn(source: Row, first: Row, second: Row) -> None:
-    """Turn the radius by a uniform angle: 52 bits place it within ±π/4, and two more the quadrant."""
-    bits, length = source.load(), first.load().sqrt()
-    angle = ((bits >> 12) | _ONE).cast() - 1.5  # in quarter turns
-    sine = (angle * angle).polynomial(_SINE) * (angle * length)
-    cosine = (angle * angle).polynomial(_COSINE) * (length.cast() ^ (bits << 63)).cast()
-    first.store((bits << 62).if_negative(sine, cosine))
-    second.store((bits << 62).if_negative(cosine, sine))
+    """From the squared radius in `first`, the point at a uniform angle.
+
+    The top 52 bits place the angle within ±π/4. The lowest gives the cosine its sign, and the next swaps it with
+    the sine, which together reach the four quarters of the circle.
+    """
+    bits = source.load()
+    radius = first.load().sqrt()
+    one_to_two = ((bits >> (64 - _MANTISSA_BITS)) | _bits_of(1.0)).cast()
+    angle = one_to_two - 1.5  # in quarter turns
+    signed_radius = (radius.cast() ^ (bits << 63)).cast()
+    sine = (angle * angle).polynomial(_SINE) * (angle * radius)
+    cosine = (angle * angle).polynomial(_COSINE) * signed_radius
+    swap = bits << 62
+    first.store(swap.if_negative(sine, cosine))
+    second.store(swap.if_negative(cosine, sine))
 
 
 @inline
 def box_muller(bits: Any, out: Array, n: int) -> None:
-    """Two rows of normals from two rows of bits. Short passes let the processor overlap many lanes."""
-    _reduce(n, (bits[0], out[0], out[1]))
-    _square(n, (out[0], out[1]))
-    _turn(n, (bits[1], out[0], out[1]))
+    """Two rows of normals, √(−2 log u)·(cos θ, sin θ), from a row of bits for u and one for θ.
+
+    Short passes let the processor overlap many lanes.
+    """
+    first = out[0]
+    second = out[1]
+    _reduce(n, (bits[0], first, second))
+    _square(n, (first, second))
+    _turn(n, (bits[1], first, second))
 
 
 @inline

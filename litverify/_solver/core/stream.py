@@ -13,6 +13,11 @@ from litverify._solver.core.moments import TRAPEZOID
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import CALL, TILE, Noise, Tick, no_tick
 
+_TILE_ENTRIES = 4 * TILE
+"""The numbers in a tile, at most: one with more than four rows has fewer lanes, so that it stays in the cache."""
+_FEWEST_LANES = 256
+"""Fewer would leave the row operations too short. If these take too long, each call adds only some of the parts."""
+
 
 @dataclass(frozen=True)
 class Stream(Noise):
@@ -42,7 +47,7 @@ class Stream(Noise):
 
     def rows(self, words: tuple[Word, ...], closed: bool) -> tuple[Word, ...]:
         """What the rows of a tile hold: the words asked for and, if `closed`, any more that Chen's lemma needs."""
-        if self.rule == "trapezoid":
+        if self.rule == "trapezoid":  # the paper's rule (37)
             words = tuple((1, 1, TRAPEZOID) if word == (1, 1, 0) else word for word in words)
         return iterated.closure(words) if closed else words
 
@@ -60,21 +65,23 @@ class Stream(Noise):
         tick: Tick = no_tick,
         closed: bool = False,
     ) -> Iterator[Array]:
-        parts, plan, count = self.steps // grid, self.plan(words, grid, closed), len(paths)
+        parts = self.steps // grid
+        plan = self.plan(words, grid, closed)
         rows = len(self.rows(words, closed or parts > 1))
-        lanes = min(TILE * 4 / max(rows, 4), max(256, CALL / (plan.cost * parts)))
-        length = min(len(steps), max(1, int(lanes) // count))
-        stride = max(1, int(CALL / (plan.cost * length * count)))
+        width = len(paths)
+        lanes_in_cache = min(TILE, _TILE_ENTRIES / rows)
+        lanes_in_call = max(_FEWEST_LANES, CALL / (plan.cost * parts))
+        tile_steps = min(len(steps), max(1, int(min(lanes_in_cache, lanes_in_call)) // width))
+        parts_in_call = max(1, int(CALL / (plan.cost * tile_steps * width)))
         # A full-sized block, whose unused part is never touched, keeps malloc from returning the pages of each
         # batch to the system. Faulting them in again would cost a quarter of a step.
-        buffer = aligned(max(rows * length * count, 4 * TILE))
+        buffer = aligned(max(rows * tile_steps * width, _TILE_ENTRIES))
         room = iterated.scratch([plan], rows)
-        for step in steps[::length]:
-            tile = buffer[: rows * min(length, steps.stop - step) * count].reshape(rows, -1)
-            for begin in range(0, parts, stride):
-                end = min(begin + stride, parts)
-                iterated.fill(
-                    plan, room, *self.key, paths.start, count, step, parts, begin, end, tile, tile.shape[1]
-                )
-                tick(tile.shape[1] * (end - begin) / parts)
-            yield tile.reshape(rows, -1, count)
+        for step in steps[::tile_steps]:
+            lanes = min(tile_steps, steps.stop - step) * width
+            tile = buffer[: rows * lanes].reshape(rows, lanes)
+            for begin in range(0, parts, parts_in_call):
+                end = min(begin + parts_in_call, parts)
+                iterated.fill(plan, room, *self.key, paths.start, width, step, parts, begin, end, tile, lanes)
+                tick(lanes * (end - begin) / parts)
+            yield tile.reshape(rows, -1, width)
