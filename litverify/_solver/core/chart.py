@@ -15,6 +15,22 @@ from litverify._base.compiled import kernel
 from litverify._base.inputs import Array
 
 TINY = 5e-324
+"""The smallest positive float."""
+OFF_CENTRE = 0.0101
+"""A u near the middle, and the shift of grids in u. At a round x, a formula like sin(x)/x may read 0/0."""
+
+_LARGEST = 1.7e308
+"""Just under the largest float."""
+_SAFE_LOGARITHM = 600
+"""A ratio whose logarithm is smaller than this has neither overflowed nor lost bits, which begins at 708."""
+_SIZES: Array = np.exp2(np.arange(-200.0, 201))
+"""The distances among which an equation's own size is sought."""
+_ORDINARY_UNITS = (2**-6, 2**10)
+_ORDINARY_CENTRE = 8
+"""The plain chart is kept for a size in that range, and a place within this many sizes, and units, of 0. Both are
+margins: a chart that fits badly only needs more cells."""
+_BISECTIONS = 60
+"""More than the 53 that narrow a bracket from x to 2x down to neighbouring floats."""
 
 
 class Chart(NamedTuple):
@@ -32,19 +48,25 @@ class Chart(NamedTuple):
     def bounded(self) -> bool:
         return math.isfinite(self.a) and math.isfinite(self.b)
 
+    @property
+    def whole_line(self) -> bool:
+        return math.isinf(self.a) and math.isinf(self.b)
+
     def contains(self, x: Array) -> "np.typing.NDArray[np.bool_]":
         return (x > self.a) & (x < self.b)
 
     def u(self, x: Array) -> Array:
         """The coordinate of points in the closed domain."""
-        if math.isinf(self.a) and math.isinf(self.b):
+        if self.whole_line:
             with np.errstate(over="ignore"):
-                return np.asarray(np.arcsinh(np.clip((x - self.centre) / self.unit, -1.7e308, 1.7e308)))
+                scaled = np.clip((x - self.centre) / self.unit, -_LARGEST, _LARGEST)
+                return np.asarray(np.arcsinh(scaled))
         with np.errstate(divide="ignore", over="ignore"):
             above = x - self.a if math.isfinite(self.a) else self.unit
             below = self.b - x if math.isfinite(self.b) else self.unit
-            ratio = np.log(above / below)
-            return np.where(np.abs(ratio) < 600, ratio, np.log(above) - np.log(below))
+            # The difference of two logarithms cannot overflow, but it cancels near the middle.
+            u = np.log(above / below)
+            return np.where(np.abs(u) < _SAFE_LOGARITHM, u, np.log(above) - np.log(below))
 
     def x(self, u: Array) -> Array:
         """The nearest float strictly inside the domain."""
@@ -57,15 +79,19 @@ class Chart(NamedTuple):
         lower, upper = self.distances(u)
         if self.bounded:
             return lower * upper / (self.b - self.a)
-        return lower if math.isfinite(self.a) else upper if math.isfinite(self.b) else self.unit * np.cosh(u)
+        if self.whole_line:
+            return self.unit * np.cosh(u)
+        return lower if math.isfinite(self.a) else upper
 
     def distances(self, u: Array) -> tuple[Array, Array]:
         """x − a and b − x. One that float64 cannot hold is the smallest positive float."""
         with np.errstate(over="ignore"):
             if self.bounded:
-                small = np.exp(-np.abs(u))
-                far = (self.b - self.a) / (1 + small)
-                lower, upper = np.where(u < 0, far * small, far), np.where(u < 0, far, far * small)
+                odds = np.exp(-np.abs(u))
+                far = (self.b - self.a) / (1 + odds)
+                near = far * odds
+                lower = np.where(u < 0, near, far)
+                upper = np.where(u < 0, far, near)
             else:
                 lower = self.unit * np.exp(u) if math.isfinite(self.a) else np.full(u.shape, math.inf)
                 upper = self.unit * np.exp(-u) if math.isfinite(self.b) else np.full(u.shape, math.inf)
@@ -80,30 +106,48 @@ def fitted(chart: Chart, f: Callable[[Array], Array], g: Callable[[Array], Array
     """
     if chart.bounded:
         return chart
-    sizes: Array = np.exp2(np.arange(-200.0, 201))
-    line = math.isinf(chart.a) and math.isinf(chart.b)
-    anchor, side = (0.0, 1) if line else (chart.a, 1) if math.isfinite(chart.a) else (chart.b, -1)
-    points: Array = np.concatenate([-sizes[::-1], sizes]) if line else anchor + side * sizes
     with np.errstate(all="ignore"):
-        zeros = _zeros(f, points[chart.contains(points)])
-        if line:
-            anchor = min(zeros, key=abs, default=0.0)
-            x = anchor + sizes
-            found = _crossings(sizes, np.abs(f(x)) * sizes - g(x) ** 2)[0].tolist()
-        else:
-            x, found = points, [abs(zero - anchor) for zero in zeros]
-        found = found or _crossings(sizes, np.abs(g(x)) - sizes)[0].tolist()
-    unit = 2.0 ** round(min(map(math.log2, found), key=abs, default=0))
-    if 2**-6 <= unit <= 2**10 and not (line and abs(anchor) > 8 * min(unit, 1)):
+        place, sizes = _scales_on_line(f, g) if chart.whole_line else _scales_on_half_line(chart, f, g)
+    # The size nearest 1, as a power of two, by which x is scaled without rounding.
+    unit = 2.0 ** round(min(map(math.log2, sizes), key=abs, default=0))
+    smallest, largest = _ORDINARY_UNITS
+    if smallest <= unit <= largest and abs(place) <= _ORDINARY_CENTRE * min(unit, 1):
         return chart
-    return chart._replace(centre=anchor if line and abs(anchor) > unit else 0.0, unit=unit)
+    return chart._replace(centre=place if abs(place) > unit else 0.0, unit=unit)
+
+
+def _scales_on_line(f: Callable[[Array], Array], g: Callable[[Array], Array]) -> tuple[float, list[float]]:
+    """The zero of f nearest 0, and the distances d from it at which |f|·d = g², or failing that |g| = d."""
+    place = min(_zeros(f, np.concatenate([-_SIZES[::-1], _SIZES])), key=abs, default=0.0)
+    x = place + _SIZES
+    sizes = _sizes_at_crossings(np.abs(f(x)) * _SIZES - g(x) ** 2)
+    return place, sizes or _sizes_at_crossings(np.abs(g(x)) - _SIZES)
+
+
+def _scales_on_half_line(
+    chart: Chart, f: Callable[[Array], Array], g: Callable[[Array], Array]
+) -> tuple[float, list[float]]:
+    """0, as this chart has no centre; and the distances d from the end at which f = 0, or failing that |g| = d."""
+    if math.isfinite(chart.a):
+        end = chart.a
+        x = end + _SIZES
+    else:
+        end = chart.b
+        x = end - _SIZES
+    sizes = [abs(zero - end) for zero in _zeros(f, x[chart.contains(x)])]
+    return 0.0, sizes or _sizes_at_crossings(np.abs(g(x)) - _SIZES)
+
+
+def _sizes_at_crossings(values: Array) -> list[float]:
+    before, _ = _crossings(_SIZES, values)
+    return list(before.tolist())
 
 
 def _crossings(x: Array, values: Array) -> tuple[Array, Array]:
     """The points on each side of each change of sign. Zeros and NaN are passed over."""
-    known = np.abs(values) > 0
-    changes = np.flatnonzero(np.diff(np.sign(values[known])))
-    return x[known][changes], x[known][changes + 1]
+    signed = np.abs(values) > 0
+    changes = np.flatnonzero(np.diff(np.sign(values[signed])))
+    return x[signed][changes], x[signed][changes + 1]
 
 
 def _zeros(f: Callable[[Array], Array], x: Array) -> list[float]:
@@ -112,24 +156,27 @@ def _zeros(f: Callable[[Array], Array], x: Array) -> list[float]:
     if not low.size:
         return []
     signs = np.sign(f(low))
-    for _ in range(60):
-        same = np.sign(f(middle := (low + high) / 2)) == signs
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        same = np.sign(f(middle)) == signs
+        low = np.where(same, middle, low)
+        high = np.where(same, high, middle)
     return list(high.tolist())
 
 
 def number(value: float) -> str:
     """A float as people write it in a message."""
-    return f"{value + 0.0:.12g}"
+    return f"{value + 0.0:.12g}"  # adding 0 turns −0 into 0
 
 
 @kernel
 def _points(u: Array, a: float, b: float, centre: float, unit: float, out: Array) -> None:
-    least, most = np.nextafter(a, b), np.nextafter(b, a)
+    least = np.nextafter(a, b)
+    most = np.nextafter(b, a)
     for i in range(u.size):
         if math.isfinite(a) and math.isfinite(b):
-            small = math.exp(-abs(u[i]))
-            distance = (b - a) * small / (1 + small)
+            odds = math.exp(-abs(u[i]))
+            distance = (b - a) * odds / (1 + odds)
             x = a + distance if u[i] < 0 else b - distance
         elif math.isfinite(a):
             x = a + unit * math.exp(u[i])
@@ -137,4 +184,8 @@ def _points(u: Array, a: float, b: float, centre: float, unit: float, out: Array
             x = b - unit * math.exp(-u[i])
         else:
             x = centre + unit * math.sinh(u[i])
-        out[i] = least if x < least else most if x > most else x
+        if x < least:
+            x = least
+        elif x > most:
+            x = most
+        out[i] = x

@@ -17,25 +17,65 @@ from numpy.typing import NDArray
 from litverify._base.compiled import kernel
 from litverify._base.inputs import Array, Indices
 from litverify._solver.core.ball_series import Ball, precision
+from litverify._solver.core.chart import OFF_CENTRE
 
 FAR = 1024.0
 """The largest |u|: beyond it, the distance to an end is far outside float64."""
-FLOOR = arb(2) ** -1100
-_NEGLIGIBLE, _OVERFLOW = -1030, 1012
+_ZERO_EXPONENT = -1100
+FLOOR = arb(2) ** _ZERO_EXPONENT
+"""A smaller value is zero. The smallest float is 2^−1074."""
+_NEGLIGIBLE_EXPONENT = -1030
+"""A function that stays below this power of two on a cell is zero there. Floats lose bits below 2^−1022."""
+_OVERFLOW_EXPONENT = 1012
+"""A table ends where a value passes this power of two, which leaves its readers a margin below 2^1024."""
+_LARGEST_EXPONENT = 10**6
+"""Any exponent past overflow would do. That of a tower like exp(exp(x)) might itself be too large for a float."""
+
 _NODES = 24
+"""The samples in a cell. More would give fewer cells, each dearer to build and to read."""
+_TAIL = 3
+"""The last coefficients, which stand for the error. One alone may vanish by symmetry."""
 _TOLERANCE = 1e-15
+"""For that error, as a share of the function's size on the cell: a few roundings."""
+_NODE_BITS = 192
+"""The precision of a node's u. It is a sum of products of two floats, and so is exact, or very nearly."""
+NARROWEST = 2.0**-44
+"""A cell this narrow, as a share of |u|, holds about 256 floats. It is kept whatever its error, as at a kink."""
+_OVERFLOW_WIDTH = 2.0**-10
+"""How closely the place of an overflow is found, as a share of |u|."""
+_CONDITION_STEP = 0.125
+"""The spacing in u at which `Window.where` looks, and so the most that it cuts off needlessly."""
+
+# The search for narrow features between the nodes, which compares the fit with values in plain float64.
+_SEARCHED_U = 32
+"""Beyond this |u|, x lies within 1e-14 of an end, and a float no longer holds the distance."""
+_SEARCHED_EXPONENT = 900
+"""The comparison keeps its numbers between 2^−900 and 2^900, a margin within float64's range."""
+_SUSPECT_GAP = 1e-10
+"""A larger gap from the float64 value, as a share of the function's size, is looked into. It may be rounding."""
+_REAL_GAP = 1e-11
+"""A larger gap from the exact value is a feature. It is a margin between `_TOLERANCE` and `_SUSPECT_GAP`."""
+
+Sampler = Callable[[Ball], list[Ball]]
+"""From u to the value of each function."""
 
 
 def chebyshev(n: int) -> tuple[Array, Array]:
     """n Chebyshev points in (−1, 1), increasing, and the matrix from values there to coefficients."""
+    # T_k(t_j) = cos(π·m/2n), where m = k·(2j + 1), which is sin(π·(|m − 2n| − n)/2n) for m from 0 to 4n.
     # Reducing the angle in whole numbers keeps every cosine right to the last bit.
-    turns = np.outer(np.arange(n), 2 * np.arange(n)[::-1] + 1) % (4 * n)
-    cosines = np.sin(np.pi * (np.abs(turns - 2 * n) - n) / (2 * n))
-    return cosines[1], cosines * np.where(np.arange(n) == 0, 1, 2)[:, None] / n
+    m = np.outer(np.arange(n), 2 * np.arange(n)[::-1] + 1) % (4 * n)
+    cosines = np.sin(np.pi * (np.abs(m - 2 * n) - n) / (2 * n))
+    # c_k = (2/n)·Σ_j T_k(t_j)·value_j, and half of that for k = 0.
+    weights = np.where(np.arange(n) == 0, 1, 2)
+    return cosines[1], cosines * weights[:, None] / n
 
 
 _POINTS, _TO_COEFFICIENTS = chebyshev(_NODES)
+_HEADS = np.round(_POINTS * 2.0**30) / 2.0**30
+"""The points' first 30 bits. Their product with a rate, a whole number of up to 20 bits, is not rounded."""
 _DENSE = np.linspace(-1, 1, 2001)[1:-1] + 1e-4 / math.pi
+"""The t at which narrow features are sought. The shift keeps them off round numbers."""
 _DENSE_BASIS = np.polynomial.chebyshev.chebvander(_DENSE, _NODES - 1)
 
 
@@ -47,18 +87,37 @@ class Window(NamedTuple):
     closed: tuple[bool, bool]
 
     def meet(self, other: "Window") -> "Window":
-        low = max((self.low, not self.closed[0]), (other.low, not other.closed[0]))
-        high = min((self.high, self.closed[1]), (other.high, other.closed[1]))
-        return Window(low[0], high[0], (not low[1], high[1]))
+        """The part in both. Where two sides coincide, an open one prevails."""
+        low, low_is_open = max((self.low, not self.closed[0]), (other.low, not other.closed[0]))
+        high, high_is_closed = min((self.high, self.closed[1]), (other.high, other.closed[1]))
+        return Window(low, high, (not low_is_open, high_is_closed))
 
     def where(self, holds: Callable[[Array], NDArray[np.bool_]]) -> "Window":
         """The part round 0 in which a condition holds, on a grid. A side that it cuts short is closed."""
-        ends, closed = [self.low, self.high], list(self.closed)
+        ends = [self.low, self.high]
+        closed = list(self.closed)
         for side, end in enumerate(ends):
-            u = np.copysign(np.arange(0.0101, abs(end), 0.125), end)
-            if (failed := np.flatnonzero(~holds(u))).size:
-                ends[side], closed[side] = float(u[max(failed[0] - 1, 0)]), True
+            u = np.copysign(np.arange(OFF_CENTRE, abs(end), _CONDITION_STEP), end)
+            failed = np.flatnonzero(~holds(u))
+            if failed.size:
+                ends[side] = float(u[max(failed[0] - 1, 0)])
+                closed[side] = True
         return Window(ends[0], ends[1], (closed[0], closed[1]))
+
+
+class _Cell(NamedTuple):
+    """Each function as 2^(level + rate·t)·Σ c_k·T_k(t), where t runs from −1 at `low` to 1 at `high`."""
+
+    low: float
+    high: float
+    scales: Array
+    """A row for each function: its level and its rate."""
+    coefficients: Array
+    """A row for each function: its c."""
+    error: float
+    """The largest of the functions' relative errors."""
+    exponent: float
+    """The power of two of the largest sample."""
 
 
 class Spectral:
@@ -67,21 +126,19 @@ class Spectral:
     `rough` is the first function in plain float64. It only points to narrow features between the samples.
     """
 
-    def __init__(
-        self,
-        sample: Callable[[Ball], list[Ball]],
-        rough: Callable[[Array], Array],
-        window: Window,
-        budget: int,
-    ) -> None:
-        sides = [_side(sample, rough, end, budget) for end in (window.low, window.high)]
-        rows = sides[0][0][::-1] + sides[1][0]
-        self.edges = np.array([row[0] for row in rows] + [rows[-1][1]])
-        self._scales = np.array([row[2] for row in rows])
-        self._coefficients = np.array([row[3] for row in rows])
-        low, high = float(self.edges[0]), float(self.edges[-1])
-        closed = [sides[k][1] or (window.closed[k] and (low, high)[k] == window[k]) for k in (0, 1)]
-        self.window = Window(low, high, (closed[0], closed[1]))
+    def __init__(self, sample: Sampler, rough: Callable[[Array], Array], window: Window, budget: int) -> None:
+        below, overflows_below = _side(sample, rough, window.low, budget)
+        above, overflows_above = _side(sample, rough, window.high, budget)
+        cells = below[::-1] + above
+        self.edges = np.array([cell.low for cell in cells] + [cells[-1].high])
+        self._scales = np.array([cell.scales for cell in cells])
+        self._coefficients = np.array([cell.coefficients for cell in cells])
+        low = float(self.edges[0])
+        high = float(self.edges[-1])
+        # A side that ran out of cells stays open, for a larger budget to go on.
+        closed_below = overflows_below or (window.closed[0] and low == window.low)
+        closed_above = overflows_above or (window.closed[1] and high == window.high)
+        self.window = Window(low, high, (closed_below, closed_above))
 
     def __call__(self, u: Array, columns: slice = slice(None)) -> Array:
         """Values shaped (points, functions)."""
@@ -94,81 +151,98 @@ class Spectral:
         return out
 
 
-_Cell = tuple[float, float, Array, Array]
-
-
 def _side(
-    sample: Callable[[Ball], list[Ball]], rough: Callable[[Array], Array], end: float, budget: int
+    sample: Sampler, rough: Callable[[Array], Array], end: float, budget: int
 ) -> tuple[list[_Cell], bool]:
-    """Cells from 0 toward `end`, and whether a value overflowed on the way."""
-    marks = [0.0, *(math.copysign(2.0**k, end) for k in range(1, 11) if 2.0**k < abs(end)), end]
-    waiting = list(pairwise(marks))[::-1]
+    """At most `budget` cells from 0 toward `end`, and whether a value overflowed on the way."""
+    doublings = (2.0**k for k in range(1, int(math.log2(FAR)) + 1))
+    marks = [0.0, *(math.copysign(mark, end) for mark in doublings if mark < abs(end)), end]
+    waiting = list(pairwise(marks))[::-1]  # a stack, with the interval nearest 0 on top
     cells: list[_Cell] = []
     while waiting and len(cells) < budget:
         near, far = waiting.pop()
         low, high = sorted((near, far))
-        scales, coefficients, error, largest = _fit(sample, low, high)
-        if (
-            error <= _TOLERANCE
-            and abs(near) < 32
-            and largest < 900
-            and _misses(sample, rough, (low, high, scales, coefficients))
-        ):
-            error = 1.0
-        if largest > _OVERFLOW and high - low < 2.0**-10 * abs(far) and cells:
+        cell = _fit(sample, low, high)
+        overflows = cell.exponent > _OVERFLOW_EXPONENT
+        if overflows and high - low < _OVERFLOW_WIDTH * abs(far) and cells:
             return cells, True
-        if (error > _TOLERANCE or largest > _OVERFLOW) and high - low > 2.0**-44 * max(1, abs(far)):
-            waiting += [((near + far) / 2, far), (near, (near + far) / 2)]
+        wrong = overflows or cell.error > _TOLERANCE
+        if not wrong and abs(near) < _SEARCHED_U and cell.exponent < _SEARCHED_EXPONENT:
+            wrong = _misses_a_feature(sample, rough, cell)
+        if wrong and high - low > NARROWEST * max(1, abs(far)):
+            middle = (near + far) / 2
+            waiting += [(middle, far), (near, middle)]
         else:
-            cells.append((low, high, scales, coefficients))
+            cells.append(cell)
     return cells, False
 
 
-@lru_cache(maxsize=1024)
-def _fit(sample: Callable[[Ball], list[Ball]], low: float, high: float) -> tuple[Array, Array, float, float]:
-    with precision(192):
-        rows = [sample((arb(low) + high + (arb(high) - low) * t) / 2) for t in _POINTS.tolist()]
-    parts = np.array([[_split(value) for value in row] for row in rows])
-    mantissas, exponents = parts[..., 0].T, parts[..., 1].T
-    sizes = exponents.max(axis=1)
-    mantissas[sizes < _NEGLIGIBLE] = 0
-    rates = np.trunc((exponents[:, -1] - exponents[:, 0]) / 2) * (mantissas != 0).all(axis=1)
+def _sample_at(sample: Sampler, low: float, high: float, t: float) -> list[Ball]:
+    with precision(_NODE_BITS):
+        return sample((arb(low) + high + (arb(high) - low) * t) / 2)
+
+
+@lru_cache(maxsize=1024)  # so that each level finds the cells of the one before
+def _fit(sample: Sampler, low: float, high: float) -> _Cell:
+    rows = [_sample_at(sample, low, high, t) for t in _POINTS.tolist()]
+    parts = np.array([[_frexp(value) for value in row] for row in rows])
+    mantissas = parts[..., 0].T  # (functions, nodes)
+    exponents = parts[..., 1].T
+    largest = exponents.max(axis=1)
+    mantissas[largest < _NEGLIGIBLE_EXPONENT] = 0
+    rates = np.trunc((exponents[:, -1] - exponents[:, 0]) / 2)
+    rates[(mantissas == 0).any(axis=1)] = 0  # a zero's exponent says nothing
+
     # Try each function with its rate and with none: a zero at the cell's edge can pass for a rate.
-    rates = np.stack([0 * rates, rates])[..., None]
-    # The points are cut in two so that rate·t, which can be in the thousands, is formed without rounding.
-    head = np.round(_POINTS * 2.0**30) / 2.0**30
-    shifted = exponents - rates * head
-    levels = np.round(shifted.max(axis=-1, keepdims=True))
-    scaled = mantissas * np.exp2(shifted - levels) * np.exp2(rates * (head - _POINTS))
-    coefficients = (scaled[..., None, :] * _TO_COEFFICIENTS).sum(axis=-1)
-    errors = np.abs(coefficients[..., -3:]).max(axis=-1)
-    plain = (errors[0] <= np.maximum(errors[1], _TOLERANCE)) & (np.abs(rates[1, :, 0]) < 2)
-    best = np.where(plain | ((errors[1] > _TOLERANCE) & (errors[0] < errors[1])), 0, 1), np.arange(len(sizes))
-    scales = np.concatenate([levels, rates], axis=-1)
-    return scales[best], coefficients[best], float(errors[best].max()), float(sizes.max())
+    plain_scales, plain, plain_errors = _interpolate(mantissas, exponents, np.zeros_like(rates))
+    scales, coefficients, errors = _interpolate(mantissas, exponents, rates)
+    # A plain fit's error is relative to its largest value, so it serves only a function of nearly one size.
+    plain_will_do = (plain_errors <= np.maximum(errors, _TOLERANCE)) & (np.abs(rates) < 2)
+    plain_is_less_wrong = (errors > _TOLERANCE) & (plain_errors < errors)
+    use_plain = plain_will_do | plain_is_less_wrong
+    scales[use_plain] = plain_scales[use_plain]
+    coefficients[use_plain] = plain[use_plain]
+    errors[use_plain] = plain_errors[use_plain]
+    return _Cell(low, high, scales, coefficients, float(errors.max()), float(largest.max()))
 
 
-def _misses(sample: Callable[[Ball], list[Ball]], rough: Callable[[Array], Array], cell: _Cell) -> bool:
-    """Whether the fit is wrong where it differs most from the rough values on a dense grid."""
-    low, high, ((level, rate), *_), (coefficients, *_) = cell
+def _interpolate(mantissas: Array, exponents: Array, rates: Array) -> tuple[Array, Array, Array]:
+    """Each function's scales, coefficients and error, with these rates."""
+    # value / 2^(level + rate·t) = mantissa · 2^(exponent − rate·head − level) · 2^(rate·(head − t)).
+    # rate·t can be in the thousands. In these two parts it is formed without rounding.
+    rates = rates[:, None]
+    shifted = exponents - rates * _HEADS
+    levels = np.round(shifted.max(axis=1, keepdims=True))
+    scaled = mantissas * np.exp2(shifted - levels) * np.exp2(rates * (_HEADS - _POINTS))
+    coefficients = (scaled[:, None, :] * _TO_COEFFICIENTS).sum(axis=-1)
+    errors = np.abs(coefficients[:, -_TAIL:]).max(axis=1)
+    return np.hstack([levels, rates]), coefficients, errors
+
+
+def _misses_a_feature(sample: Sampler, rough: Callable[[Array], Array], cell: _Cell) -> bool:
+    """Whether the first function's fit is wrong where it differs most from the rough values on a dense grid."""
+    level, rate = cell.scales[0]
+    u = (cell.low + cell.high + (cell.high - cell.low) * _DENSE) / 2
     with np.errstate(all="ignore"):
-        size, fit = np.exp2(max(level, -900) + rate * _DENSE), (_DENSE_BASIS * coefficients).sum(axis=1)
-        fit *= 2.0 ** min(level + 900, 0)
-        gaps = np.nan_to_num(np.abs(rough((low + high + (high - low) * _DENSE) / 2) / size - fit), posinf=0)
-        if gaps[k := int(gaps.argmax())] < 1e-10:
+        # Both are compared in units of `size`, which must not underflow.
+        size = np.exp2(max(level, -_SEARCHED_EXPONENT) + rate * _DENSE)
+        fit = (_DENSE_BASIS * cell.coefficients[0]).sum(axis=1)
+        fit *= 2.0 ** min(level + _SEARCHED_EXPONENT, 0)
+        gaps = np.nan_to_num(np.abs(rough(u) / size - fit), posinf=0)
+        worst = int(gaps.argmax())
+        if gaps[worst] < _SUSPECT_GAP:
             return False
-        with precision(192):
-            exact = float(sample((arb(low) + high + (arb(high) - low) * float(_DENSE[k])) / 2)[0])
-        return bool(abs(exact / size[k] - fit[k]) > 1e-11)
+        exact = float(_sample_at(sample, cell.low, cell.high, float(_DENSE[worst]))[0])
+        return bool(abs(exact / size[worst] - fit[worst]) > _REAL_GAP)
 
 
-def _split(value: Ball) -> tuple[float, float]:
+def _frexp(value: Ball) -> tuple[float, float]:
     """m and e with value = m·2^e and ½ ≤ |m| < 1, for any size."""
     mantissa, exponent = map(int, value.man_exp())
     bits = mantissa.bit_length()
-    if mantissa == 0 or exponent + bits < -1100:
-        return 0.0, -1100.0
-    return mantissa / (1 << bits), float(min(exponent + bits, 10**6))
+    if mantissa == 0 or exponent + bits < _ZERO_EXPONENT:
+        return 0.0, float(_ZERO_EXPONENT)
+    return mantissa / (1 << bits), float(min(exponent + bits, _LARGEST_EXPONENT))
 
 
 @kernel
@@ -177,16 +251,20 @@ def _clenshaw(
 ) -> None:
     for i in range(u.size):
         cell = cells[i]
-        low, high = edges[cell], edges[cell + 1]
+        low = edges[cell]
+        high = edges[cell + 1]
         t = ((u[i] - low) - (high - u[i])) / (high - low)
         for j in range(chosen.size):
             if not low <= u[i] <= high:
                 out[i, j] = math.nan
                 continue
-            column, b1, b2 = chosen[j], 0.0, 0.0
+            column = chosen[j]
+            # b_k = c_k + 2t·b_(k+1) − b_(k+2), and Σ c_k·T_k(t) = c_0 + t·b_1 − b_2.
+            b1 = b2 = 0.0
             for k in range(_NODES - 1, 0, -1):
                 b1, b2 = (coefficients[cell, column, k] - b2) + 2 * t * b1, b1
             value = coefficients[cell, column, 0] - b2 + t * b1
+            # The whole part of level + rate·t goes straight to the exponent, where it is exact.
             growth = scales[cell, column, 1] * t
             whole = np.rint(growth)
             if growth != whole:

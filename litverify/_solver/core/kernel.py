@@ -13,9 +13,9 @@ from litverify._base.compiled import aligned, bare, inline
 from litverify._base.inputs import Array, Indices
 from litverify._base.simd import Row, lanes
 from litverify._solver.core.iterated import Plan, Scratch, fill, scratch
+from litverify._solver.core.lookup import GROUP, Lookup, locate, pair, tag
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.stream import Stream
-from litverify._solver.core.table import GROUP, Lookup, locate, pair, tag
 
 _BLOCK = 512
 """The path-steps that are drawn at once, and the paths that step at once: they fit in the first cache."""

@@ -21,8 +21,9 @@ from litverify._base.inputs import Array, Indices
 from litverify._solver.core.ball_series import Ball, Point, Precise
 from litverify._solver.core.chart import number
 from litverify._solver.core.chebyshev import FAR, FLOOR, Spectral, Window
+from litverify._solver.core.lookup import Lookup, evaluate
 from litverify._solver.core.period import period_of
-from litverify._solver.core.table import Lookup, Table, evaluate
+from litverify._solver.core.table import Table
 
 _T = TypeVar("_T")
 
@@ -240,7 +241,7 @@ class Transform:
         psi = self.psi(level)
         low, high, closed = self.resolved(level).meet(within or (source or psi).window)
         if not self.onto:  # near an end of Φ's range, the root-finder's few roundings of y are all the error
-            fit["blur"] = 16 * 2.0**-52
+            fit["z_rounding"] = 16 * 2.0**-52
         ends = psi(np.array([low, high]) * _INWARD)
         if self.sign < 0:
             ends, closed = -ends[::-1], (closed[1], closed[0])

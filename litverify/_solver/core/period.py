@@ -9,6 +9,8 @@ from litverify._expressions.graph import Expr, X
 
 _MOST_CYCLES = 12
 """Frequencies count as multiples of one if their ratios are fractions with no larger denominator."""
+_ROUNDING = 1e-15
+"""How closely they must be so: a few roundings. With any real mismatch, the phases would part far along the line."""
 
 
 def period_of(f: Expr, g: Expr) -> float:
@@ -16,16 +18,21 @@ def period_of(f: Expr, g: Expr) -> float:
     frequencies: list[float] = []
 
     def is_periodic(item: Expr, *args: bool) -> bool:
-        if item.op in ("sin", "cos") and item.varies and not (slope := item.args[0].derivative).varies:
-            is_linear = not any(part.op == "sign" for part in item.args[0].nodes)
-            frequencies.append(abs(float(slope(np.zeros(())))))
-            return is_linear
+        if item.op in ("sin", "cos") and item.varies:
+            phase = item.args[0]
+            if not phase.derivative.varies:
+                frequencies.append(abs(float(phase.derivative(np.zeros(())))))
+                # sign(x) has the derivative 0, yet x + sign(x) is not linear.
+                return not any(part.op == "sign" for part in phase.nodes)
         return item is not X and all(args)
 
-    if not (f.fold(is_periodic) and g.fold(is_periodic) and frequencies and min(frequencies) > 0):
+    if not (f.fold(is_periodic) and g.fold(is_periodic)):
         return 0.0
-    lowest = min(frequencies)
+    lowest = min(frequencies, default=0.0)
+    if not lowest > 0:
+        return 0.0
     ratios = [Fraction(each / lowest).limit_denominator(_MOST_CYCLES) for each in frequencies]
-    if not np.allclose([float(ratio) * lowest for ratio in ratios], frequencies, 1e-15, 0):
+    if not np.allclose([float(ratio) * lowest for ratio in ratios], frequencies, rtol=_ROUNDING, atol=0):
         return 0.0
-    return 2 * math.pi / lowest * math.lcm(*(ratio.denominator for ratio in ratios))
+    cycles = math.lcm(*(ratio.denominator for ratio in ratios))  # of the lowest frequency, in one period
+    return 2 * math.pi / lowest * cycles

@@ -9,11 +9,11 @@ import numpy as np
 from litverify._base.inputs import Array, Indices
 from litverify._solver.core.kernel import Bounds, Draws, take
 from litverify._solver.core.lamperti import HUGE, Transform
+from litverify._solver.core.lookup import Lookup
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import CALL, Track
 from litverify._solver.core.stepping import Stepper, Values, spread
 from litverify._solver.core.stream import Stream
-from litverify._solver.core.table import Lookup
 
 _SAVED = 1 << 16
 """The values that one call saves, at most, so that they are still in the cache when they are turned into x."""

@@ -14,9 +14,9 @@ from litverify._base.compiled import inline, kernel
 from litverify._base.inputs import Array, Indices
 from litverify._solver.core.iterated import Scratch
 from litverify._solver.core.kernel import add_pair, unwound
+from litverify._solver.core.lookup import GROUP, Lookup, locate, tag
 from litverify._solver.core.normals import PADDING
 from litverify._solver.core.source import CALL
-from litverify._solver.core.table import GROUP, Lookup, locate, tag
 from litverify._solver.ends import kernel as end_kernels
 from litverify._solver.ends.kernel import ABSORBED, Ends
 from litverify._solver.ends.variates import mixed

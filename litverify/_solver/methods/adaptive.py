@@ -24,11 +24,12 @@ from litverify._solver.core.chebyshev import Window
 from litverify._solver.core.iterated import Scratch
 from litverify._solver.core.kernel import Bounds
 from litverify._solver.core.lamperti import Transform
+from litverify._solver.core.lookup import Lookup
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepper import TaylorSteps
 from litverify._solver.core.stepping import Stepper, Values
 from litverify._solver.core.stream import Stream
-from litverify._solver.core.table import Lookup, Table
+from litverify._solver.core.table import Table
 from litverify._solver.core.terms import highest_derivative, terms
 from litverify._solver.ends.fates import explosions
 from litverify._solver.ends.feller import findings

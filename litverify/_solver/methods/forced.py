@@ -20,11 +20,12 @@ from litverify._solver.core.assumptions import Breach, regularity
 from litverify._solver.core.chart import number
 from litverify._solver.core.chebyshev import Window
 from litverify._solver.core.kernel import Bounds, Draws
+from litverify._solver.core.lookup import HEADER, Lookup
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepping import Stepper
 from litverify._solver.core.stream import Stream
-from litverify._solver.core.table import HEADER, Lookup, Table
+from litverify._solver.core.table import Table
 from litverify._solver.ends.kernel import Zone
 from litverify._solver.ends.reachable import End, zones
 from litverify._solver.equation.equation import Equation

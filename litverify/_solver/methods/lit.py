@@ -19,11 +19,12 @@ from litverify._solver.core.assumptions import Breach, regularity
 from litverify._solver.core.chebyshev import Window
 from litverify._solver.core.kernel import Bounds
 from litverify._solver.core.lamperti import Transform
+from litverify._solver.core.lookup import Lookup
 from litverify._solver.core.multi_indices import Word, random_words, time_integral
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepper import TaylorSteps
 from litverify._solver.core.stepping import Stepper
-from litverify._solver.core.table import Lookup, Table
+from litverify._solver.core.table import Table
 from litverify._solver.core.terms import evaluate, highest_derivative, terms
 from litverify._solver.equation.equation import Equation
 from litverify._solver.halving.step_size import needs_at
