@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from litverify._base.errors import InputError
 from litverify._base.kernel_cache import cached
+from litverify._base.pieces import unoptimised
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -30,19 +31,27 @@ if numba.config.DISABLE_JIT:
     )
 
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
 def kernel(function: _F) -> _F:
     """Compile on first use, cache on disk, and release the GIL."""
-    return cast(_F, cached(function, numba.njit(nogil=True, error_model="numpy")))
+    return cast(_F, cached(function, numba.njit(**_OPTIONS)))
 
 
 def bare(function: _F) -> _F:
     """A kernel that is handed all its memory, and so is spared the counting of references."""
-    return cast(_F, cached(function, numba.njit(nogil=True, error_model="numpy", _nrt=False)))
+    return cast(_F, cached(function, numba.njit(**_OPTIONS, _nrt=False)))
 
 
 def inline(function: _F) -> _F:
     """A piece of a kernel that must not stand as a call, which would stop its loop from vectorising."""
-    return cast(_F, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return cast(_F, unoptimised(function, inlined=True))
+
+
+def piece(function: _F) -> _F:
+    """A piece of a kernel that stays a call, and so is compiled once however often the kernel names it."""
+    return cast(_F, unoptimised(function, inlined=False))
 
 
 def aligned(*shape: int) -> NDArray[np.float64]:
