@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from litverify._base.errors import InputError
 from litverify._base.files import decoded, read_bytes
-from litverify._base.inputs import nearest, positive, shown, whole
+from litverify._base.inputs import nearest, positive, real, shown, whole
 from litverify._expressions.names import Scope
 from litverify._expressions.tokens import NO_LATEX
 from litverify._solver.equation.definition import Definition, overridden, warn_of_slips
@@ -27,7 +27,7 @@ _REQUIRED = ("f", "g", "domain", "x0", "T")
 GRID = ("steps", "dt", "tol")
 """A run takes one of these at most."""
 _SETTINGS = (*GRID, "times", "save_every", "method", "paths", "seed")
-_KEYS = (*_REQUIRED, *_SETTINGS, "name", "ends", "state", "calculus", "params")
+_KEYS = (*_REQUIRED, "t0", *_SETTINGS, "name", "ends", "state", "calculus", "params")
 _WORDS = ("name", "ends", "state", "calculus", "method")
 """The keys whose values are not arithmetic."""
 
@@ -46,9 +46,14 @@ class Model(_Start):
     settings: Mapping[str, Any] = MappingProxyType({})
     """The other arguments of `solve` that its file holds: solve(*model, **model.settings)."""
 
+    @property
+    def t0(self) -> float:
+        """The first time. It is among the `settings` if the file gives it."""
+        return float(self.settings.get("t0", 0.0))
+
 
 def load_model(path: str | os.PathLike[str], params: Mapping[str, float | str] | None = None) -> Model:
-    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `name`, `ends`, settings and `[params]`.
+    """Read a model file: `f`, `g`, `domain`, `x0`, `T`, and optionally `t0`, `name`, `ends`, settings and `[params]`.
 
     If f is a list, it is a `System`: g is a list of rows, x0 a list, and there is no domain.
 
@@ -68,6 +73,15 @@ def read_model(path: Path, params: Any, x0: float | None = None) -> Model:
         raise
     warn_of_slips(table["f"], scope, _KEYS)
     return model
+
+
+def checked_T(t0: float, T: Any) -> float:
+    """The last time of a run from t0."""
+    if t0 == 0:
+        return positive("T", T)
+    if real("T", T) <= t0:
+        raise InputError(f"T={shown(T)} must be after t0={t0:.15g}: it is the last time, not a length.")
+    return float(T)
 
 
 def _table(text: str) -> dict[str, Any]:
@@ -125,19 +139,25 @@ def _model(table: dict[str, Any], stem: str, values: Any, start: float | None) -
     )
     if system:
         equation, scope = read_system(given, table.get("name", stem))
+        t0 = number_in(scope, "t0", table.get("t0", 0.0))
+        T = checked_T(t0, number_in(scope, "T", table["T"]))
+        equation = equation.over(t0, T)
         x = table["x0"] if start is None else start
         x = [number_in(scope, "x0", value) for value in x] if isinstance(x, list) else x
-        return Model(
-            face(equation), equation.start(x), positive("T", number_in(scope, "T", table["T"]))
-        ), scope
-    sde, scope = defined(given, table.get("name", stem))
-    x0 = number_in(scope, "x0", table["x0"])
-    x0 = x0 if start is None else start
-    check_start(equation_of(sde), x0, None, on_end=True)
-    settings = {key: _computed(key, table[key], scope) for key in _SETTINGS if key in table}
-    T = positive("T", number_in(scope, "T", table["T"])) if "T" in table else None
-    model = Model(sde, x0, Grid.checked(0, T, settings.get("times"), settings.get("save_every", 1)).T)
-    model.settings = _checked(settings)
+        model = Model(face(equation), equation.start(x), T)
+    else:
+        sde, scope = defined(given, table.get("name", stem))
+        x0 = number_in(scope, "x0", table["x0"])
+        x0 = x0 if start is None else start
+        settings = {key: _computed(key, table[key], scope) for key in _SETTINGS if key in table}
+        t0 = number_in(scope, "t0", table.get("t0", 0.0))
+        last = checked_T(t0, number_in(scope, "T", table["T"])) if "T" in table else None
+        T = Grid.checked(t0, last, settings.get("times"), settings.get("save_every", 1)).T
+        check_start(equation_of(sde).over(t0, T), x0, None, on_end=True)
+        model = Model(sde, x0, T)
+        model.settings = _checked(settings)
+    if "t0" in table:
+        model.settings = {"t0": t0, **model.settings}
     return model, scope
 
 

@@ -25,6 +25,7 @@ from litverify._solver.runs.pilot import survey
 from litverify._solver.runs.workers import Workers
 from litverify._verifier.convergence import figures
 from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.times import span_text
 from litverify._verifier.convergence.verdict import grids, judge, settle
 from litverify._verifier.statistics.sampler import FALSE_ALARM, check_sampler
 from litverify._verifier.verdicts.samples import Judgement
@@ -72,11 +73,15 @@ class Suite:
 
     def __post_init__(self) -> None:
         self.sde, self.x0, self.T = self.case.model
-        self.equation = equation_of(self.sde).over(0.0, self.T)
+        self.t0 = self.case.model.t0
+        self.length = self.T - self.t0
+        self.equation = equation_of(self.sde).over(self.t0, self.T)
         self.lit = applicable(self.equation)
         others = [default(self.equation)] if self.equation.timed else [default(self.equation), IMPLICIT]
         self.methods = self.lit or [method for method in others if not method.breaches(self.equation)]
-        self.section = Section(self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, T = {self.T:g}."])
+        self.section = Section(
+            self.sde.name, [f"{self.equation}; x0 = {self.x0:g}, {span_text(self.t0, self.T)}."]
+        )
         self.weakened: list[str] = []
         self.untested: list[str] = []
 
@@ -94,13 +99,20 @@ class Suite:
 
     @cached_property
     def _beside(self) -> bool:
-        return survey(self.equation, np.array([self.x0]), self.T).beside or self.x0 in self.sde.domain
+        return survey(self.equation, np.array([self.x0]), self.length).beside or self.x0 in self.sde.domain
 
     def ends(self) -> Iterator[Check]:
         """The times of absorption have the law that the masses on the ends give."""
         (a, b), paths = self.sde.domain, 200 * self.paths
         found = quietly(
-            self.sde, self.x0, self.T, 32, paths=paths, seed=self.seed, threads=self.workers.threads
+            self.sde,
+            self.x0,
+            self.T,
+            32,
+            t0=self.t0,
+            paths=paths,
+            seed=self.seed,
+            threads=self.workers.threads,
         )
         self.section.figures.append(
             paths_figure(self.sde, found.t, {found.method: found.x[:8]}, "Eight paths.", found.hit_time)
@@ -110,9 +122,9 @@ class Suite:
             self.sde.name, "Paths stay in the closed domain", passes(not left), f"{left} of {paths:,} leave."
         )
         if "absorb" in self.equation.fates:
-            times = self.T * np.geomspace(1e-4, 1, 200)
+            times = self.t0 + self.length * np.geomspace(1e-4, 1, 200)
             shares = np.searchsorted(np.sort(found.hit_time), times, side="right") / paths
-            gap = np.abs(shares - sum(law(self.sde, self.x0, self.T).absorbed_by(times))).max()
+            gap = np.abs(shares - sum(law(self.sde, self.x0, self.T, t0=self.t0).absorbed_by(times))).max()
             chance = (math.log(2 / FALSE_ALARM) / (2 * paths)) ** 0.5
             self.untested.append(
                 f"an error under {ENDS_PROMISE + 2 * chance:.2g} in the CDF of hitting times"
@@ -131,7 +143,7 @@ class Suite:
             claims,
             self.equation,
             np.array([self.x0]),
-            self.T,
+            self.length,
             self.paths,
             self.seed,
             self.workers,
@@ -140,8 +152,10 @@ class Suite:
         shown = [(judged.study, method.order) for judged, method in zip(found, self.methods, strict=True)]
         self.section.figures.append(figures.errors_figure(shown))
         self.section.tables.append(figures.orders_table(shown))
-        if (horizon := found[0].study.T) < self.T:
-            self.untested.append(f"times after {horizon:g}, about 32 of the equation's time scales")
+        if (horizon := found[0].study.T) < self.length:
+            self.untested.append(
+                f"times after {self.t0 + horizon:.10g}, about 32 of the equation's time scales"
+            )
         if exact := [study.method for study, *_ in found if study.at_round_off[1:].all()]:
             self.weakened.append(
                 f"no order is measured for {', '.join(exact)}, as the errors are at round-off"
@@ -173,9 +187,12 @@ class Suite:
         """On a few long steps, which the default method must halve."""
         if self.equation.analysis.noiseless:
             return
-        horizon, threads = self.T if self._beside else self._grids[0], self.workers.threads
-        x = quietly(self.sde, self.x0, horizon, 4, paths=200 * self.paths, seed=self.seed, threads=threads).x
-        judged = Judgement(x[:, -1], law(self.sde, self.x0, horizon), LAW_PROMISE)
+        T = self.T if self._beside else self.t0 + self._grids[0]
+        paths = 200 * self.paths
+        x = quietly(
+            self.sde, self.x0, T, 4, t0=self.t0, paths=paths, seed=self.seed, threads=self.workers.threads
+        ).x
+        judged = Judgement(x[:, -1], law(self.sde, self.x0, T, t0=self.t0), LAW_PROMISE)
         self.untested.append(f"an error under {min(judged.fit.missable, 1):.2g} in the CDF of x")
         self.section.figures.append(judged.section.figures[0])
         for check in judged.checks():
@@ -215,18 +232,20 @@ class Suite:
 
     @cached_property
     def _grids(self) -> tuple[float, list[int]]:
-        return grids(self._pace, self.T)
+        return grids(self._pace, self.length)
 
     @cached_property
     def _pace(self) -> float:
         stiffness = max(method.stiffness(self.equation) for method in self.methods)
-        setting = self.equation, np.array([self.x0]), self.T
+        setting = self.equation, np.array([self.x0]), self.length
         if not self.lit:  # grids show no order until they are about as fine as the halved steps
-            stiffness = max(stiffness, float(np.median(survey(*setting).halvings)) / self.T / 4)
+            stiffness = max(stiffness, float(np.median(survey(*setting).halvings)) / self.length / 4)
         return max(pace(*setting), stiffness)
 
     def domain(self) -> Iterator[Check]:
-        (sde, x0, T), paths = self.case.noisy, 1000
+        sde, x0, T = self.case.noisy
+        T -= self.case.noisy.t0  # this stage is for equations with no time, so it may start at 0
+        paths = 1000
         stiffness = max(method.stiffness(equation_of(sde)) for method in self.methods)
         if T * stiffness > 5:  # ten steps must be short enough
             T = float(f"{5 / stiffness:.2g}")

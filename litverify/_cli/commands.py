@@ -24,7 +24,7 @@ from litverify._solver.methods.scheme import Scheme
 
 def check(options: Namespace) -> int:
     model = model_of(options)
-    found = diagnose(model.sde, T=model.T)
+    found = diagnose(model.sde, T=model.T, t0=model.t0)
     show(found)
     return STATUS[found.verdict]
 

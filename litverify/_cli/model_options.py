@@ -4,9 +4,9 @@ import math
 from argparse import Namespace
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import positive, shown
+from litverify._base.inputs import shown
 from litverify._cli.examples import model_file
-from litverify._model_file import Model, read_model
+from litverify._model_file import Model, checked_T, read_model
 
 
 def model_of(options: Namespace, long_run: bool = False) -> Model:
@@ -14,7 +14,7 @@ def model_of(options: Namespace, long_run: bool = False) -> Model:
     stored = read_model(model_file(options.model), _params(options.set or []), getattr(options, "x0", None))
     x0, T = stored.x0, stored.T
     if getattr(options, "T", None) is not None:
-        T = math.inf if long_run and math.inf == options.T else positive("T", options.T)
+        T = math.inf if long_run and math.inf == options.T else checked_T(stored.t0, options.T)
     model = Model(stored.sde, x0, T)
     model.settings = stored.settings
     return model

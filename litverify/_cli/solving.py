@@ -57,14 +57,15 @@ def solve(options: Namespace) -> int:
 
 
 def law(options: Namespace) -> int:
-    (sde, x0, T), target = model_of(options, long_run=True), Target.of(options.out, None)
+    model = model_of(options, long_run=True)
+    target = Target.of(options.out, None)
     if not target.csv:
         raise InputError(f"--out {options.out} must be a folder, or a file that ends in .csv.")
     with folder(target.folder, "law") as out:
         path = target.file(out, "law", model_file(options.model))
-        exact = exact_law(sde, x0, T)
+        exact = exact_law(*model, t0=model.t0)
         output, hits = of_law(exact), hit_times_of_law(exact)
-        files = target.write(path, output, {}, sde.name, hits.figure if hits else None)
+        files = target.write(path, output, {}, model.sde.name, hits.figure if hits else None)
     show(output.headline, *(hits.lines if hits else ()), _wrote(files))
     return 0
 

@@ -80,7 +80,9 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
     with report_folder(options.out, "verify") as out:
         with users_traceback(), Stages(1) as progress:
             progress.begin(f"Verifying {options.scheme or options.solver}")
-            given |= {"paths": options.paths, "seed": seed, **(model._asdict() if model else {})}
+            given |= {"paths": options.paths, "seed": seed}
+            if model:
+                given |= {**model._asdict(), "t0": model.t0}
             if options.solver is None:
                 found = scheme.verify(load_scheme(options.scheme), **given, threads=options.threads)
             else:
@@ -95,9 +97,10 @@ def _verify_samples(options: Namespace, others: list[str]) -> int:
         raise InputError(f"--{others[0].replace('_', '-')} has no meaning with --samples: leave it out.")
     if options.model is None:
         raise InputError("--samples needs the model that they are of: litverify verify MODEL --samples FILE.")
-    (sde, x0, T), samples = model_of(options, long_run=True), read_samples(options.samples, options.column)
+    model = model_of(options, long_run=True)
+    samples = read_samples(options.samples, options.column)
     with report_folder(options.out, "verify") as out:
-        found = verify_law(samples, sde, x0, T, tolerance=options.tolerance or 0)
+        found = verify_law(samples, *model, tolerance=options.tolerance or 0, t0=model.t0)
         page = write(replace(report_of(found), run=run_record(repeating(options, None), None)), out)
     show(found, f"Report: {page}")
     return STATUS[found.verdict]

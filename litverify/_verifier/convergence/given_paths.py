@@ -19,6 +19,7 @@ from litverify._systems.system import AnyEquation
 from litverify._verifier.convergence.coupling import Gaps, Run, gaps_between
 from litverify._verifier.convergence.measurement import Measurement
 from litverify._verifier.convergence.reference import reference_for
+from litverify._verifier.convergence.times import exact_horizon, tick_at
 
 _CHUNK = 16
 """The steps of a system whose integrals are formed at once, which bounds the memory."""
@@ -62,7 +63,7 @@ def _solved(method: Method, equation: Any, x0: Array, T: float, rows: Array, kno
 
 def measure_given(
     name: str,
-    run: Callable[[int], Known],
+    run: Callable[[float, int], Known],
     equation: AnyEquation,
     x0: Array,
     T: float,
@@ -70,7 +71,13 @@ def measure_given(
     seed: int,
     expected: float,
 ) -> Measurement:
-    """The reference keeps the normals and areas that are known, draws the rest, and takes shorter steps."""
+    """run(h, steps) makes the paths of a level.
+
+    The reference keeps the normals and areas that are known, draws the rest, and takes shorter steps.
+    """
+    t0 = equation.span[0]
+    tick = tick_at(t0)
+    T = exact_horizon(T, levels, t0, tick)
     if isinstance(equation, Equation):
         method, modes, halvings = reference_for(equation) if equation.timed else default(equation), 4, 2
     else:
@@ -81,7 +88,7 @@ def measure_given(
         )
     rng, rows, gauge = np.random.default_rng([seed, 2]), [], []
     for steps in levels:
-        known = run(steps)
+        known = run(T / steps, steps)
         grids = [
             np.vstack([known.rows, rng.standard_normal((modes - len(known.rows), *known.rows.shape[1:]))])
         ]
@@ -95,4 +102,4 @@ def measure_given(
             quarter, half = (_solved(method, equation, x0, T, grid, known) for grid in grids[-3:-1])
             gauge = [gaps_between(half, exact).largest, gaps_between(quarter, half).largest]
     reference, found = Run(method, max(levels) << halvings), Gaps(*np.swapaxes(rows, 0, 1))
-    return Measurement(name, T, np.array(levels), 2, seed, found, reference, np.array(gauge))
+    return Measurement(name, T, np.array(levels), 2, seed, found, reference, np.array(gauge), t0, tick)

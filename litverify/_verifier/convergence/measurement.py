@@ -19,6 +19,7 @@ from litverify._systems.system import AnyEquation
 from litverify._verifier.convergence import regression
 from litverify._verifier.convergence.coupling import Coupling, Gaps, Pair, Run
 from litverify._verifier.convergence.reference import reference_for
+from litverify._verifier.convergence.times import check_step, exact_horizon, tick_of, with_true_times
 
 MARGIN = 10
 """A level counts only if its error is this many times the reference's, and round-off's."""
@@ -43,6 +44,7 @@ class Measurement:
 
     method: str
     T: float
+    """The length of its runs."""
     steps: NDArray[np.int64]
     p: float
     seed: int
@@ -50,6 +52,9 @@ class Measurement:
     reference_run: Run
     reference_gaps: Array
     """The reference against itself on half as many steps, and that against a quarter as many."""
+    t0: float = 0.0
+    tick: float = 0.0
+    """The rounding of its times, where that matters."""
 
     @property
     def paths(self) -> int:
@@ -122,12 +127,12 @@ class Measurement:
 
     @cached_property
     def round_off(self) -> float:
+        size = float(regression.norms(self.gaps.size, self.p).max())
         # Rounding errors add up like a random walk over the reference's steps.
-        return (
-            float(regression.norms(self.gaps.size, self.p).max())
-            * _ROUND_OFF
-            * math.sqrt(max(1, self.reference_run.steps / 4096))
-        )
+        in_steps = size * _ROUND_OFF * math.sqrt(max(1, self.reference_run.steps / 4096))
+        # A path moves by about its size in the time T, and times are known only to a tick.
+        in_times = size * self.tick / self.T
+        return max(in_steps, in_times)
 
     @property
     def at_round_off(self) -> NDArray[np.bool_]:
@@ -185,12 +190,20 @@ def measure(
             f"steps={shown(levels)} needs a reference on {steps:,} steps, as every grid must divide it. "
             "Use fewer steps, or counts that divide each other."
         )
+    t0 = equation.span[0]
+    has_loop = any(method.whole_path for method in methods)
+    tick = tick_of(equation, has_loop)
+    check_step(T / steps, t0, tick)
+    if has_loop:
+        T = exact_horizon(T, levels, t0, tick)
+    methods = [with_true_times(method, equation) for method in methods]
     while True:
         references = [Run(best, steps)] * len(methods)
         coupling = Coupling(
             equation, x0, Stream(T, steps, paths, seed), pairs_for(methods, levels, references)
         )
-        found = studies_of(coupling, coupling.run(workers), len(levels), p)
+        studies = studies_of(coupling, coupling.run(workers), len(levels), p)
+        found = [replace(study, t0=t0, tick=tick) for study in studies]
         coarse = any(
             MARGIN * study.round_off < error <= MARGIN * study.reference.error
             for study in found

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from litverify._base.console import for_console
 from litverify._base.errors import InputError
 from litverify._base.heartbeat import watched
-from litverify._base.inputs import Array, positive, shown, whole
+from litverify._base.inputs import Array, positive, real, shown, whole
 from litverify._report.contents import Figure
 from litverify._report.pictures import Pictured
 from litverify._solver.equation.far_trouble import clear_of_trouble
@@ -26,6 +26,14 @@ from litverify._systems.system import System, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.figures import errors_figure
 from litverify._verifier.convergence.measurement import Measurement, Reference, measure
+from litverify._verifier.convergence.times import last_time
+
+
+class _Default(float):
+    """A default that can be told from the same number given by the caller."""
+
+
+_UNIT_LENGTH = _Default(1.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,10 +42,16 @@ class Study(Pictured):
 
     method: str
     T: float
+    """The last time."""
     steps: NDArray[np.int64]
     p: float
     seed: int
     _measured: Measurement
+
+    @property
+    def t0(self) -> float:
+        """The first time."""
+        return self._measured.t0
 
     @property
     def paths(self) -> int:
@@ -89,7 +103,7 @@ class Study(Pictured):
 
     def with_p(self, p: float) -> "Study":
         """The same paths in another L^p norm."""
-        return study_of(self._measured.with_p(positive("p", p)))
+        return study_of(self._measured.with_p(positive("p", p)), self.T)
 
     def _figure(self) -> Figure:
         return errors_figure([(self._measured, None)])
@@ -110,9 +124,11 @@ class Study(Pictured):
         return "\n".join([head, "     steps      error", *rows, foot, *self.notes])
 
 
-def study_of(measured: Measurement) -> Study:
-    """A measurement as users see it."""
-    return Study(measured.method, measured.T, measured.steps, measured.p, measured.seed, measured)
+def study_of(measured: Measurement, T: float | None = None) -> Study:
+    """A measurement as users see it. T is its last time as they gave it, which t0 + (T − t0) may only round to."""
+    if T is None:
+        T = measured.t0 + measured.T
+    return Study(measured.method, T, measured.steps, measured.p, measured.seed, measured)
 
 
 @watched
@@ -120,11 +136,12 @@ def convergence(
     method: MethodLike,
     sde: SDE | System,
     x0: ArrayLike,
-    T: float = 1.0,
+    T: float = _UNIT_LENGTH,
     steps: Iterable[int] = (16, 32, 64, 128, 256),
     paths: int | None = None,
     seed: int | None = None,
     *,
+    t0: float = 0.0,
     p: float = 2,
     threads: int | None = None,
     executor: Executor | None = None,
@@ -133,18 +150,25 @@ def convergence(
     """Measure the strong error of `method` on each grid in `steps`, and fit its order.
 
     All grids share the same Brownian paths: 300 of them, unless `paths` or `x0` says otherwise. The reference is
-    a method of higher order on a finer grid.
+    a method of higher order on a finer grid. The paths run from `t0` to the last time `T`, which is t0 + 1 if it is
+    left out.
     """
-    equation = any_equation(sde).over(0.0, positive("T", T))
+    t0 = real("t0", t0)
+    T = last_time(t0, None if T is _UNIT_LENGTH else T, 1.0)
+    equation = any_equation(sde).over(t0, T)
     if isinstance(equation, VectorEquation):
         start, count = np.array([equation.start(x0)]), whole("paths", 300 if paths is None else paths)
     else:
         start, count = check_start(equation, x0, paths, default=300)
-        equation = clear_of_trouble(equation, start, T)
-    grids, workers = (positive("T", T), check_levels(steps)), Workers(threads, executor, progress)
-    seed, chosen = check_seed(seed), method_for(method, equation)
-    norm, expected = positive("p", p), chosen.order or math.inf
-    return study_of(measure([chosen], equation, start, *grids, count, seed, workers, norm, expected)[0])
+        equation = clear_of_trouble(equation, start, T - t0)
+    levels = check_levels(steps)
+    workers = Workers(threads, executor, progress)
+    seed = check_seed(seed)
+    chosen = method_for(method, equation)
+    p = positive("p", p)
+    expected = chosen.order or math.inf
+    [measured] = measure([chosen], equation, start, T - t0, levels, count, seed, workers, p, expected)
+    return study_of(measured, T)
 
 
 def check_levels(steps: Any) -> list[int]:

@@ -17,6 +17,7 @@ from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.sde import SDE, equation_of
 from litverify._systems.system import AnyEquation
 from litverify._systems.vector import VectorEquation
+from litverify._verifier.convergence.times import in_ticks, span_text, tick_at
 from litverify._verifier.terms.points import State
 
 _H, _COUNTS = 1 / 16, (4, 8)
@@ -26,7 +27,9 @@ _SLIPS: dict[str, Callable[[int, float], float]] = {
     "Its steps are 1/N long, not T/N: it takes T to be 1.": lambda n, T: 1 / T,
     "It takes one step too few.": lambda n, T: (n - 1) / n,
 }
-"""The time that passes, over T."""
+"""The time that passes, over the length T of the run."""
+_MATCH = 0.01
+"""The relative gap within which the time that passes is that of a slip."""
 
 
 class Clock(NamedTuple):
@@ -55,20 +58,22 @@ def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: St
         drifting: AnyEquation = VectorEquation.of([constant(speed)] * d, noise, equation.states)
     else:
         drifting = linear(0, 0, speed := room(equation.chart, start) / 128, speed * 1e-20)
+    t0 = equation.span[0]
+    drifting = drifting.over(t0, t0 + _H * max(_COUNTS))
     try:
         with warnings.catch_warnings(action="ignore"):
             times = [(run(drifting, _H, n).reshape(n, -1)[:, 0] - start) / speed for n in _COUNTS]
     except Exception:  # code that is written for one equation need not run on another
         return Clock()
-    for text, share in _SLIPS.items():
-        if all(
-            abs(t[-1] / (n * _H * share(n, n * _H)) - 1) < 0.01 for n, t in zip(_COUNTS, times, strict=True)
-        ):
-            T = _COUNTS[0] * _H
-            return Clock(
-                f"{text} With T = {T:g} and {_COUNTS[0]} steps, its paths end at t = {times[0][-1]:.3g}.",
-                True,
-            )
+    slips = dict(_SLIPS)
+    if abs(t0) > 2 * _MATCH * _H * max(_COUNTS):  # else a right solver would match this too
+        slips["Its steps are T/n long, not (T − t0)/n: T is the last time."] = lambda n, T: (t0 + T) / T
+    for text, share in slips.items():
+        wrong = [n * _H * share(n, n * _H) for n in _COUNTS]
+        if all(abs(t[-1] - length) < _MATCH * abs(length) for t, length in zip(times, wrong, strict=True)):
+            span = span_text(t0, t0 + _COUNTS[0] * _H)
+            end = t0 + float(f"{times[0][-1]:.3g}")
+            return Clock(f"{text} With {span} and {_COUNTS[0]} steps, its paths end at t = {end:.10g}.", True)
     return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))
 
 
@@ -92,25 +97,43 @@ class Watch:
         return watched
 
     def sde(self, sde: Any) -> Any:
-        def watched(name: str, x: Any, derivative: int = 0, *, t: Any = None) -> Any:
-            self._note("d" * derivative + name, t)
-            return getattr(sde, name)(x, derivative, t=t)
+        def noted(name: str, t: Any) -> Any:
+            self._note(name, t)
+            return t
 
-        twin = copy.copy(sde)
-        twin.f, twin.g = partial(watched, "f"), partial(watched, "g")
-        return twin
+        return with_times(sde, noted)
 
-    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float) -> str:
-        """run(h, steps) hands the code what is watched. A Jacobian of f may rightly stay at the start."""
+    def saw(self, name: str) -> bool:
+        """Whether the code has taken this function at some time."""
+        return name in self._latest
+
+    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float, t0: float) -> str:
+        """run(h, steps) hands the code what is watched, from t0. A Jacobian of f may rightly stay at the start."""
+        h = in_ticks(h, tick_at(t0))
+        length = self.STEPS * h
         with suppress(Exception):  # the checks meet it again
             run(h, self.STEPS)
             for name, part in (("f", equation.f), ("g", equation.g), ("dg", equation.g.derivative)):
-                if (
-                    part.timed
-                    and abs((latest := self._latest.get(name, self.STEPS * h)) - self.STEPS * h) > 2.5 * h
-                ):
+                if not (part.timed and self.saw(name)):
+                    continue
+                latest = self._latest[name]
+                if abs(latest - (t0 + length)) > 2.5 * h:
+                    # Three digits of the length show beside those of t0.
+                    digits = 3 + math.ceil(math.log10(1 + abs(t0) / length))
                     return (
-                        f"On {self.STEPS} steps from t = 0 to {self.STEPS * h:.3g}, the latest time at which it takes "
-                        f"{name} is {latest:.3g}. Take it at the time of each step."
+                        f"On {self.STEPS} steps from t = {t0:.{digits}g} to {t0 + length:.{digits}g}, the latest time "
+                        f"at which it takes {name} is {latest:.{digits}g}. Take it at the time of each step."
                     )
         return ""
+
+
+def with_times(sde: Any, time: Callable[[str, Any], Any]) -> Any:
+    """A copy whose f and g, when they are asked for at t, are taken at time(name, t). A name is "f", "dg" and so on."""
+
+    def value(name: str, x: Any, derivative: int = 0, *, t: Any = None) -> Any:
+        return getattr(sde, name)(x, derivative, t=time("d" * derivative + name, t))
+
+    twin = copy.copy(sde)
+    twin.f = partial(value, "f")
+    twin.g = partial(value, "g")
+    return twin

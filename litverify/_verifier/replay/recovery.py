@@ -17,6 +17,7 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._solver.equation.equation import Equation
+from litverify._verifier.convergence.times import tick_at
 from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.solver_calls import Solver, increments, seeds_of
 
@@ -37,8 +38,10 @@ class Recovery:
         self._linear = cache(lambda slope, noise: linear(slope, centre, 0, noise))
         self._known: dict[tuple[int, int, int, int], Array] = {}
         size = room(equation.chart, centre) if reach is None else 1.0
-        speed = abs(float(equation.g(np.array(centre), 0.0))) if reach is None else 1.0
+        speed = abs(float(equation.g(np.array(centre), solver.t0))) if reach is None else 1.0
         self.h = _H if reach else 4.0 ** round(math.log2(size / speed) - 15)
+        tick = tick_at(solver.t0) if solver.takes_start else 0.0
+        self.h = max(self.h, 16 * tick)  # `blur` takes steps of h/16
         self._pilot = [self._increments(self.h / shrink, 1, seed, _PILOT) for shrink in (1, 4)]
 
     @property
@@ -81,9 +84,8 @@ class Recovery:
         if self.reach:
             return np.diff(self._paths(0, h, steps, seed, count), axis=0)
         x = self.solver(self.equation, self.centre, h, steps, seed, count).T
-        return np.asarray(
-            np.diff(x, axis=0) / (self.equation.g(x[:-1], h * np.arange(steps)[:, None]) * math.sqrt(h))
-        )
+        t = self.solver.t0 + h * np.arange(steps)[:, None]
+        return np.asarray(np.diff(x, axis=0) / (self.equation.g(x[:-1], t) * math.sqrt(h)))
 
     def normals(self, steps: int, seed: int, count: int, modes: int) -> Array:
         """Shaped (modes, steps, count): ΔB/√h and then the area's own normal, √12·(I_(1,0)/h^1.5 − ΔB/2√h)."""

@@ -5,16 +5,14 @@ from functools import cache
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._model_file import Model
 from litverify._solver.equation.equation import Equation
-from litverify._solver.equation.sde import equation_of
 from litverify._systems.sampled import Normals
 from litverify._verifier.convergence.given_paths import Known, measure_given
 from litverify._verifier.convergence.measurement import Measurement
 from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.recovery import Recovery
 from litverify._verifier.terms.nodes import Rule
-from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Subject
+from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, InitialValueProblem, Subject
 
 
 def seed_for(seed: int, *purpose: int) -> int:
@@ -29,13 +27,15 @@ class Replayed(Subject):
     equation: Equation
     x0: float
 
-    def __init__(self, noise: Recovery, mix: Array, model: Model, order: float, nodes: int) -> None:
-        self.recovery, self.mix, self.equation, self.x0, self.T = (
-            noise,
-            mix,
-            equation_of(model.sde).over(0.0, model.T),
-            *model[1:],
-        )
+    def __init__(
+        self, noise: Recovery, mix: Array, problem: InitialValueProblem, order: float, nodes: int
+    ) -> None:
+        assert isinstance(problem.equation, Equation)
+        self.recovery = noise
+        self.mix = mix
+        self.equation = problem.equation
+        self.x0 = problem.x0
+        self.T = problem.length
         self.words, self.highest = dict.fromkeys([(1,), (1, 0)][: len(mix)]), 1.5 if noise.reach else 1.0
         self.effort = AT_ONCE._replace(states=12) if noise.solver.batched else ONE_BY_ONE
         self._area, self._nodes = min(order, self.highest) > 1, nodes
@@ -81,11 +81,9 @@ class Replayed(Subject):
         return self._normals(steps, 16, 0)
 
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
-        def run(steps: int) -> Known:
+        def run(h: float, steps: int) -> Known:
             normals = self._normals(steps, paths, 1)
-            return Known(
-                self.walk(np.array([self.x0]), horizon / steps, normals, steps)[:, 0], normals.rows, {}
-            )
+            return Known(self.walk(np.array([self.x0]), h, normals, steps)[:, 0], normals.rows, {})
 
         return measure_given(
             self.recovery.solver.name,

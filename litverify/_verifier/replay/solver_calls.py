@@ -18,11 +18,12 @@ from litverify._expressions.graph import Expr
 from litverify._solver.equation.sde import face
 from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import VectorEquation
-from litverify._verifier.replay.clock import Watch
+from litverify._verifier.convergence.times import in_ticks, tick_at
+from litverify._verifier.replay.clock import Watch, with_times
 from litverify._verifier.terms.points import State
 
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
-NAMES = (*_FUNCTIONS, "sde", "x0", "t", "T", "dt", "steps", "paths", "seed", "rng", "dW")
+NAMES = (*_FUNCTIONS, "sde", "x0", "t", "t0", "T", "t_span", "dt", "steps", "paths", "seed", "rng", "dW")
 
 
 class _Global(NamedTuple):
@@ -102,10 +103,23 @@ def _field(equation: VectorEquation, name: str, derivative: int) -> Callable[...
     return value
 
 
-class Solver:
-    """The function, and what its signature and a first call show."""
+def _shifted(handed: dict[str, Any], origin: float, start: float) -> dict[str, Any]:
+    """The functions and the sde for a solver whose clock shows `origin` when the equation's shows `start`."""
 
-    def __init__(self, function: Any, calculus: str) -> None:
+    def time(t: Any) -> Any:
+        return None if t is None else start + (_array(t) - origin)
+
+    def shift(function: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda x, t=None: function(x, time(t))
+
+    functions = {name: shift(handed[name]) for name in _FUNCTIONS}
+    return functions | {"sde": with_times(handed["sde"], lambda _, t: time(t))}
+
+
+class Solver:
+    """The function, and what its signature and a first call show. Its runs start at `t0`."""
+
+    def __init__(self, function: Any, calculus: str, t0: float = 0.0) -> None:
         if not callable(function):
             raise InputError(f"solver={shown(function)} must be a function, such as run(f, g, x0, T, steps).")
         self.function, self.calculus = function, calculus
@@ -114,6 +128,11 @@ class Solver:
         self.batched = "paths" in self.names
         self.general = "g" in self.names or "sde" in self.names
         """Whether it can be handed another equation."""
+        self.t0 = t0
+        names = set(self.names)
+        self.takes_start = bool(names & {"t0", "t_span"}) or ("t" in names and "T" not in names)
+        """If not, its clock starts at 0, and f and g are shifted to suit. Beside t alone, T may be meant as a length."""
+        self._watch: Watch | None = None
         self._seeders: list[Callable[[int], Any]] = []
         self._equations: dict[AnyEquation, dict[str, Any]] = {}
         self._fewest, self._part, self._tried = 1, -1, False
@@ -137,9 +156,11 @@ class Solver:
                     f"{self.name} has the parameter {p.name!r}, which cannot be filled. {wrap}{hint}"
                 )
         names = [p.name for p in named if p.name in NAMES]
-        grid = len({"T", "dt"} & {*names}) + bool({"steps", "dW"} & {*names})
+        grid = sum(bool(ways & {*names}) for ways in ({"T", "t_span"}, {"dt"}, {"steps", "dW"}))
         if "x0" not in names or not ("t" in names or grid >= 2):
-            raise InputError(f"{self.name} must take x0, and either t or two of T, dt and steps. {wrap}")
+            raise InputError(
+                f"{self.name} must take x0, and either t or two of T, dt and steps; t_span may stand for T. {wrap}"
+            )
         return names, [p.name for p in named if p.kind is p.POSITIONAL_ONLY and p.name in NAMES]
 
     @contextmanager
@@ -180,12 +201,18 @@ class Solver:
         seed: int,
         count: int,
         dW: Array | None = None,
-        t0: float = 0.0,
+        t0: float | None = None,
     ) -> Array:
         """`count` paths, shaped (count, steps + 1) or (…, d). Their dW, if it takes one, follows from the seed."""
         n, shape = max(steps, self._fewest), np.shape(x0)
         noises = [equation.noises] if shape else []
-        known = self._handed(equation) | {"x0": x0, "T": n * h, "dt": h, "steps": n, "paths": count}
+        t0 = self.t0 if t0 is None else t0
+        first = self._origin(t0)
+        if self.takes_start:
+            h = in_ticks(h, tick_at(self.t0))
+        last = first + n * h
+        grid = {"t0": first, "T": last, "t_span": (first, last), "dt": h, "steps": n}
+        known = self._handed(equation, t0) | grid | {"x0": x0, "paths": count}
         given = {name: known[name] for name in self.names if name in known}
         if "dW" in self.names:
             dW = (
@@ -193,11 +220,9 @@ class Solver:
                 if dW is None
                 else dW.take(range(n), 1, mode="wrap")
             )
-        seeds, t, found = (
-            [seed] if self.batched else seeds_of(seed, count),
-            t0 + h * np.arange(n + 1, dtype=np.float64),
-            [],
-        )
+        seeds = [seed] if self.batched else seeds_of(seed, count)
+        t = first + h * np.arange(n + 1, dtype=np.float64)
+        found = []
         for k, own in enumerate(seeds):
             if shape:
                 given["x0"] = np.array(x0)
@@ -214,7 +239,23 @@ class Solver:
             found.append(self._call(given, t, count if self.batched else 1, x0))
         return np.concatenate(found)[:, : steps + 1]
 
-    def _handed(self, equation: AnyEquation) -> dict[str, Any]:
+    def _origin(self, t0: float) -> float:
+        """What its own clock shows at t0."""
+        return t0 if self.takes_start else 0.0
+
+    def _handed(self, equation: AnyEquation, t0: float) -> dict[str, Any]:
+        """The functions and the sde, on its own clock, for a run from t0."""
+        handed = self._functions(equation)
+        # A system multiplies the times that it is handed by its speed.
+        start = t0 / equation.speed if isinstance(equation, VectorEquation) else t0
+        if equation.timed and start != self._origin(t0):
+            handed = _shifted(handed, self._origin(t0), start)
+        if self._watch is None:
+            return handed
+        watched = {name: self._watch.function(name, handed[name]) for name in _FUNCTIONS}
+        return watched | {"sde": self._watch.sde(handed["sde"])}
+
+    def _functions(self, equation: AnyEquation) -> dict[str, Any]:
         if equation not in self._equations:
             sde = face(equation, self.calculus)
             if isinstance(own := any_equation(sde), VectorEquation):
@@ -228,12 +269,28 @@ class Solver:
 
     def time_slip(self, equation: AnyEquation, x0: State, h: float) -> str:
         """What a `Watch` sees."""
-        watch, plain = Watch(), self._handed(equation)
-        watched = {name: watch.function(name, plain[name]) for name in _FUNCTIONS}
-        self._equations[equation] = watched | {"sde": watch.sde(plain["sde"])}
-        slip = watch.slip(lambda h, steps: self(equation, x0, h, steps, 1, 1), equation, h)
-        self._equations[equation] = plain
+        watch = self._watch = Watch()
+        origin = self._origin(self.t0)
+        slip = watch.slip(lambda h, steps: self(equation, x0, h, steps, 1, 1), equation, h, origin)
+        self._watch = None
         return slip
+
+    def check_start(self, equation: AnyEquation, x0: State, h: float) -> None:
+        """Refuse a solver that can be neither told t0 nor handed a shifted f and g, as it has formulas of its own."""
+        if self.takes_start or not (self.t0 and equation.timed):
+            return
+        watch = self._watch = Watch()
+        try:
+            if {"f", "g", "sde"} & set(self.names):
+                self.rehearse(equation, x0, h)
+        finally:
+            self._watch = None
+        for name, part in (("f", equation.f), ("g", equation.g)):
+            if part.timed and not watch.saw(name):
+                raise InputError(
+                    f"{self.name} cannot start at t0={self.t0:.15g}: it takes no start time, and {name} depends on time "
+                    f"but is not called as {name}(x, t). Let it take t0 or t_span, or call the f and g that it is handed."
+                )
 
     def _call(self, given: dict[str, Any], t: Array, count: int, x0: State) -> Array:
         try:

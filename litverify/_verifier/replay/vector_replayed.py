@@ -96,8 +96,8 @@ class VectorReplayed(Subject):
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
         solver = self.recovery.solver
 
-        def run(steps: int) -> Known:
-            draws = horizon / steps, steps, seed_for(self.recovery.seed, steps, paths, 1), paths
+        def run(h: float, steps: int) -> Known:
+            draws = h, steps, seed_for(self.recovery.seed, steps, paths, 1), paths
             return Known(solver(self.equation, self.x0, *draws).swapaxes(0, 1)[1:], *self._known(*draws))
 
         x0, seed = np.array([self.x0]), self.recovery.seed

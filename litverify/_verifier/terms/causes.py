@@ -33,7 +33,7 @@ def causes(expansion: Expansion) -> Iterator[str]:
     ):
         yield "It seems to use |g| for g, which is negative here."
     if steps.subject.equation.timed:
-        yield f"That is at t = {steps.subject.probed.span[0]:g}; the terms hold ∂f/∂t and ∂g/∂t."
+        yield f"That is at t = {steps.subject.probed.span[0]:.10g}; the terms hold ∂f/∂t and ∂g/∂t."
         if any(0 in (fault.word or ()) or fault.level < 3 for fault in faults):
             yield "Check the time at which each coefficient is taken."
     if steps.own_noise <= 2 * expansion.order:

@@ -54,9 +54,14 @@ def _ratio(found: float, expected: float) -> str:
 
 
 class Probe:
-    """Single steps from one point. `runs` is shaped (rungs, nodes), and differs from call to call if `random`."""
+    """Single steps from one point. `runs` is shaped (rungs, nodes), and differs from call to call if `random`.
 
-    def __init__(self, point: Point, rule: Rule, s: Array, runs: Array, random: bool = False) -> None:
+    `rounding` is the relative error that the rounding of t leaves in f and g.
+    """
+
+    def __init__(
+        self, point: Point, rule: Rule, s: Array, runs: Array, random: bool = False, rounding: float = 0.0
+    ) -> None:
         self.point, self.rule, self.s, self.steps = point, rule, s, runs - point.x
         terms = np.zeros((round(2 * MAX_ORDER) + 1, rule.normals.count))
         for word, coefficient in point.exact.items():
@@ -66,6 +71,7 @@ class Probe:
         self.errors: Array = self.steps - change
         self.size: Array = abs(point.x) + rule.rms(change) + rule.rms(self.errors) + 1e-280
         self.noise: Array = np.maximum(EPS * self.size, roughness(s, self.errors * rule.root, random))
+        self.noise = np.maximum(self.noise, rounding * rule.rms(change))
         if (runs[-1] == runs[-2]).all():  # the shortest steps are lost to rounding, which then looks smooth
             self.noise = np.maximum(self.noise, min(np.diff(np.unique(runs)), default=0))
         self._errors: dict[tuple[int, bool], dict[Word, tuple[float, float]]] = {}

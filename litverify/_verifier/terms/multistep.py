@@ -17,7 +17,7 @@ from litverify._oracles.taylor_step import taylor_step
 from litverify._solver.core.multi_indices import Word, weight
 from litverify._verifier.terms.local_error import Fault
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes, State
-from litverify._verifier.terms.series import EPS, FEWEST, SURE, Series, first_finite, roughness
+from litverify._verifier.terms.series import EPS, FEWEST, SURE, Series, first_finite, on_ticks, roughness
 from litverify._verifier.terms.subject import Subject
 
 STEPS, _LAGS, _SETTLED = 32, 8, 12
@@ -32,7 +32,9 @@ class Runs:
     """Runs of `STEPS` steps from one state, and their errors. Both are shaped (rungs, steps, paths) or (…, d)."""
 
     def __init__(self, subject: Subject, state: State, s: Array) -> None:
-        self.s, self.normals, x = s / 4, subject.noise(STEPS), np.array([state])
+        self.s = on_ticks(s / 4, subject.tick)
+        self.normals = subject.noise(STEPS)
+        x = np.array([state])
         self.states = np.array([subject.walk(x, h, self.normals, STEPS)[:, 0] for h in (self.s**2).tolist()])
         x, equation, exact = x.repeat(s.size * self.normals.count, axis=0), subject.probed, []
         with np.errstate(all="ignore"):

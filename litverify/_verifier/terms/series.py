@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from litverify._base.inputs import Array
 from litverify._verifier.convergence.regression import slope_weights
+from litverify._verifier.convergence.times import FEWEST_TICKS
 
 PER_OCTAVE, OCTAVES, _DEGREE = 5, 13, 12
 SURE = 8
@@ -26,6 +27,14 @@ def ladder(top: float) -> Array:
     """Values of s from `top` down. They have 12 bits, so that h is exact in float32 too."""
     fractions, exponents = np.frexp(top * 2 ** (-np.arange(OCTAVES * PER_OCTAVE) / PER_OCTAVE))
     return np.asarray(np.ldexp(np.round(fractions * 4096) / 4096, exponents))
+
+
+def on_ticks(s: Array, tick: float) -> Array:
+    """The ladder with each h = s² cut to whole ticks, and without the rungs that are too short for that."""
+    if not tick:
+        return s
+    h = s[s * s >= FEWEST_TICKS * tick] ** 2
+    return np.asarray(np.sqrt(h - np.remainder(h, tick)))
 
 
 def first_finite(values: Array, bound: float) -> int:

@@ -9,14 +9,17 @@ from litverify._base.inputs import Array
 from litverify._solver.core.chart import Chart
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.time_scale import paces, visited
+from litverify._verifier.convergence.times import FEWEST_TICKS, check_step
 from litverify._verifier.terms.local_error import Probe
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import Point, State, points_at
-from litverify._verifier.terms.series import FEWEST, PER_OCTAVE, first_finite, ladder
+from litverify._verifier.terms.series import FEWEST, PER_OCTAVE, first_finite, ladder, on_ticks
 from litverify._verifier.terms.subject import Subject
 
 FIRST = 0.3
 """√h for the longest step, on a time scale of 1."""
+_FEWEST_RUNGS = FEWEST + 2 * PER_OCTAVE
+"""Those of a fit, and the two octaves by which the steps of `multistep.Runs` are shorter."""
 
 
 class Steps:
@@ -24,7 +27,12 @@ class Steps:
 
     def __init__(self, subject: Subject, rate: float) -> None:
         self.subject, self.rate, equation = subject, max(rate, min(1 / subject.T, 1)), subject.equation
-        self.s, self._x0 = ladder(self._longest(FIRST / math.sqrt(self.rate))), np.array([subject.x0])
+        rungs = ladder(self._longest(FIRST / math.sqrt(self.rate)))
+        check_step(rungs[_FEWEST_RUNGS] ** 2, subject.t0, subject.tick)
+        self.s = on_ticks(rungs, subject.tick)
+        self._x0 = np.array([subject.x0])
+        # A coefficient such as cos(2πt) is known only to what it changes by in a tick.
+        self._rounding = subject.tick * self.rate if equation.timed else 0.0
         self._runs: dict[tuple[State, Rule], Array] = {}
         if isinstance(equation, VectorEquation):
             x = visited(equation, self._x0, subject.T)
@@ -59,7 +67,8 @@ class Steps:
         for point in points:
             runs = point.of(self._runs[point.state, rule])
             if self.s.size - (first := first_finite(runs, 1e30 * (1 + abs(point.x)))) >= FEWEST:
-                found.append(Probe(point, rule, self.s[first:], runs[first:], self.own_noise < math.inf))
+                random = self.own_noise < math.inf
+                found.append(Probe(point, rule, self.s[first:], runs[first:], random, self._rounding))
         return found
 
     @cached_property
@@ -84,6 +93,8 @@ class Steps:
         for root in [
             root for root in s * 0.25 ** np.arange(20) if kick.std() * root > 1e-12 * np.abs(x).max()
         ]:
+            if root * root < FEWEST_TICKS * self.subject.tick:
+                break
             moves = self.subject.step(x, root * root, normals)[0] - x
             with np.errstate(all="ignore"):
                 right.append(abs(np.vdot(moves, kick) / np.vdot(kick, kick) / root - 1) < 0.1)

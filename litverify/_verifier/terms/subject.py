@@ -23,6 +23,7 @@ from litverify._systems.signatures import Signatures
 from litverify._systems.system import AnyEquation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.measurement import Measurement, measure
+from litverify._verifier.convergence.times import in_ticks, tick_of, with_true_times
 from litverify._verifier.terms import nodes
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import State
@@ -50,8 +51,18 @@ AT_ONCE, ONE_BY_ONE = Effort(24, 2048, 500, 2**20), Effort(8, 256, 160, 2**18)
 """For code that takes many paths in a call, and for code that takes one."""
 
 
+class InitialValueProblem(NamedTuple):
+    """What code is tried on. The equation's `span` starts at t0."""
+
+    equation: AnyEquation
+    x0: Any
+    """A float, or for a system a tuple."""
+    length: float
+    """T − t0."""
+
+
 class Subject(ABC):
-    """On one equation, from x0 over a time T."""
+    """On one equation, from x0 at t0 over a time T."""
 
     equation: AnyEquation
     x0: State
@@ -88,16 +99,23 @@ class Subject(ABC):
         """Its strong errors."""
 
     @property
+    def t0(self) -> float:
+        return self.equation.span[0]
+
+    @property
+    def tick(self) -> float:
+        """Its steps are whole numbers of this length, unless that is 0."""
+        return tick_of(self.equation, self.whole_path)
+
+    @property
     def probed(self) -> AnyEquation:
         """The equation from the time at which single steps start.
 
-        That is not 0, where a forcing often has no slope, unless the code has a loop, which may take it to be 0.
+        That is not t0, where a forcing often has no slope, unless the code has a loop, which may take it to be t0.
         """
-        return (
-            self.equation.over(0.37 * self.T, self.T)
-            if self.equation.timed and not self.whole_path
-            else self.equation
-        )
+        if self.equation.timed and not self.whole_path:
+            return self.equation.over(self.t0 + 0.37 * self.T, self.t0 + self.T)
+        return self.equation
 
     @property
     def system(self) -> bool:
@@ -166,10 +184,12 @@ class Stepped(Subject):
 
     def _run(self, x: Array, h: float, normals: Normals, steps: int, later: float = 0.0) -> Array:
         starts, equation = x.repeat(normals.count, axis=0), cast(Any, self.probed)
-        equation = equation.over(later, self.T) if later and equation.timed else equation
+        if later and equation.timed:
+            equation = equation.over(self.t0 + later, self.t0 + self.T)
+        h = in_ticks(h, self.tick)
         self.scheme.check_step(equation, starts, h, self.T)
         track = Track(_Chosen(normals, h, self.words), steps, h, range(len(starts)))
-        stepper = self.scheme.start(equation, starts, len(starts), self.T)
+        stepper = with_true_times(self.scheme, equation).start(equation, starts, len(starts), self.T)
         history = stepper.advance(track, 0, track.draw(stepper.words, range(steps)))
         return np.asarray(stepper.values(history).x.reshape(steps, len(x), normals.count, *x.shape[1:]))
 
@@ -245,6 +265,7 @@ class Stepped(Subject):
     def has_memory(self, h: float) -> bool:
         if not self.whole_path:
             return False
+        h = in_ticks(h, self.tick)
         x, noise = np.array([self.x0]), self.noise(4)
         kind, rows = type(noise), noise.rows[..., :1]
         whole = self.walk(x, h, kind(rows), 4)[:, 0, 0]

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.heartbeat import watched
-from litverify._base.inputs import Array
-from litverify._model_file import Model
+from litverify._base.inputs import Array, real
 from litverify._solver.equation.sde import SDE
 from litverify._solver.methods.functions import Function
 from litverify._solver.methods.method import Method
@@ -18,9 +17,9 @@ from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, metho
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
 from litverify._systems.methods import method_for
-from litverify._systems.system import AnyEquation, System, any_equation
+from litverify._systems.system import AnyEquation, System
 from litverify._verifier.replay.clock import Clock, Watch, clock
-from litverify._verifier.terms.subject import AT_ONCE, Effort, Stepped
+from litverify._verifier.terms.subject import AT_ONCE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.summary import command, verification
@@ -38,6 +37,7 @@ def verify(
     paths: int | None = None,
     seed: int | None = None,
     *,
+    t0: float = 0.0,
     calculus: str = "ito",
     whole_path: bool = False,
     keep_domain: bool = False,
@@ -49,7 +49,8 @@ def verify(
 
     `scheme` is a step function, a method's name or a `Scheme`, which describes `calculus` and `whole_path`. With
     no `sde`, two built-in equations are used. `steps` and `paths` are chosen to suit the equation unless they are
-    given. With `keep_domain`, a step that leaves the domain fails the scheme too.
+    given. With `keep_domain`, a step that leaves the domain fails the scheme too. Paths run from `t0` to the last
+    time `T`. If that is left out, they run for a time of 1, or a built-in equation's own.
 
     A scheme for systems is tried on the `System` given as `sde`, or on built-in ones whose `noise` is "general",
     "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation.
@@ -62,31 +63,39 @@ def verify(
         scheme.name, scheme.order if order is None else order, weak_order, steps, paths, keep_domain
     )
     seed, workers = check_seed(seed), Workers(threads)
+    t0 = real("t0", t0)
 
-    def method_on(model: Model) -> Method:
-        return method_for(scheme, any_equation(model.sde).over(0.0, model.T))
+    def rehearse(problem: InitialValueProblem) -> Array:
+        subject = Stepped(method_for(scheme, problem.equation), *problem, seed, workers)
+        return subject.step(np.array([problem.x0]), problem.length / 1024, subject.rule(0.5, False).normals)
 
-    def rehearse(model: Model) -> Array:
-        subject = Stepped(method_on(model), any_equation(model.sde), model.x0, model.T, seed, workers)
-        return subject.step(np.array([model.x0]), model.T / 1024, subject.rule(0.5, False).normals)
+    def trial_on(problem: InitialValueProblem) -> Trial:
+        return trial_of(method_for(scheme, problem.equation), problem, claim, seed, workers)
 
-    setting = Setting.of(sde, x0, T, noise, claim, rehearse)
-    trials = setting.trials(lambda model: trial_of(method_on(model), model, claim, seed, workers))
+    setting = Setting.of(sde, x0, t0, T, noise, claim, rehearse)
+    trials = setting.trials(trial_on)
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
         "whole_path": scheme.whole_path or None,
         "noise": noise,
     }
-    call = command("verify", as_typed(method_of(scheme)), sde, claim, x0=x0, T=T, seed=seed, **options)
+    call = command(
+        "verify", as_typed(method_of(scheme)), sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options
+    )
     return verification(scheme.name, claim, trials, call, seed, [], setting)
 
 
 def trial_of(
-    method: Method, model: Model, claim: Claim, seed: int, workers: Workers, effort: Effort = AT_ONCE
+    method: Method,
+    problem: InitialValueProblem,
+    claim: Claim,
+    seed: int,
+    workers: Workers,
+    effort: Effort = AT_ONCE,
 ) -> Trial:
     """A method's trial. One whose steps seem to depend on each other has its clock read first."""
-    sde, x0, T = model
-    subject = Stepped(method, any_equation(sde).over(0.0, T), x0, T, seed, workers)
+    _, x0, T = problem
+    subject = Stepped(method, *problem, seed, workers)
     subject.effort = effort.for_systems() if subject.system else effort
 
     def run(method: Method, equation: AnyEquation, h: float, steps: int) -> Array:
@@ -101,7 +110,10 @@ def trial_of(
         watch, function = Watch(), method.function
         watched = replace(method, function=lambda sde, *rest: function(watch.sde(sde), *rest))
         if slip := watch.slip(
-            partial(run, watched, subject.equation), subject.equation, 0.002 / max(trial.rate, 1 / T)
+            partial(run, watched, subject.equation),
+            subject.equation,
+            0.002 / max(trial.rate, 1 / T),
+            subject.t0,
         ):
             trial.clock = Clock(slip)
     return trial

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from litverify._base.errors import InputError, LimitError
-from litverify._base.inputs import Array, nearest, positive, real, shown
+from litverify._base.inputs import Array, nearest, real, shown
 from litverify._model_file import Model
 from litverify._report.contents import Verdict, combined
 from litverify._solver.runs.problem import check_start
-from litverify._systems.system import any_equation
+from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import NARROWER, Kind, VectorEquation
+from litverify._verifier.convergence.times import last_time
+from litverify._verifier.terms.subject import InitialValueProblem
 from litverify._verifier.verdicts import built_in
 from litverify._verifier.verdicts.trial import Claim, Trial
 
-Rehearsal = Callable[[Model], Array]
+Rehearsal = Callable[[InitialValueProblem], Array]
 """Runs the code for a few steps on fixed noise, and gives the states."""
 
 
@@ -26,7 +28,7 @@ Rehearsal = Callable[[Model], Array]
 class Setting:
     """`noise` is the kind that is claimed, for a system. `untested` grows as the trials are made."""
 
-    models: list[Model]
+    problems: list[InitialValueProblem]
     noise: Kind | None
     given: bool
     rehearse: Rehearsal
@@ -35,43 +37,51 @@ class Setting:
     """The verdict for each kind of noise that was tried."""
 
     @classmethod
-    def of(cls, sde: Any, x0: Any, T: Any, noise: Any, claim: Claim, rehearse: Rehearsal) -> "Setting":
-        T, noise = None if T is None else positive("T", T), _check_kind(noise)
+    def of(
+        cls, sde: Any, x0: Any, t0: float, T: Any, noise: Any, claim: Claim, rehearse: Rehearsal
+    ) -> "Setting":
+        last = last_time(t0, T, 1.0)
+        T = None if T is None else last
+        noise = _check_kind(noise)
         if sde is not None:
-            found = cls._given(sde, x0, T or 1.0, noise, rehearse)
+            found = cls._given(any_equation(sde).over(t0, last), x0, last - t0, noise, rehearse)
         elif x0 is not None:
             raise InputError(f"x0={shown(x0)} needs an equation: give sde too.")
-        elif noise := noise or _detected(rehearse):
+        elif noise := noise or _detected(rehearse, t0):
             scope = "other systems than the built-in ones, which have no time in f or g"
-            found = cls([_until(built_in.system(noise), T)], noise, False, rehearse, [scope])
+            found = cls([_posed(built_in.system(noise), t0, T)], noise, False, rehearse, [scope])
         else:
-            models = [_until(model, T) for model in built_in.BUILT_IN]
-            found = cls(models, None, False, rehearse, ["other equations than the two built-in ones"])
+            problems = [_posed(model, t0, T) for model in built_in.BUILT_IN]
+            found = cls(problems, None, False, rehearse, ["other equations than the two built-in ones"])
         if found.noise:
             claim.for_systems()
         return found
 
     @classmethod
-    def _given(cls, sde: Any, x0: Any, T: float, noise: Kind | None, rehearse: Rehearsal) -> "Setting":
+    def _given(
+        cls, equation: AnyEquation, x0: Any, length: float, noise: Kind | None, rehearse: Rehearsal
+    ) -> "Setting":
         if noise:
             raise InputError(
                 f"noise={noise!r} chooses among the built-in systems: leave it out, or leave out sde."
             )
-        if isinstance(equation := any_equation(sde), VectorEquation):
-            kind = equation.over(0.0, T).kind
+        if isinstance(equation, VectorEquation):
+            kind = equation.kind
             scope = "other systems" if kind == "general" else f"other systems, and noise that is not {kind}"
-            return cls([Model(sde, equation.start(x0), T)], kind, True, rehearse, [scope])
+            return cls(
+                [InitialValueProblem(equation, equation.start(x0), length)], kind, True, rehearse, [scope]
+            )
         start = float(equation.chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
         check_start(equation, start, None)
-        return cls([Model(sde, start, T)], None, True, rehearse, ["other equations"])
+        return cls([InitialValueProblem(equation, start, length)], None, True, rehearse, ["other equations"])
 
-    def trials(self, trial_on: Callable[[Model], Trial]) -> list[Trial]:
+    def trials(self, trial_on: Callable[[InitialValueProblem], Trial]) -> list[Trial]:
         """Where the claim does not stand for a kind of noise, its special cases are tried too."""
-        found, T = [trial_on(model) for model in self.models], self.models[0].T
+        found = [trial_on(problem) for problem in self.problems]
         if not self.noise:
             return found
         if not self.given and self.noise == "general" and found[0].verdict == "pass" and self._takes_more():
-            found.append(replace(trial_on(_until(built_in.larger_system(), T)), terms_alone=True))
+            found.append(replace(trial_on(self._alike(built_in.larger_system())), terms_alone=True))
         elif not self.given:
             self.untested.append("more than two states or noises")
         self.kinds[self.noise] = combined(trial.verdict for trial in found)
@@ -79,15 +89,21 @@ class Setting:
             wider for wider in NARROWER if not self.given and self.kinds.get(wider, "pass") != "pass"
         ):
             for kind in NARROWER[wider]:
-                found.append(trial_on(_until(built_in.system(kind), T)))
+                found.append(trial_on(self._alike(built_in.system(kind))))
                 self.kinds[kind] = found[-1].verdict
         for wider in reversed([kind for kind in NARROWER if kind in self.kinds]):
             self.kinds[wider] = combined(self.kinds.get(kind, "pass") for kind in (wider, *NARROWER[wider]))
         return found
 
+    def _alike(self, model: Model) -> InitialValueProblem:
+        """Another built-in model, over the same times as the first."""
+        equation, _, length = self.problems[0]
+        t0 = equation.span[0]
+        return _posed(model, t0, t0 + length)
+
     def _takes_more(self) -> bool:
         """Whether the code runs on three states and noises. It may be written for two."""
-        return _fails(self.rehearse, built_in.larger_system()) is None
+        return _fails(self.rehearse, self._alike(built_in.larger_system())) is None
 
     @property
     def holds_for(self) -> tuple[Kind, ...]:
@@ -118,8 +134,10 @@ def _listed(words: tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _until(model: Model, T: float | None) -> Model:
-    return Model(model.sde, model.x0, T or model.T)
+def _posed(model: Model, t0: float, T: float | None = None) -> InitialValueProblem:
+    """A built-in model from t0 to T, or for its own length."""
+    T = last_time(t0, T, model.T)
+    return InitialValueProblem(any_equation(model.sde).over(t0, T), model.x0, T - t0)
 
 
 def _check_kind(noise: Any) -> Kind | None:
@@ -131,10 +149,10 @@ def _check_kind(noise: Any) -> Kind | None:
     return kind
 
 
-def _fails(rehearse: Rehearsal, model: Model) -> Exception | None:
+def _fails(rehearse: Rehearsal, problem: InitialValueProblem) -> Exception | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            rehearse(model)
+            rehearse(problem)
     except LimitError:
         return None
     except Exception as error:
@@ -142,11 +160,11 @@ def _fails(rehearse: Rehearsal, model: Model) -> Exception | None:
     return None
 
 
-def _detected(rehearse: Rehearsal) -> Kind | None:
+def _detected(rehearse: Rehearsal, t0: float) -> Kind | None:
     """Code that cannot step a scalar equation, but can step a system, is for systems."""
-    if (error := _fails(rehearse, built_in.BUILT_IN[0])) is None:
+    if (error := _fails(rehearse, _posed(built_in.BUILT_IN[0], t0))) is None:
         return None
-    if _fails(rehearse, built_in.system("general")) is None:
+    if _fails(rehearse, _posed(built_in.system("general"), t0)) is None:
         return "general"
     error.add_note(
         "It was tried on a scalar equation. If it is for systems, give noise='general', or a System."

@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.heartbeat import watched
-from litverify._base.inputs import Array, rounded
-from litverify._model_file import Model
+from litverify._base.inputs import Array, real, rounded
 from litverify._oracles.law import law
 from litverify._report.contents import Check, Verdict
 from litverify._solver.equation.equation import Equation
-from litverify._solver.equation.sde import SDE, equation_of
+from litverify._solver.equation.sde import SDE
 from litverify._solver.methods.functions import Function
 from litverify._solver.methods.scheme import check_calculus
 from litverify._solver.runs.brownian import check_seed
@@ -24,6 +23,7 @@ from litverify._solver.runs.workers import Workers
 from litverify._systems.system import System, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.times import exact_horizon, tick_at
 from litverify._verifier.convergence.verdict import grids
 from litverify._verifier.replay.clock import Clock, clock
 from litverify._verifier.replay.recovery import Recovery, recovery
@@ -33,7 +33,7 @@ from litverify._verifier.replay.solver_noise import FALSE_ALARM, Law, scale_faul
 from litverify._verifier.replay.vector_recovery import vector_recovery
 from litverify._verifier.replay.vector_replayed import VectorLaw, VectorReplayed
 from litverify._verifier.statistics.noise_law import flaws
-from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE
+from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, InitialValueProblem
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.samples import Judgement
 from litverify._verifier.verdicts.scheme import trial_of
@@ -60,6 +60,7 @@ def verify_solver(
     paths: int | None = None,
     seed: int | None = None,
     *,
+    t0: float = 0.0,
     calculus: str = "ito",
     keep_domain: bool = False,
     weak_order: float | None = None,
@@ -67,22 +68,34 @@ def verify_solver(
 ) -> Verification:
     """As `verify`, for a solver that has its own loop and may draw its own noise.
 
-    Its parameters are filled by name, from: f, g, df, dg, d2f, d2g, sde, x0, t, T, dt, steps, paths, seed, rng and dW.
-    One that names `paths` returns x shaped (paths, steps + 1), and any other one path; for a system, with a last
-    axis of length d. The global generators of random, NumPy and PyTorch are seeded for it, and put back afterwards.
+    Its parameters are filled by name, from: f, g, df, dg, d2f, d2g, sde, x0, t, t0, T, t_span, dt, steps, paths, seed,
+    rng and dW. One that names `paths` returns x shaped (paths, steps + 1), and any other one path; for a system, with
+    a last axis of length d. The global generators of random, NumPy and PyTorch are seeded for it, and put back
+    afterwards.
+
+    A solver that names `t0`, `t_span`, or `t` without `T` is told the true times, and its T is the last time. Any
+    other runs from 0, on f and g shifted by t0.
     """
-    code, seed = Solver(solver, check_calculus(calculus)), check_seed(seed)
+    t0 = real("t0", t0)
+    code = Solver(solver, check_calculus(calculus), t0)
+    seed = check_seed(seed)
     claim = Claim.checked(code.name, order, weak_order, steps, paths, keep_domain)
     if sde is None and not code.general:
         raise InputError(
             f"{code.name} takes neither g nor sde, so give the equation that it solves, as sde=."
         )
     setting = Setting.of(
-        sde, x0, T, noise, claim, lambda model: code.rehearse(any_equation(model.sde), model.x0, 2.0**-10)
+        sde, x0, t0, T, noise, claim, lambda problem: code.rehearse(problem.equation, problem.x0, 2.0**-10)
     )
     options = {"calculus": None if code.calculus == "ito" else code.calculus, "noise": noise}
-    call = command("verify_solver", code.name, sde, claim, x0=x0, T=T, seed=seed, **options)
+    call = command("verify_solver", code.name, sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options)
     examination = _Examination(code, claim, setting, seed)
+    code.check_start(*examination.start)
+    if t0 and not code.takes_start:
+        setting.untested.append(
+            f"its own handling of t0, as it takes none and was run from 0 on f and g shifted by {t0:.10g} "
+            "(if it has other formulas in t, let it take t0)"
+        )
     with code.in_use(*examination.start):
         checks, trials = examination.run()
         return verification(code.name, claim, trials, call, seed, checks, setting)
@@ -96,8 +109,7 @@ class _Examination:
     seed: int
 
     def __post_init__(self) -> None:
-        sde, self.x0, T = self.setting.models[0]
-        self.equation = any_equation(sde).over(0.0, T)
+        self.equation, self.x0, T = self.setting.problems[0]
         rate = max(pace(self.equation, np.array([self.x0]), T), 1 / T)
         self.start = self.equation, self.x0, 2.0 ** np.floor(np.log2(0.002 / rate)).item()
 
@@ -111,20 +123,23 @@ class _Examination:
     def _by_law(self, advice: str, sampled: bool = True) -> _Found:
         """Its paths cannot be set beside exact ones, but the law of their ends can."""
         found = self._ends(_REPLAY, "inconclusive", advice)
-        for model in self.setting.models if sampled else ():
-            found[0].extend(self._law(model))
+        for problem in self.setting.problems if sampled else ():
+            found[0].extend(self._law(problem))
         return found
 
-    def _law(self, model: Model) -> list[Check]:
+    def _law(self, problem: InitialValueProblem) -> list[Check]:
         """A gap must persist on shorter steps. The tolerance is for the bias of a scheme of weak order ½."""
-        (sde, x0, T), count = model, self.claim.paths or (40_000 if self.solver.batched else 4000)
-        rate = pace(equation_of(sde).over(0.0, T), np.array([x0]), T)
+        equation, x0, T = problem
+        assert isinstance(equation, Equation)
+        count = self.claim.paths or (40_000 if self.solver.batched else 4000)
+        rate = pace(equation, np.array([x0]), T)
         horizon, levels = grids(rate, T)
-        exact, checks = law(sde, x0, horizon), []
+        t0 = self.solver.t0
+        horizon = exact_horizon(horizon, levels, t0, tick_at(t0))
+        exact = law(equation.sde, x0, t0 + horizon, t0=t0)
+        checks = []
         for steps in levels[2::2]:
-            x = self.solver(equation_of(sde), x0, horizon / steps, steps, seed_for(self.seed, steps), count)[
-                :, -1
-            ]
+            x = self.solver(equation, x0, horizon / steps, steps, seed_for(self.seed, steps), count)[:, -1]
             tolerance = rounded(0.1 * (max(rate, 1 / T) * horizon / steps) ** 0.5)
             checks = Judgement(np.where(np.isnan(x), np.inf, x), exact, tolerance).checks(
                 causes=steps == levels[-1]
@@ -176,15 +191,15 @@ class _Examination:
         if drawn.increments[1] == "fail":
             return self._ends(*drawn.increments)
 
-        def trial_on(model: Model) -> Trial:
-            system = any_equation(model.sde).over(0.0, model.T)
+        def trial_on(problem: InitialValueProblem) -> Trial:
+            system, x0, length = problem
             assert isinstance(system, VectorEquation)
             own = (
                 noise
                 if system.g.shape == equation.g.shape
-                else vector_recovery(solver, system, np.array(model.x0), noise.seed)
+                else vector_recovery(solver, system, np.array(x0), noise.seed)
             )
-            subject = VectorReplayed(own, system, model.x0, model.T, order)
+            subject = VectorReplayed(own, system, x0, length, order)
             areas = bool(subject.own_areas) and order > 0.5
             if own is noise:
                 self._untested(*(subject.unread if order > 0.5 else ()), *drawn.untested(areas))
@@ -214,13 +229,13 @@ class _Examination:
             return self._by_law(f"{cause}. Let it take one step for each dt, or take `dW`.")
         return self._replayed(noise, time)
 
-    def _handed(self, model: Model) -> Trial:
+    def _handed(self, problem: InitialValueProblem) -> Trial:
         """A solver whose only noise is dW is a scheme like any other."""
         method = Function(
             self.solver.name, None, partial(_on_increments, self.solver), whole_path=True, reads=((1,),)
         )
         return trial_of(
-            method, model, self.claim, self.seed, Workers(1), AT_ONCE if self.solver.batched else ONE_BY_ONE
+            method, problem, self.claim, self.seed, Workers(1), AT_ONCE if self.solver.batched else ONE_BY_ONE
         )
 
     def _replayed(self, noise: Recovery, time: Clock) -> _Found:
@@ -234,7 +249,7 @@ class _Examination:
 
         def trials(mix: Array, lawful: bool) -> list[Trial]:
             nodes = 48 if drawn.atoms or order > 1 or modes > 1 else 20
-            subjects = [Replayed(noise, mix, model, order, nodes) for model in self.setting.models]
+            subjects = [Replayed(noise, mix, problem, order, nodes) for problem in self.setting.problems]
             return [Trial(subject, self.claim, time, noise.blur, lawful) for subject in subjects]
 
         found, excused = trials(white if lawful else np.eye(modes), lawful), False

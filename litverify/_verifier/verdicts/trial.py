@@ -15,6 +15,7 @@ from litverify._solver.core.multi_indices import check_order
 from litverify._verifier.convergence import figures
 from litverify._verifier.convergence.study import check_levels
 from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.convergence.times import span_text
 from litverify._verifier.convergence.verdict import Judged, grids, judge, retry
 from litverify._verifier.replay.clock import Clock
 from litverify._verifier.terms import weak_order
@@ -117,6 +118,11 @@ class Trial:
     def faults(self) -> list[Fault]:
         return self.expansion.faults if self.expansion else []
 
+    @property
+    def _horizon(self) -> float:
+        """The time over which its paths are measured."""
+        return self.subject.T if self.claim.levels else grids(self.rate, self.subject.T)[0]
+
     @cached_property
     def judged(self) -> Judged | None:
         """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
@@ -125,11 +131,11 @@ class Trial:
             return None
         decided = bool(self.faults or self.clock.slip) or (subject.system and order > subject.highest)
         rate = max(self.rate, self.expansion.own_rate() if self.expansion and not decided else 0)
-        horizon, first = (subject.T, levels) if levels else grids(self.rate, subject.T)
+        first = levels or grids(self.rate, subject.T)[1]
         first = [count // 2 for count in first] if subject.system and not levels else first
 
         def attempt(levels: list[int], paths: int) -> Judged:
-            return judge(subject.measure(horizon, levels, paths, order), order, rate)
+            return judge(subject.measure(self._horizon, levels, paths, order), order, rate)
 
         found = attempt(first, paths or subject.effort.paths)
         if decided:
@@ -263,11 +269,12 @@ class Trial:
         elif self.expansion.highest < 2 * self.claim.order and not self.faults:
             yield f"terms above order {self.expansion.highest / 2:g}"
         if self.subject.whole_path and self.subject.equation.timed:
-            yield "its terms at later times than 0, except through its paths"
+            yield f"its terms at later times than {self.subject.t0:.10g}, except through its paths"
         if self.judged and self._capped:
             yield f"the worst {_RARE:.0%} of its paths, whose errors are too scattered to fit"
-        if self.judged and self.judged.study.T < self.subject.T:
-            yield f"times after {self.judged.study.T:g}, about 32 of the equation's time scales (give steps to reach T)"
+        if self.judged and self._horizon < self.subject.T:
+            last = self.subject.t0 + self._horizon
+            yield f"times after {last:.10g}, about 32 of the equation's time scales (give steps to reach T)"
 
     def orders(self) -> tuple[float, float]:
         return self.expansion.orders() if self.expansion else (math.nan, math.nan)
@@ -307,7 +314,8 @@ class Trial:
         equation = self.subject.equation
         x0 = ", ".join(f"{value:g}" for value in np.ravel(self.subject.x0))
         x0 = f"({x0})" if self.subject.system else x0
-        text = [f"{equation}; x0 = {x0}, T = {self.subject.T:g}.", *self.facts(self.search)]
+        times = span_text(self.subject.t0, self.subject.t0 + self.subject.T)
+        text = [f"{equation}; x0 = {x0}, {times}.", *self.facts(self.search)]
         if not self.judged:
             return Section(equation.name, text)
         claims = [(self.judged.study, self.claim.order)]
