@@ -54,6 +54,15 @@ def piece(function: _F) -> _F:
     return cast(_F, unoptimised(function, inlined=False))
 
 
+def virtual(function: _F) -> _F:
+    """A piece that a layer supplies, as a method of the named tuple that is its first argument.
+
+    The choice is made as the kernel is compiled, so a kernel holds only the layers that it is handed. The function's
+    own body serves for None, and for a tuple with no such method.
+    """
+    return cast(_F, unoptimised(function, inlined=True, virtual=True))
+
+
 def aligned(*shape: int) -> NDArray[np.float64]:
     """An empty array that starts on a cache line, so that vector loads do not straddle two."""
     buffer = np.empty(math.prod(shape) + 8)

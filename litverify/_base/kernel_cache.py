@@ -1,5 +1,6 @@
 """Compiled kernels on disk. A cache that is stale, damaged, full or unwritable costs time, and nothing else."""
 
+import inspect
 import pickle
 import re
 import zlib
@@ -53,6 +54,12 @@ class _Summed(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Forgiving(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Summed
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """A named tuple brings the code of its methods, from a file that the kernel's own may not import."""
+        classes = (kind.instance_class for kind in signature if hasattr(kind, "instance_class"))
+        layers = tuple(fingerprint(Path(inspect.getfile(owner))) for owner in classes)
+        return *super()._index_key(signature, codegen), layers
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -24,24 +24,31 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-def unoptimised(function: Callable[..., Any], inlined: bool) -> Any:
-    """`function` for kernels to call, with positional arguments. It is handed all its memory."""
+@cache
+def _compiled(function: Callable[..., Any], kinds: tuple[Any, ...], inlined: bool) -> Any:
+    flags = compiler.Flags()
+    flags.no_compile = True
+    flags.no_cpython_wrapper = True
+    flags.no_cfunc_wrapper = True
+    flags.nrt = False
+    flags.forceinline = inlined
+    flags.error_model = "numpy"
+    typing = registry.cpu_target.typing_context
+    target = registry.cpu_target.target_context
+    library = _Unfinished(target.codegen(), function.__qualname__)
+    return compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library=library)
 
-    @cache
-    def compiled(kinds: tuple[Any, ...]) -> Any:
-        target = registry.cpu_target
-        flags = compiler.Flags()
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.forceinline = inlined
-        flags.error_model = "numpy"
-        flags.nrt = False
-        library = _Unfinished(target.target_context.codegen(), function.__qualname__)
-        return compiler.compile_extra(
-            target.typing_context, target.target_context, function, kinds, None, flags, {}, library=library
-        )
+
+def unoptimised(function: Callable[..., Any], inlined: bool, virtual: bool = False) -> Any:
+    """`function` for kernels to call, with positional arguments. It is handed all its memory.
+
+    If it is `virtual`, and its first argument is a named tuple with a method of its name, that is compiled instead.
+    """
 
     def typer(_: Any, *given: Any) -> Any:
-        result = compiled(tuple(types.unliteral(kind) for kind in given))
+        kinds = tuple(types.unliteral(kind) for kind in given)
+        owner = getattr(kinds[0], "instance_class", None) if virtual else None
+        result = _compiled(getattr(owner, function.__name__, function), kinds, inlined)
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             context.add_linking_libs([result.library])
@@ -50,12 +57,9 @@ def unoptimised(function: Callable[..., Any], inlined: bool) -> Any:
         return result.signature, generate
 
     # Numba reads the parameters of the typer, whose first is the typing context.
-    context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    parameters = [
-        parameter.replace(annotation=inspect.Parameter.empty)
-        for parameter in inspect.signature(function).parameters.values()
-    ]
-    typer.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
+    names = ["_", *inspect.signature(function).parameters]
+    parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    typer.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     typer.__name__ = typer.__qualname__ = function.__name__
     typer.__doc__ = function.__doc__
     return intrinsic(typer)

@@ -320,6 +320,16 @@ def elementary(expr: Expr) -> Expr:
     return result
 
 
+def substituted(expr: Expr, value: Expr) -> Expr:
+    """With `value` in place of x."""
+
+    def rule(item: Expr, *args: Expr) -> Expr:
+        return value if item is X else node(item.op, *args, value=item.value, data=item.data)
+
+    result: Expr = expr.fold(rule)
+    return result
+
+
 def differentiated(exprs: Sequence[Expr], by: Expr) -> list[Expr]:
     """Their derivatives by a state, or by t."""
     slopes: dict[Expr, Expr] = {}

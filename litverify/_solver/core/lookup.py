@@ -99,7 +99,7 @@ def _guided(table: Lookup, z: float) -> Any:
 
 
 @inline
-def _cell(table: Lookup, z: float) -> tuple[Any, float]:
+def find_cell(table: Lookup, z: float) -> tuple[Any, float]:
     """Where z's row starts, and z's place in the cell. The guide falls short where cells are finer than it."""
     entry = _guided(table, z)
     row = np.uint64(table.guide[entry])
@@ -117,7 +117,7 @@ def _cell(table: Lookup, z: float) -> tuple[Any, float]:
 @inline
 def evaluate(table: Lookup, z: float) -> tuple[float, float]:
     """The first two functions at a finite z."""
-    row, t = _cell(table, z)
+    row, t = find_cell(table, z)
     return horner(table.rows, row + HEADER, t)
 
 
@@ -154,7 +154,7 @@ def locate(table: Lookup, z: Array, cells: Any, t: Array, squares: Array) -> Non
         return
     for i in range(z.size):
         if squares[i] > _INSIDE:
-            cells[i], t[i] = _cell(table, z[i])
+            cells[i], t[i] = find_cell(table, z[i])
             squares[i] = t[i] * t[i]
 
 

@@ -20,15 +20,20 @@ class Values(NamedTuple):
     """The chart's coordinate."""
 
 
+class Outcome(NamedTuple):
+    """What has befallen some paths, apart from where they are."""
+
+    hits: Array | None = None
+    """Shaped (2, paths): how long after the start each was stopped at the lower end, and at the upper."""
+    unmet: Array = np.zeros(0)
+    """For each path that has taken too long a step, the steps in a unit of time that it needed. Else 0."""
+
+
 class Stepper(ABC):
     """Some paths under way. `state` is where they are now: an array whose last axis is the paths."""
 
     words: tuple[Word, ...]
     state: Array
-    unmet: Array = np.zeros(0)
-    """For each path that has taken a step which it should have halved, the steps in a unit of time it needed."""
-    hits: Array | None = None
-    """Shaped (2, paths): how long after the start each was absorbed at an end, or first reached an undeclared one."""
 
     @abstractmethod
     def advance(self, track: Track, first: int, tile: Array) -> Array:
@@ -37,6 +42,10 @@ class Stepper(ABC):
     @abstractmethod
     def values(self, states: Array) -> Values:
         """Rows of `advance`, as arrays shaped (steps, paths)."""
+
+    def outcome(self) -> Outcome:
+        """So far."""
+        return Outcome()
 
     def march(self, track: Track, saved: Indices) -> Iterator[Values]:
         """Take every step of the track. Yields the values after `saved` steps, a few times at once."""

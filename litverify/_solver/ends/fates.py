@@ -18,26 +18,37 @@ from litverify._solver.core.chart import number
 from litverify._solver.ends.feller import findings, wider
 
 Fate = Literal["unreached", "undecided", "explodes", "absorb", "reflect", "sticky", "undeclared"]
+REACHED = ("absorb", "reflect", "sticky", "undeclared")
+"""The fates of a finite end that paths can reach."""
 RARE = 1e-3
 """An undeclared end that a smaller share of paths reach reflects them, with a warning."""
 
 
 def fate_over(analyses: list[Analysis], side: int, declared: str | None) -> Fate:
-    """Over a span of time, from the equation at its extremes. An end may be out of reach for part of it."""
-    found = {fate(analysis, side, declared) for analysis in analyses}
+    """Over a span of time, from the equation at its extremes.
+
+    An end may be out of reach for part of the span. If the drift there stops for a while, paths wait for it.
+    """
+    fed = [each for each in analyses if math.isfinite(each.chart[side]) and entered(each, side)]
+    idle = [each for each in analyses if fed and declared != "absorb" and each.at_end(side) == (0, 0)]
+    fates = {fate(analysis, side, declared) for analysis in analyses if analysis not in idle}
+    if any(findings(analysis)[side].reachable for analysis in idle):
+        sticks = declared is None and noise_outweighs_drift(fed[0], side)
+        fates.add("sticky" if sticks else "reflect")
     for weaker in ("unreached", "undecided"):
-        found = found - {weaker} or found
-    if len(found) > 1:
+        fates = fates - {weaker} or fates
+    if len(fates) > 1:
         raise AssumptionError(
             f"The end x={number(analyses[0].chart[side])} absorbs paths at some times and sends them back at others. "
             'Say ends="absorb" to stop them there for good.'
         )
-    return found.pop()
+    return fates.pop()
 
 
 def fate(analysis: Analysis, side: int, declared: str | None) -> Fate:
     """For the lower (0) or upper (1) end of an equation that has a transform."""
-    reachable, end = findings(analysis)[side].reachable, analysis.chart[side]
+    reachable = findings(analysis)[side].reachable
+    end = analysis.chart[side]
     if not reachable:
         return "undecided" if reachable is None else "unreached"
     if math.isinf(end):
@@ -64,6 +75,12 @@ def noise_outweighs_drift(analysis: Analysis, side: int) -> bool:
     return limit(ratios.columns[0]) == 0
 
 
+def needs_chain(analysis: Analysis, side: int, fate: Fate) -> bool:
+    """Whether the drift in y has a pole at the end besides that of a Bessel process."""
+    f, g = analysis.at_end(side)
+    return fate == "sticky" or (g == 0 < abs(f) < math.inf and noise_outweighs_drift(analysis, side))
+
+
 def entered(analysis: Analysis, side: int) -> bool:
     """Whether the drift at a finite end points inward."""
     return analysis.at_end(side)[0] * (1 - 2 * side) > 0
@@ -80,7 +97,8 @@ def pull(analysis: Analysis, side: int) -> float:
 
 def check_reached(analysis: Analysis, side: int, share: float, how_many: str) -> None:
     """Warn or refuse, when this share of the paths has reached an end that is undeclared."""
-    end, noise = number(analysis.chart[side]), analysis.at_end(side)[1]
+    end = number(analysis.chart[side])
+    noise = analysis.at_end(side)[1]
     cause = f"{how_many} reach the end x={end}, where g = {noise:.6g} does not vanish"
     if share >= RARE:
         raise AssumptionError(
@@ -92,10 +110,10 @@ def check_reached(analysis: Analysis, side: int, share: float, how_many: str) ->
 
 def explosions(analysis: Analysis) -> list[Breach]:
     """The infinite ends that paths can reach."""
-    found = [
+    texts = [
         end.text
         for end, x in zip(findings(analysis), analysis.chart, strict=False)
         if end.reachable and math.isinf(x)
     ]
     advice = 'To follow paths up to a level, end the domain there, with ends="absorb".'
-    return [Breach(None, 0, text) for text in (*found, advice)] if found else []
+    return [Breach(None, 0, text) for text in (*texts, advice)] if texts else []

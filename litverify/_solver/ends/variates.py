@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from litverify._base.compiled import bare, inline
+from litverify._base.compiled import inline, piece
 
 # SplitMix64's published constants: what each draw adds to the state, and the multipliers and shifts of its hash.
 # All are unsigned, since Numba makes a float of a sum or product of a signed and an unsigned word.
@@ -50,7 +50,7 @@ def uniform(state: Any) -> float:
     return float(np.int64(bits >> _SPARE_BITS) | 1) * 2.0**-53
 
 
-@bare
+@piece
 def normal(state: Any) -> float:
     """By Marsaglia's polar method: a·√(−2 log r²/r²), for (a, b) uniform in the unit disc and r² = a² + b²."""
     while True:
@@ -61,7 +61,7 @@ def normal(state: Any) -> float:
             return a * math.sqrt(-2 * math.log(square) / square)
 
 
-@bare
+@piece
 def gamma(state: Any, shape: float) -> float:
     """With the density x^(shape − 1)·exp(−x)/Γ(shape), by rejection."""
     if shape < 1:

@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from litverify._base.errors import InputError, LimitError
+from litverify._base.errors import AssumptionError, InputError, LimitError
 from litverify._base.inputs import Array, shown
 from litverify._expressions.graph import Expr
 from litverify._solver.core.assumptions import Analysis, analyse
-from litverify._solver.core.chart import Chart, number
+from litverify._solver.core.chart import OFF_CENTRE, Chart, number
 from litverify._solver.core.lamperti import HUGE, Transform
-from litverify._solver.ends.fates import Fate, entered, fate_over
+from litverify._solver.ends.fates import REACHED, Fate, entered, fate_over
 from litverify._solver.ends.feller import findings
-from litverify._solver.time.forcing import PHI_TIME, Forcing
+from litverify._solver.time.forcing import Forcing
 
 if TYPE_CHECKING:
     from litverify._solver.equation.sde import SDE
+
+_PHI_SPAN = (0.0, 1.0)
+"""That of an `SDE` outside any run."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +37,7 @@ class Equation:
     """Its public face, which users' functions are handed."""
     declared: tuple[str | None, str | None] = (None, None)
     """What the user said of each end."""
-    span: tuple[float, float] = (0.0, 1.0)
+    span: tuple[float, float] = _PHI_SPAN
     """The first and last time of a run."""
     whole: "Equation | None" = None
     """If its domain is cut short of some trouble, the equation as it was."""
@@ -56,23 +59,31 @@ class Equation:
     @cached_property
     def forcing(self) -> Forcing:
         """For an equation that is `timed`."""
-        return Forcing(self.f, self.g, *self.span, self.chart.x(np.linspace(-3.1, 3.3, 17)))
+        return Forcing(self.f, self.g, self.chart, *self.span)
 
     @cached_property
     def analyses(self) -> list[Analysis]:
-        """Its own, or that of each corner of its forcing."""
+        """Its own, or those at the extremes of its forcing."""
         return [
-            analyse(f, g, self.chart) for f, g in (self.forcing.corners if self.timed else [(self.f, self.g)])
+            analyse(f, g, self.chart) for f, g in (self.forcing.extremes if self.timed else [(self.f, self.g)])
         ]
 
     @cached_property
     def analysis(self) -> Analysis:
-        """If it is `timed`, that of the corner with the most to say."""
+        """If it is `timed`, that of the extreme with the most to say."""
 
         def trouble(analysis: Analysis) -> int:
             return 9 if analysis.obstacles else sum(end.reachable is not False for end in findings(analysis))
 
         return max(self.analyses, key=trouble) if self.timed else self.analyses[0]
+
+    @property
+    def at_start(self) -> Analysis:
+        """Its own, or that of its drift just after the first time."""
+        if not self.timed:
+            return self.analysis
+        start, end = self.span
+        return analyse(self.f.frozen(start + 1e-6 * (end - start)), self.analysis.g, self.chart)
 
     @property
     def identity(self) -> str:
@@ -86,6 +97,9 @@ class Equation:
 
     @property
     def transform(self) -> Transform:
+        """With time, its H is that of one term. Only its Φ is that of the equation."""
+        if self.timed and self.forcing.terms and not self.analysis.obstacles:
+            return analyse(self.forcing.terms[0].f, self.forcing.noise, self.chart).transform
         return self.analysis.transform
 
     @cached_property
@@ -99,13 +113,12 @@ class Equation:
         side = int(end == self.chart.b)
         if math.isinf(end) or self.analysis.obstacles:
             return math.isfinite(end) and self.analysis.noiseless
-        return self.fates[side] in ("absorb", "reflect", "sticky", "undeclared") or entered(
-            self.analysis, side
-        )
+        return self.fates[side] in REACHED or any(entered(each, side) for each in self.analyses)
 
     def phi(self, x: Array) -> Array:
         """Φ at each x of a flat array, the ends of the domain included."""
-        transform, chart = self.transform, self.chart
+        transform = self.transform
+        chart = self.chart
         if (outside := (x < chart.a) | (x > chart.b)).any():
             raise InputError(f"x={shown(x[outside][0])} is outside domain={chart}, where Φ is defined.")
         y = transform.y(chart.u(x))
@@ -119,9 +132,13 @@ class Equation:
         """From this run's Φ to `SDE.phi`. Each divides by g at a time of its own, so they differ by a factor."""
         if not self.g.timed or self.analysis.noiseless:
             return 1.0
-        x = self.chart.x(np.array(0.0101))
+        x = self.chart.x(np.array(OFF_CENTRE))
+        try:
+            public = self.over(*_PHI_SPAN).forcing.noise
+        except AssumptionError:  # then `SDE.phi` has no value either
+            return 1.0
         with np.errstate(all="ignore"):
-            ratio = float(self.forcing.noise(x) / self.g(x, PHI_TIME))
+            ratio = float(self.forcing.noise(x) / public(x))
         return ratio if 0 < abs(ratio) < math.inf else 1.0
 
     def u(self, y: Array) -> Array:
@@ -135,7 +152,8 @@ class Equation:
 
     def check_rounding(self, x0: Array, h: float) -> None:
         """Refuse a start at which the noise of a step matters to x, and would round away in y."""
-        u, root_h = self.chart.u(x0), math.sqrt(h)
+        u = self.chart.u(x0)
+        root_h = math.sqrt(h)
         y = self.transform.y(u).clip(-HUGE, HUGE)
         with np.errstate(all="ignore"):
             matters = np.abs(self.g(x0, self.span[0])) * root_h > 1e-8 * self.chart.slope(u)

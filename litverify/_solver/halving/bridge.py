@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from litverify._base.compiled import inline
+from litverify._base.compiled import inline, piece
 from litverify._base.inputs import Array, Indices
 from litverify._solver.core import iterated
 from litverify._solver.core.iterated import Plan, Scratch, chen, project
@@ -64,7 +64,8 @@ def bridge(noise: Stream, words: tuple[Word, ...], grid: int) -> Bridge:
     rows = noise.rows(words, parts > 1)
     single = iterated.plan(noise.rows(words, False), noise.modes, 1.0, False)
     joined = iterated.plan(rows, noise.modes, 1.0, parts > 1)
-    split, weights = _split_plan(noise.modes + noise.modes % 2), np.array([weight(word) for word in words])
+    split = _split_plan(noise.modes + noise.modes % 2)  # normals come in pairs
+    weights = np.array([weight(word) for word in words])
     return Bridge(single, joined, split, weights, len(rows), *noise.key, parts)
 
 
@@ -73,7 +74,7 @@ def scratch(bridge: Bridge, lanes: int) -> Scratch:
     return iterated.scratch(bridge[:3], bridge.rows, lanes + PADDING)
 
 
-@inline
+@piece
 def finest_normals(bridge: Bridge, room: Scratch, part: int, pairs: int, out: Array, n: int) -> None:
     """The stream's own normals on one finest step."""
     for pair in range(pairs):
@@ -94,7 +95,8 @@ def join(bridge: Bridge, room: Scratch, begin: int, end: int, n: int) -> None:
 def integrate(bridge: Bridge, room: Scratch, normals: Array, n: int) -> None:
     """`room.integrals` over a node with these normals."""
     for j in range(2 * bridge.single.pairs):
-        source, target = normals[j], room.products[1 + j]
+        source = normals[j]
+        target = room.products[1 + j]
         for i in range(n):
             target[i] = source[i]
     project(bridge.single, room.products, room.integrals, 0, n)
@@ -104,7 +106,8 @@ def integrate(bridge: Bridge, room: Scratch, normals: Array, n: int) -> None:
 def rescale(bridge: Bridge, room: Scratch, length: float, n: int) -> None:
     """Let the unit of time in `room.integrals` have this length."""
     for k in range(bridge.weights.size):
-        row, factor = room.integrals[k], math.sqrt(length) ** bridge.weights[k]
+        row = room.integrals[k]
+        factor = math.sqrt(length) ** bridge.weights[k]  # I_α grows as this power of its time
         for i in range(n):
             row[i] *= factor
 
@@ -116,10 +119,12 @@ def split(
     """The normals of a node's halves, one above the other, for the `chosen` columns of its own."""
     modes = bridge.split.pairs
     for j in range(modes):
-        source, target = normals[j], room.products[1 + j]
+        source = normals[j]
+        target = room.products[1 + j]
         for i in range(n):
             target[i] = source[chosen[i]]
-    k0, k1 = bridge.k0 ^ np.uint64(node & 0xFFFFFFFF), bridge.k1 ^ np.uint64(node >> 32)
+    k0 = bridge.k0 ^ np.uint64(node & 0xFFFFFFFF)
+    k1 = bridge.k1 ^ np.uint64(node >> 32)
     for pair in range(modes // 2):
         out = room.products[1 + modes + 2 * pair :]
         draw(room.steps, room.paths, part, _NEW + pair, k0, k1, room.bits, out, n)

@@ -1,8 +1,17 @@
-"""The recursion of `adaptive` on many paths at once, compiled.
+"""The recursion that halves a step, on many paths at once, compiled.
 
-The paths try a part of a step together. Those for which it is too long form a frame, which tries the first half and
-then the second, so the work stays in vectors at every depth. The frames are kept outside the kernel, so that it can
-return now and then and be called again.
+    step(Y, part):
+        beside a reachable end, if the part is short enough for that:    the step of that end
+        else, if the coefficients accept a part so long from Y:          their Itô–Taylor step
+        else, if the part can be halved:                                 step(step(Y, first half), second half)
+        else:                                                            the implicit step, which stays inside
+
+The halves lie on the same Brownian path. A step that would land outside the tables, as one in 30,000 may beside an
+end, is halved too.
+
+The paths try a part together. Those for which it is too long form a frame, which tries the first half and then the
+second, so the work stays in vectors at every depth. The frames are kept outside the kernel, so that it can return now
+and then and be called again.
 """
 
 import math
@@ -10,55 +19,48 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._base.compiled import inline, kernel
+from litverify._base.compiled import bare, inline
 from litverify._base.inputs import Array, Indices
 from litverify._solver.core.iterated import Scratch
-from litverify._solver.core.kernel import add_pair, unwound
-from litverify._solver.core.lookup import GROUP, Lookup, locate, tag
+from litverify._solver.core.kernel import Places, place
 from litverify._solver.core.normals import PADDING
 from litverify._solver.core.source import CALL
-from litverify._solver.ends import kernel as end_kernels
-from litverify._solver.ends.kernel import ABSORBED, Ends
+from litverify._solver.ends.kernel import Part, step_beside
 from litverify._solver.ends.variates import mixed
-from litverify._solver.halving.bridge import Bridge, finest_normals, integrate, join, rescale, split
-from litverify._solver.methods import implicit
+from litverify._solver.halving.bridge import Bridge, finest_normals, integrate, join, rescale, scratch, split
+from litverify._solver.halving.implicit import implicit_step
+from litverify._solver.halving.interface import (
+    ACCEPT,
+    EXTEND,
+    Limits,
+    advance,
+    begin_part,
+    judge,
+    steps_needed,
+    strays,
+)
 
 LOST = -1
-"""A path has left the tables of this level."""
+"""In place of a depth: a path has left the tables of this level."""
 COST = 40
 """Roughly the nanoseconds that a path takes on a part of a step."""
+_FRAME_COST = 8
+"""A part costs about as much as this many more paths, however few it has."""
 _DEEPEST = 1 << 48
-"""The first node that is not halved."""
-_COUNT, _SIDE, _BEGIN, _MIDDLE, _END, _NODE = range(6)
-"""A frame: its lanes, the half to take next, and the halves. Those are ranges of finest steps if its node is 0."""
+"""The first node that is not halved. A part much shorter would be lost in the rounding of its own start."""
+_FIRST_DEPTH = 4
+"""The frames that there is room for at first. The room doubles when it runs out."""
+
+_FRAME = np.dtype([(name, np.int64) for name in ("lanes", "side", "begin", "middle", "end", "node")])
+"""How many lanes it has; the half to take next; and what it halves. That is a range of finest steps if `node` is 0."""
 
 
-class Rule(NamedTuple):
-    h: float
-    looseness: float
-    longest: float
-    shallows: tuple[float, float, float, float]
-    low: float
-    high: float
-    """An Itô–Taylor step must land between these."""
-    closed: tuple[bool, bool]
-    """Whether each of those is final. If not, the next level of tables may go further."""
-    ends: Ends
-    reachable: bool
-    period: float
+class Ledger(NamedTuple):
+    """What has befallen each path."""
 
-
-class Walk(NamedTuple):
-    """Where the recursion has got to."""
-
-    frames: Any
-    lanes: Any
-    normals: Array
-    """For each frame, those of its two halves."""
-    spent: Array
-    """The halvings of each path."""
+    halvings: Array
     unmet: Array
-    """For a path that has spent all that it may, the steps in a unit of time that it needed. Else 0."""
+    """For a path that has had all the halvings that it may, the steps in a unit of time that it needed. Else 0."""
     hits: Array
     """Shaped (2, paths): when each first reached the end at the least y, and at the greatest."""
     beside: Any
@@ -67,196 +69,284 @@ class Walk(NamedTuple):
     """Whether some path has reached the bottom or passed a wall: at a negative y, and at a positive one."""
 
     @classmethod
-    def of(cls, bridge: Bridge, spent: Array, unmet: Array, hits: Array, beside: Any) -> "Walk":
-        width, modes = -(-spent.size // PADDING) * PADDING + PADDING, bridge.split.pairs
-        stack = np.zeros((4, 6), np.int64), np.empty((4, width), np.uint32), np.empty((4, 2 * modes, width))
-        return cls(*stack, spent, unmet, hits, beside, np.zeros(2, bool))
+    def of(cls, paths: int) -> "Ledger":
+        never = np.full((2, paths), math.inf)
+        return cls(np.zeros(paths), np.zeros(paths), never, np.zeros(1, np.int64), np.zeros(2, bool))
+
+
+class Walk(NamedTuple):
+    """Where the recursion has got to, and the room in which it works."""
+
+    frames: Any
+    lanes: Any
+    normals: Array
+    """For each frame, those of its two halves."""
+    room: Scratch
+    places: Places
+    old: Array
+    new: Array
+    done: Any
+    """Whether a lane's step was that of an end, or it is absorbed."""
+    chosen: Any
+    """The places in the frame of the lanes that go on to the next."""
+
+    @classmethod
+    def of(cls, bridge: Bridge, paths: int) -> "Walk":
+        width = -(-paths // PADDING) * PADDING + PADDING
+        return cls(
+            frames=np.zeros(_FIRST_DEPTH, _FRAME),
+            lanes=np.empty((_FIRST_DEPTH, width), np.uint32),
+            normals=np.empty((_FIRST_DEPTH, 2 * bridge.split.pairs, width)),
+            room=scratch(bridge, paths),
+            places=Places.of(width),
+            old=np.zeros(width),
+            new=np.zeros(width),
+            done=np.zeros(width, bool),
+            chosen=np.empty(width, np.uint32),
+        )
 
     def begin(self, lanes: Indices, parts: int) -> None:
         """With a frame whose second half is a whole step."""
-        self.lanes[0, : lanes.size], self.frames[0] = lanes, (lanes.size, 1, 0, 0, parts, 0)
+        self.lanes[0, : lanes.size] = lanes
+        self.frames[0] = (lanes.size, 1, 0, 0, parts, 0)
 
     def deeper(self) -> "Walk":
-        """With room for more frames."""
-        frames, lanes, normals = (
-            np.concatenate([part, part]) for part in (self.frames, self.lanes, self.normals)
-        )
+        """With room for twice the frames."""
+        frames, lanes, normals = (np.concatenate([rows, rows]) for rows in (self.frames, self.lanes, self.normals))
         return self._replace(frames=frames, lanes=lanes, normals=normals)
 
 
-@inline
-def _mild(table: Lookup, cell: Any, rule: Rule, h: float) -> bool:
-    return (h <= rule.looseness * abs(tag(table, cell))) & (h <= rule.longest)
+class Step(NamedTuple):
+    """A step of the grid."""
+
+    number: int
+    start: float
+    first_path: int
+    allowed: float
+    """The halvings that a path may have had by its end."""
 
 
-@inline
-def _strays(rule: Rule, y: float) -> bool:
-    return not ((rule.low < y) & (y < rule.high))
+class _Node(NamedTuple):
+    """A part of a step as the noise knows it: finest steps from `begin` to `end`, or a node of the first of those."""
+
+    begin: int
+    end: int
+    node: int
+    unit: float
+    """The length that stands for 1 in its integrals."""
+    fresh: bool
+    """Whether its noise is still to be drawn. Below a finest step, the frame holds it."""
 
 
-@inline
-def _at_bottom(rule: Rule, node: int, h: float, y: float) -> bool:
-    low, below, high, above = rule.shallows
-    return (node >= _DEEPEST) | ((y < low) & (h <= below)) | ((y > high) & (h <= above))
-
-
-@kernel
+@bare
 def descend(
-    table: Lookup,
-    fallback: implicit.Tables,
-    rule: Rule,
+    coefficients: Any,
+    ends: Any,
+    limits: Limits,
     bridge: Bridge,
-    room: Scratch,
     walk: Walk,
+    ledger: Ledger,
+    step: Step,
     depth: int,
-    counters: tuple[int, int, float, float],
     y: Array,
 ) -> int:
-    """Go on from `depth` frames, and return how many are left, or LOST.
+    """Go on from `depth` frames, and return how many are left, or LOST."""
+    cost = 0.0
+    while 0 < depth < len(walk.frames) and cost < CALL:
+        frame = walk.frames[depth - 1]
+        n = frame.lanes
+        cost += COST * (n + _FRAME_COST)
+        lanes = walk.lanes[depth - 1]
+        normals = walk.normals[depth - 1, frame.side * bridge.split.pairs :]
+        node = _next_half(frame, limits.h / bridge.parts)
+        part = _part(node, bridge, limits, step)
 
-    `counters` holds the number of the first path and of the step, the halvings that a path may spend, and the
-    time at which the step starts.
-    """
-    width, time = walk.frames[0, _COUNT] + PADDING, 0.0
-    cells, chosen, work = np.empty(width, np.uint64), np.empty(width, np.uint32), np.zeros((6, width))
-    while 0 < depth < len(walk.frames) and time < CALL:
-        time += COST * (walk.frames[depth - 1, _COUNT] + 8)
-        depth = _half(table, fallback, rule, bridge, room, walk, depth, counters, cells, chosen, work, y)
-        while depth > 0 and walk.frames[depth - 1, _SIDE] == 2:
+        for i in range(n):
+            walk.old[i] = y[lanes[i]]
+        begin_part(coefficients, part.start, part.h)
+        state = walk.room.bits[0]
+        taken, done = step_beside(ends, part, state, lanes, walk.old[:n], walk.done, ledger.hits)
+        ledger.beside[0] += taken
+        if done < n:
+            _attempt(coefficients, limits, bridge, walk, ledger, step, node, lanes, normals, n)
+        rest = _settle(coefficients, limits, walk, ledger, step, node, depth, n, y)
+        if rest == LOST:
+            return LOST
+        if rest:
+            _push(bridge, walk, step, node, normals, depth, rest)
+            depth += 1
+        while depth > 0 and walk.frames[depth - 1].side == 2:
             depth -= 1
     return depth
 
 
 @inline
-def _set(frame: Any, count: int, side: int, begin: int, middle: int, end: int, node: int) -> None:
-    frame[_COUNT], frame[_SIDE], frame[_NODE] = count, side, node
-    frame[_BEGIN], frame[_MIDDLE], frame[_END] = begin, middle, end
+def _next_half(frame: Any, finest: float) -> _Node:
+    """The halves of node n are 2n and 2n + 1, and node 1 is a finest step."""
+    side = frame.side
+    frame.side += 1
+    if frame.node:
+        node = 2 * frame.node + side
+        return _Node(frame.begin, frame.end, node, math.ldexp(finest, 1 - math.frexp(node)[1]), False)
+    begin = frame.middle if side else frame.begin
+    end = frame.end if side else frame.middle
+    return _Node(begin, end, 1 if end - begin == 1 else 0, finest, True)
 
 
 @inline
-def _count(room: Scratch, path: int, step: int, lanes: Any, n: int) -> None:
+def _length(node: _Node) -> float:
+    return node.unit * (node.end - node.begin)
+
+
+@inline
+def _part(node: _Node, bridge: Bridge, limits: Limits, step: Step) -> Part:
+    """The node as the ends know it."""
+    finest = limits.h / bridge.parts
+    h = _length(node)
+    within = h * node.node - finest if node.node else 0.0
+    seed = bridge.k0 << np.uint64(32) | bridge.k1
+    key = mixed(mixed(seed, step.number * bridge.parts + node.begin), node.node)
+    last = node.end == bridge.parts and node.node & (node.node + 1) == 0
+    return Part(key, step.first_path, step.start + node.begin * finest + within, h, last)
+
+
+@inline
+def _at_bottom(limits: Limits, node: _Node, y: float) -> bool:
+    """Whether a part is too short to be halved, for a path at y."""
+    h = _length(node)
+    lower, upper = limits.layers
+    return (node.node >= _DEEPEST) | ((y < lower.y) & (h <= lower.h)) | ((y > upper.y) & (h <= upper.h))
+
+
+@inline
+def _set_counters(bridge: Bridge, room: Scratch, step: Step, lanes: Any, n: int) -> None:
     for i in range(n):
-        room.steps[i], room.paths[i] = step, path + lanes[i]
+        room.steps[i] = step.number * bridge.parts
+        room.paths[i] = step.first_path + lanes[i]
 
 
 @inline
-def _taylor(table: Lookup, integrals: Array, terms: int, cells: Any, work: Array, n: int) -> None:
-    """The step from row 3 of `work`, into row 4."""
-    old, new, dB = work[3], work[4], integrals[0]
-    for i in range(n):
-        new[i] = dB[i]
-    for k in range(0, terms, 2):
-        rows, a, b = table.rows[GROUP * np.uint64(k // 2) :], integrals[k + 1], integrals[min(k + 2, terms)]
-        add_pair(n, (rows, cells, work[0], work[1], a, b, new))
-    for i in range(n):
-        new[i] += old[i]
-
-
-@inline
-def _beside_ends(rule: Rule, walk: Walk, span: Any, state: Any, lanes: Any, old: Array, done: Array) -> int:
-    """Take the steps that belong to a reachable end. Returns how many are `done`, absorbed paths included."""
-    count = 0
-    for i in range(old.size):
-        done[i] = abs(old[i]) == ABSORBED
-        count += abs(old[i]) == ABSORBED
-    for side in range(2):
-        zone, rates = rule.ends.zones[side], rule.ends.tables[side]
-        taken = end_kernels.steps(zone, rates, span, state, lanes, old, done, walk.hits[side])
-        walk.beside[0], count = walk.beside[0] + taken, count + taken
-    return count
-
-
-@inline
-def _half(
-    table: Lookup,
-    fallback: implicit.Tables,
-    rule: Rule,
+def _attempt(
+    coefficients: Any,
+    limits: Limits,
     bridge: Bridge,
-    room: Scratch,
     walk: Walk,
+    ledger: Ledger,
+    step: Step,
+    node: _Node,
+    lanes: Any,
+    normals: Array,
+    n: int,
+) -> None:
+    """Judge the part for each lane. If any will take it, draw its integrals and put the steps in `walk.new`."""
+    places = walk.places
+    for i in range(n):  # the cells beside an end are slow to find
+        places.sought[i] = 0.0 if walk.done[i] else walk.old[i]
+    place(coefficients.table, limits.period, places, places.sought[:n])
+    judge(coefficients, limits, places, _length(node), n)
+    takers = 0
+    for i in range(n):
+        must = _at_bottom(limits, node, walk.old[i]) | (ledger.halvings[lanes[i]] >= step.allowed)
+        takers += ((places.verdicts[i] == ACCEPT) | must) & (not walk.done[i])
+    if node.fresh:
+        _set_counters(bridge, walk.room, step, lanes, n)
+        if node.node:
+            finest_normals(bridge, walk.room, node.begin, bridge.split.pairs // 2, normals, n)
+    if not takers:
+        return
+    if node.node:
+        integrate(bridge, walk.room, normals, n)
+    else:
+        join(bridge, walk.room, node.begin, node.end, n)
+    rescale(bridge, walk.room, node.unit, n)
+    advance(coefficients, places, walk.room.integrals, 0, walk.old[:n], walk.new[:n])
+
+
+@inline
+def _needs_next_level(limits: Limits, verdict: int, new: float) -> bool:
+    """For a step that has failed: whether it is for want of tables that the next level has."""
+    if verdict == ACCEPT:
+        return not limits.closed[int(new > limits.low)]
+    return verdict == EXTEND
+
+
+@inline
+def _settle(
+    coefficients: Any,
+    limits: Limits,
+    walk: Walk,
+    ledger: Ledger,
+    step: Step,
+    node: _Node,
     depth: int,
-    counters: tuple[int, int, float, float],
-    cells: Any,
-    chosen: Any,
-    work: Array,
+    n: int,
     y: Array,
 ) -> int:
-    """Take the next half of the top frame. Returns the number of frames, or LOST."""
-    (path, grid_step, allowed, _), frame, lanes = counters, walk.frames[depth - 1], walk.lanes[depth - 1]
-    n, side, modes = frame[_COUNT], frame[_SIDE], bridge.split.pairs
-    frame[_SIDE] += 1
-    unit, normals = rule.h / bridge.parts, walk.normals[depth - 1, side * modes :]
-    if frame[_NODE]:
-        begin, end, node = frame[_BEGIN], frame[_END], 2 * frame[_NODE] + side
-        unit = math.ldexp(unit, 1 - math.frexp(node)[1])
-    else:
-        begin, end = frame[_BEGIN + side], frame[_MIDDLE + side]
-        node = 1 if end - begin == 1 else 0
-    h, old, new, done = unit * (end - begin), work[3], work[4], work[5]
+    """Keep the steps that are good, and list the lanes that must halve theirs. Returns how many, or LOST."""
+    lanes = walk.lanes[depth - 1]
+    verdicts = walk.places.verdicts
+    failures = 0
+    for i in range(n):  # with no branch, as about half of the lanes may fail
+        good = (verdicts[i] == ACCEPT) & (not strays(limits, walk.new[i])) & (not walk.done[i])
+        y[lanes[i]] = walk.new[i] if good else walk.old[i]
+        walk.chosen[failures] = i
+        failures += (not good) & (not walk.done[i])
 
-    for i in range(n):
-        old[i] = y[lanes[i]]
-    if rule.reachable:
-        t = (
-            counters[3]
-            + begin * (rule.h / bridge.parts)
-            + (h * node - rule.h / bridge.parts if node else 0.0)
-        )
-        key = mixed(mixed(bridge.k0 << np.uint64(32) | bridge.k1, grid_step * bridge.parts + begin), node)
-        if _beside_ends(rule, walk, (key, path, t, h), room.bits[0], lanes, old[:n], done) == n:
-            for i in range(n):
-                y[lanes[i]] = old[i]
-            return depth
-    for i in range(n):
-        new[i] = 0.0 if done[i] else unwound(old[i], rule.period)  # the cells beside an end are slow to find
-    locate(table, new[:n], cells, work[0], work[1])
-    ready = 0
-    for i in range(n):
-        takes = _mild(table, cells[i], rule, h) | _at_bottom(rule, node, h, old[i])
-        ready += (takes | (walk.spent[lanes[i]] >= allowed)) & (done[i] == 0)
-    if not frame[_NODE]:
-        _count(room, path, grid_step * bridge.parts, lanes, n)
-        if node:
-            finest_normals(bridge, room, begin, modes // 2, normals, n)
-    if ready:
-        if node:
-            integrate(bridge, room, normals, n)
-        else:
-            join(bridge, room, begin, end, n)
-        rescale(bridge, room, unit, n)
-        _taylor(table, room.integrals, bridge.weights.size - 1, cells, work, n)
-
-    failed = 0
-    for i in range(n):
-        good = _mild(table, cells[i], rule, h) & (not _strays(rule, new[i])) & (done[i] == 0)
-        y[lanes[i]], chosen[failed] = new[i] if good else old[i], i
-        failed += (not good) & (done[i] == 0)
-    rest, next_lanes = 0, walk.lanes[depth]
-    for j in range(failed):
-        i, lane = chosen[j], lanes[chosen[j]]
-        if _mild(table, cells[i], rule, h):
-            if not rule.closed[int(new[i] > rule.low)]:
-                return LOST
-        elif not (tag(table, cells[i]) >= 0 or h <= -rule.looseness * tag(table, cells[i])):
+    h = _length(node)
+    rest = 0
+    for j in range(failures):
+        i = walk.chosen[j]
+        lane = lanes[i]
+        old = walk.old[i]
+        if _needs_next_level(limits, verdicts[i], walk.new[i]):
             return LOST
-        bottom = _at_bottom(rule, node, h, old[i])
-        if bottom or walk.spent[lane] >= allowed:
-            if (node < _DEEPEST and bottom) or not rule.reachable:  # else its equation may have no solution
-                start = unwound(old[i], rule.period)
-                y[lane] = (old[i] - start) + implicit.step(fallback, h, start, room.integrals[0, i])
-            walk.bottomed[int(old[i] > 0)] |= bottom or _strays(rule, old[i])
-            if not math.isfinite(y[lane]):
-                return LOST
-            if not bottom or (rule.reachable and node >= _DEEPEST):
-                walk.unmet[lane] = max(walk.unmet[lane], 1 / max(abs(tag(table, cells[i])), h / _DEEPEST))
-        else:
-            walk.spent[lane] += 1
-            chosen[rest], next_lanes[rest] = i, lane
+        bottom = _at_bottom(limits, node, old)
+        if not bottom and ledger.halvings[lane] < step.allowed:
+            ledger.halvings[lane] += 1
+            walk.chosen[rest] = i
+            walk.lanes[depth, rest] = lane
             rest += 1
-    if rest == 0:
-        return depth
-    _set(walk.frames[depth], rest, 0, begin, (begin + end) // 2, end, node)
-    if node:
-        _count(room, path, grid_step * bridge.parts, next_lanes, rest)
-        split(bridge, room, begin, node, normals, chosen, walk.normals[depth], rest)
-    return depth + 1
+            continue
+        # Beside a reachable end the implicit equation may have no solution, and the path stays where it is.
+        planned = bottom and (node.node < _DEEPEST or not limits.reachable)
+        if planned or not limits.reachable:
+            y[lane] = implicit_step(coefficients, limits, h, old, walk.room.integrals[0, i])
+        if not math.isfinite(y[lane]):
+            return LOST
+        ledger.bottomed[int(old > 0)] |= bottom or strays(limits, old)
+        if not planned:
+            needed = min(steps_needed(coefficients, walk.places.cells[i]), _DEEPEST / h)
+            ledger.unmet[lane] = max(ledger.unmet[lane], needed)
+    return rest
+
+
+@inline
+def _push(bridge: Bridge, walk: Walk, step: Step, node: _Node, normals: Array, depth: int, n: int) -> None:
+    """A frame for the halves of the node, for the n lanes that `_settle` has listed."""
+    frame = walk.frames[depth]
+    frame.lanes = n
+    frame.side = 0
+    frame.begin = node.begin
+    frame.middle = (node.begin + node.end) // 2
+    frame.end = node.end
+    frame.node = node.node
+    if node.node:
+        _set_counters(bridge, walk.room, step, walk.lanes[depth], n)
+        split(bridge, walk.room, node.begin, node.node, normals, walk.chosen, walk.normals[depth], n)
+
+
+@bare
+def settle_whole(
+    coefficients: Any, limits: Limits, places: Places, start: float, dB: Array, old: Array, new: Array
+) -> bool:
+    """Replace failed steps that cannot be halved by implicit ones. False if the next level of tables is needed."""
+    begin_part(coefficients, start, limits.h)
+    place(coefficients.table, limits.period, places, old)
+    judge(coefficients, limits, places, limits.h, old.size)
+    for i in range(old.size):
+        if _needs_next_level(limits, places.verdicts[i], new[i]):
+            return False
+        new[i] = implicit_step(coefficients, limits, limits.h, old[i], dB[i])
+        if not math.isfinite(new[i]):
+            return False
+    return True

@@ -41,10 +41,10 @@ class Implicit(Method):
     def breaches(self, equation: Equation) -> list[Breach]:
         """The last one sums them up."""
         analysis = equation.analysis
-        if found := [breach for breach in analysis.inside if breach.k <= 0]:
-            return [*found, Breach(None, 0, "So the implicit equation may have no solution.")]
-        if found := exits(analysis):
-            return found
+        if rough := [breach for breach in analysis.inside if breach.k <= 0]:
+            return [*rough, Breach(None, 0, "So the implicit equation may have no solution.")]
+        if reachable := exits(analysis):
+            return reachable
         if math.isinf(analysis.steepest):
             return [
                 Breach(None, 0, "H' has no upper bound, so no step gives the implicit equation one solution.")
@@ -78,14 +78,16 @@ class _Stepper(Stepper):
     """The state is (Y, u)."""
 
     def __init__(self, transform: Transform, x0: Array, paths: int) -> None:
-        self.transform, self.words, u = transform, ((1,),), transform.chart.u(x0)
+        self.transform = transform
+        self.words = ((1,),)
+        u = transform.chart.u(x0)
         self.state = spread(np.stack([transform.y(u).clip(-HUGE, HUGE), u]), paths)
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         history = np.empty((tile.shape[1], *self.state.shape))
 
         def attempt(level: int) -> Array:
-            _advance(tables(self.transform, level), track.h, self.state, tile[0], history)
+            _advance(_tables(self.transform, level), track.h, self.state, tile[0], history)
             return np.where(np.isfinite(history[-1:]), 0.0, np.nan)
 
         self.transform.reaching(attempt)
@@ -96,7 +98,7 @@ class _Stepper(Stepper):
         return Values(self.transform.chart.x(states[:, 1]), states[:, 0], states[:, 1])
 
 
-class Tables(NamedTuple):
+class _Tables(NamedTuple):
     """What a kernel needs for the implicit step. Its root is sought for u from `low` to `high`."""
 
     psi: Lookup
@@ -106,20 +108,20 @@ class Tables(NamedTuple):
     high: float
 
 
-def tables(transform: Transform, level: int) -> Tables:
+def _tables(transform: Transform, level: int) -> _Tables:
     """An open side is no bracket: a search that passes it gets NaN, and begins again at the next level."""
     push = transform.push(level)
     low, high, closed = push.window
-    bracket = low if closed[0] else -FAR, high if closed[1] else FAR
-    return Tables(transform.psi(level).lookup, push.lookup, transform.sign, *bracket)
+    bracket = (low if closed[0] else -FAR), (high if closed[1] else FAR)
+    return _Tables(transform.psi(level).lookup, push.lookup, transform.sign, *bracket)
 
 
 @inline
-def _step(tables: Tables, h: float, y: float, u: float, dB: float) -> tuple[float, float]:
+def _step(tables: _Tables, h: float, y: float, u: float, dB: float) -> tuple[float, float]:
     psi, push, sign, low, high = tables
     target = sign * (y + dB)
     u = root(psi, push, h, target, u, low, high)
-    if low + 1e-9 < u < high - 1e-9:
+    if low + 1e-9 < u < high - 1e-9:  # a root outside the bracket gives its side
         return sign * evaluate(psi, u)[0], u
     if abs(u) > FAR - 1:  # x has long rounded to an end, and Y goes on alone with the last drift
         return sign * (target + h * evaluate(push, u)[0]), u
@@ -127,21 +129,7 @@ def _step(tables: Tables, h: float, y: float, u: float, dB: float) -> tuple[floa
 
 
 @kernel
-def step(tables: Tables, h: float, y: float, dB: float) -> float:
-    """One step from y. Where its equation has several roots, the search starts from y."""
-    psi, _, sign, low, high = tables
-    return _step(tables, h, y, root(psi, psi, 0.0, sign * y, 0.0, low, high), dB)[0]
-
-
-@kernel
-def steps(tables: Tables, h: float, y: Array, dB: Array) -> None:
-    """`step` for each y, in place."""
-    for i in range(y.size):
-        y[i] = step(tables, h, y[i], dB[i])
-
-
-@kernel
-def _advance(tables: Tables, h: float, state: Array, dB: Array, out: Array) -> None:
+def _advance(tables: _Tables, h: float, state: Array, dB: Array, out: Array) -> None:
     for k in range(out.shape[0]):
         old = out[k - 1] if k else state
         for i in range(old.shape[1]):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from litverify._base.errors import AssumptionError, InputError, warn
@@ -10,10 +11,10 @@ from litverify._solver.core.multi_indices import MAX_ORDER, Word, check_order
 from litverify._solver.equation.equation import Equation
 from litverify._solver.methods.adaptive import Adaptive
 from litverify._solver.methods.comparison import EM, SEM, TE
-from litverify._solver.methods.forced import HIGHEST, Forced
 from litverify._solver.methods.implicit import IMPLICIT
 from litverify._solver.methods.lit import LIT
 from litverify._solver.methods.method import Method
+from litverify._solver.time.coefficients import HIGHEST_ORDER
 
 LITS = (LIT("lem", 1.0), *(LIT(f"lit{k / 2:g}", k / 2) for k in range(3, int(2 * MAX_ORDER) + 1)))
 ADAPTIVE = tuple(Adaptive(f"{method.name}-adaptive", method.order) for method in LITS[1:])
@@ -59,9 +60,9 @@ def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
     """lit2-adaptive or, if the noise holds only the integrals `held`, the best method that they allow."""
     if equation.timed:
         return checked(DEFAULT, equation)
-    if found := DEFAULT.breaches(equation):
-        first = (*METHODS["lit2"].breaches(equation), *found)[0]
-        raise AssumptionError(" ".join(map(str, found)), first.assumption)
+    if reasons := DEFAULT.breaches(equation):
+        first = (*METHODS["lit2"].breaches(equation), *reasons)[0]
+        raise AssumptionError(" ".join(map(str, reasons)), first.assumption)
     for method in (DEFAULT, ADAPTIVE[0], IMPLICIT):
         if held is None or (set(method.words) <= set(held) and not method.breaches(equation)):
             return method
@@ -71,13 +72,11 @@ def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
 def checked(method: Method, equation: Equation) -> Method:
     """The method, if its assumptions hold on this equation. A refusal says which other method applies, if any."""
     if equation.timed and method.transformed:
-        return _forced(method, equation)
+        return _with_time(method, equation)
     if not (breaches := method.breaches(equation)):
         return method
-    texts, advice = (
-        [str(breach) for breach in breaches],
-        [str(breach) for breach in DEFAULT.breaches(equation)],
-    )
+    texts = [str(breach) for breach in breaches]
+    advice = [str(breach) for breach in DEFAULT.breaches(equation)]
     if not advice and IMPLICIT.breaches(equation):
         advice = [f"Use method={DEFAULT.name!r}."]
     elif not advice:
@@ -87,22 +86,16 @@ def checked(method: Method, equation: Equation) -> Method:
     raise AssumptionError(" ".join(texts), breaches[0].assumption)
 
 
-def suited(method: Adaptive, equation: Equation) -> Adaptive:
-    """The form of an adaptive method that this equation takes, whether or not it applies."""
-    return Forced(method.name, min(method.order, HIGHEST)) if equation.timed else method
-
-
-def _forced(method: Method, equation: Equation) -> Method:
+def _with_time(method: Method, equation: Equation) -> Method:
+    """There is a step of order 1 for such an equation, and one of order 2."""
     if not isinstance(method, LIT):
         raise AssumptionError(
             f"{method.name} does not take coefficients that depend on time. Use the default method."
         )
-    found = Forced(method.name, min(method.order, HIGHEST), adapts=method.halves)
-    if breaches := found.breaches(equation):
-        usable = not (method.halves or suited(DEFAULT, equation).breaches(equation))
-        advice = [f"Use method={DEFAULT.name!r}."] if usable else []
+    usable = replace(method, order=HIGHEST_ORDER) if method.order > 1 else method
+    if breaches := usable.breaches(equation):
+        advice = [] if method.halves or DEFAULT.breaches(equation) else [f"Use method={DEFAULT.name!r}."]
         raise AssumptionError(" ".join([*map(str, breaches), *advice]), breaches[0].assumption)
-    if method.order > HIGHEST:
-        message = f"With coefficients that depend on time, {method.name} has order {HIGHEST:g}."
-        warn(message)
-    return found
+    if method.order > HIGHEST_ORDER:
+        warn(f"With coefficients that depend on time, {method.name} has order {HIGHEST_ORDER:g}.")
+    return usable

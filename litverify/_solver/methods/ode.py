@@ -10,11 +10,15 @@ from litverify._base.errors import AssumptionError, LimitError
 from litverify._base.inputs import Array
 from litverify._solver.core.multi_indices import Word
 from litverify._solver.core.source import Track
-from litverify._solver.core.stepping import Stepper, Values, spread
+from litverify._solver.core.stepping import Outcome, Stepper, Values, spread
 from litverify._solver.equation.equation import Equation
+from litverify._solver.time.landmarks import time_rounding
 
 _TOLERANCE = 1e-11
 _MAX_CALLS = 500_000
+"""Of f, for one path: some seconds' worth."""
+_GENTLE_STEPS = 5
+"""The longest step, in gentle ones. The solver's own control then sees every change of a coefficient."""
 _EXPLODED = 1e150
 """A path beyond this has gone to infinity: its square is about to overflow."""
 _SLACK = 1e-8
@@ -33,7 +37,9 @@ class Flow(Stepper):
     def __init__(
         self, equation: Equation, words: tuple[Word, ...], x0: Array, paths: int, looseness: float
     ) -> None:
-        self.equation, self.words, self.state = equation, words, spread(x0, paths)
+        self.equation = equation
+        self.words = words
+        self.state = spread(x0, paths)
         self.tolerance = _TOLERANCE * looseness**2
         self.hits = np.full((2, paths), math.inf) if any(equation.declared) else None
 
@@ -48,7 +54,8 @@ class Flow(Stepper):
             self._absorbed = np.array([path.absorbed for path in paths]).T
             if self.hits is not None:
                 self.hits = np.minimum(self.hits, track.start + self._absorbed[:, self._places])
-        t, (a, b) = track.h * np.arange(first + 1, first + tile.shape[1] + 1), self.equation.chart[:2]
+        t = track.h * np.arange(first + 1, first + tile.shape[1] + 1)
+        a, b = self.equation.chart[:2]
         x = np.stack([flow(t)[0] for flow in self._flows], axis=1)
         x = x.clip(np.nextafter(a, b), np.nextafter(b, a))  # the nearest float inside
         for end, times in zip((a, b), self._absorbed, strict=True):
@@ -60,14 +67,23 @@ class Flow(Stepper):
     def values(self, states: Array) -> Values:
         return Values(states)
 
+    def outcome(self) -> Outcome:
+        return Outcome(self.hits)
+
 
 class _Integration:
     """One path, in pieces. Its times count from `start`."""
 
     def __init__(self, equation: Equation, x0: float, start: float, track: Track, tolerance: float) -> None:
-        self.equation, self.x0, self.start, self.tolerance = equation, x0, start, tolerance
-        self.T, self.tick, self.calls = track.h * track.steps, track.tick, 0
-        self.times, self.pieces = [0.0], list[Any]()
+        self.equation = equation
+        self.x0 = x0
+        self.start = start
+        self.tolerance = tolerance
+        self.T = track.h * track.steps
+        self.tick = track.tick
+        self.calls = 0
+        self.times = [0.0]
+        self.pieces: list[Any] = []
         chart = equation.chart
         self.size = float(chart.slope(np.nan_to_num(chart.u(np.array(x0)), posinf=0, neginf=0)))
         self.name = f"With g = 0, the solution from x0={x0:g}"
@@ -75,7 +91,9 @@ class _Integration:
     def run(self) -> _Path:
         from scipy.integrate import OdeSolution
 
-        chart, declared, absorbed = self.equation.chart, self.equation.declared, [math.inf, math.inf]
+        chart = self.equation.chart
+        declared = self.equation.declared
+        absorbed = [math.inf, math.inf]
         side = int(self.x0 == chart.b)
         stopped = self.x0 == chart[side] and declared[side] == "absorb"
         reached = side if stopped else self._follow(self.x0)
@@ -91,19 +109,31 @@ class _Integration:
         self.tick(0)
         if self.calls > _MAX_CALLS:
             raise LimitError(f"{self.name} takes too many steps near t = {self.start + t:g}.")
-        f, (a, b) = self.equation.f, self.equation.chart[:2]
+        f = self.equation.f
+        a, b = self.equation.chart[:2]
         value = f(x, self.start + t)
         return f(x.clip(a, b), self.start + t) if np.isnan(value[0]) else value
 
     def _follow(self, x0: float) -> int | None:
-        """Up to T, or to a declared end, whose side it returns."""
+        """Up to T, or to a declared end, whose side it returns. It halts at each landmark, lest it pass over one."""
+        marks = self.equation.forcing.landmarks - self.start if self.equation.timed else np.zeros(0)
+        slack = time_rounding(self.start, self.start + self.T)
+        for stop in [*marks[(marks > self.times[-1] + slack) & (marks < self.T - slack)], self.T]:
+            if (side := self._follow_to(stop, x0)) is not None:
+                return side
+            x0 = float(self.pieces[-1](stop)[0])
+        return None
+
+    def _follow_to(self, stop: float, x0: float) -> int | None:
         from scipy.integrate import LSODA
 
-        chart, declared = self.equation.chart, self.equation.declared
+        chart = self.equation.chart
+        declared = self.equation.declared
+        # Beside an end at 0, x keeps its relative precision.
         floor = 1e-200 if 0 in chart[:2] and x0 and not any(declared) else self.tolerance * self.size / 100
-        longest = 5 * self.equation.forcing.gentle if self.equation.timed else math.inf
+        longest = _GENTLE_STEPS * self.equation.forcing.gentle if self.equation.timed else math.inf
         solver = LSODA(
-            self._slope, self.times[-1], [x0], self.T, rtol=self.tolerance, atol=floor, max_step=longest
+            self._slope, self.times[-1], [x0], stop, rtol=self.tolerance, atol=floor, max_step=longest
         )
         slack = _SLACK * (self.size + abs(x0))
         while solver.status == "running":
@@ -113,7 +143,8 @@ class _Integration:
                 raise AssumptionError(f"{self.name} cannot be followed past t = {self.start + solver.t:g}.")
             if solver.t == self.times[-1] and abs(x) <= _EXPLODED:
                 continue  # a step below the rounding of t
-            piece, t = solver.dense_output(), np.linspace(self.times[-1], solver.t, 17)
+            piece = solver.dense_output()
+            t = np.linspace(self.times[-1], solver.t, 17)
             values = piece(t)[0]  # it may dip past an end and be back by the end of the step
             outside = (values < chart.a - slack) | (values > chart.b + slack) | (np.abs(values) > _EXPLODED)
             if not outside.any():
@@ -133,7 +164,9 @@ class _Integration:
         """When f next points inward at a wall, or else T."""
         if not self.equation.timed:
             return self.T
-        end, inward, now = np.array(self.equation.chart[side]), 1 - 2 * side, self.times[-1]
+        end = np.array(self.equation.chart[side])
+        inward = 1 - 2 * side
+        now = self.times[-1]
         times = np.sort(self.equation.forcing.times) - self.start
         times = np.append(times[(times > now) & (times < self.T)], self.T)
         later = times[inward * self.equation.f(end, self.start + times) > 0]
