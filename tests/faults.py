@@ -60,7 +60,7 @@ FAULTS = {
     "the trapezoid without its ½": ("_solver/core/moments.py", "monomial: value / 2", "monomial: value", IDENTITIES),
     "taming by M for √M": ("_solver/methods/comparison.py", "math.sqrt(steps)", "steps", SOLVE),
     "a last step past T": ("_solver/runs/grid.py", "max(1, math.ceil(ratio))", "max(1, math.floor(ratio))", SOLVE),
-    "a sign in the implicit equation": ("_solver/core/lamperti.py", "target) - h * push", "target) + h * push", BEYOND),
+    "a sign in the implicit equation": ("_solver/core/newton.py", "target) - h * push", "target) + h * push", BEYOND),
     "no ½ in Feller's test": ("_solver/ends/feller.py", "2 * point.f[0] / point.scale", "point.f[0] / point.scale", "solver/ends/test_ends.py"),
     "a variance that forgets the batches' means": ("_solver/runs/ensemble.py", "gap * gap * self.paths", "0 * gap * self.paths", "solver/runs/test_ensemble.py"),
     "halves that forget their whole": ("_solver/halving/bridge.py", "target[i] = source[chosen[i]]", "target[i] = source[chosen[n - 1 - i]]", ADAPTIVE),
