@@ -30,13 +30,13 @@ _SPIKE = 2e-3
 def bounded(oracle: Oracle, derivatives: int) -> tuple[Check, Table]:
     """The verdict on H and this many of its derivatives, with their limits and largest sizes."""
 
-    def H(s: float) -> list[Number]:
-        return oracle.H(oracle.mp.mpf(s), derivatives)
+    def H(s: float, order: int) -> list[Number]:
+        return oracle.H(oracle.mp.mpf(s), order)
 
-    tails = [[H(sign * depth) for depth in _DEPTHS] for sign in (-1, 1)]
+    tails = [[H(sign * depth, derivatives) for depth in _DEPTHS] for sign in (-1, 1)]
     rows, unbounded, undecided = [], [], []
-    for k, (place, peak) in enumerate(peaks(H)):
-        if peak > _ZERO + 2 * max(abs(H(place + shift)[k]) for shift in (-_SPIKE, _SPIKE)):
+    for k, (place, peak) in enumerate(peaks(H, derivatives)):
+        if peak > _ZERO + 2 * max(abs(H(place + shift, k)[k]) for shift in (-_SPIKE, _SPIKE)):
             undecided.append(f"H^({k}) has a spike, or a pole, near x={float(oracle.x(place)):.4g}")
         limits = [_limit([row[k] for row in tail], peak) for tail in tails]
         for end, limit in zip(oracle.sde.domain, limits, strict=True):
@@ -79,15 +79,18 @@ def _limit(values: Sequence[Number], size: float) -> float:
     return math.nan
 
 
-def peaks(function: Callable[[float], list[Number]]) -> list[tuple[float, float]]:
-    """For each entry of a function of s: where in the middle of the domain it is largest, and its size there."""
-    sizes = np.abs(np.array([function(s) for s in _MIDDLE.tolist()], dtype=float))
+def peaks(function: Callable[[float, int], list[Number]], last: int) -> list[tuple[float, float]]:
+    """For each entry up to `last`: the s in the middle of the domain where it is largest, and its size there.
+
+    function(s, k) gives the entries up to k.
+    """
+    sizes = np.abs(np.array([function(s, last) for s in _MIDDLE.tolist()], dtype=float))
     spacing = _MIDDLE[1] - _MIDDLE[0]
     found = []
     for k, column in enumerate(sizes.T):
         best = float(_MIDDLE[column.argmax()])
         peak = minimize_scalar(
-            lambda s, k=k: -abs(float(function(float(s))[k])),
+            lambda s, k=k: -abs(float(function(float(s), k)[k])),
             bounds=(best - spacing, best + spacing),
             options={"xatol": _SPIKE / 20},
         )

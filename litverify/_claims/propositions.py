@@ -75,7 +75,7 @@ class Claims:
         worst = _largest([abs(quotient(s - step, s + step) / oracle.g(s) - 1) for s in points])
         yield self._check("Φ' = 1/g", worst < 1e-25, f"Central differences agree to {worst:.0e}.")
         if equation_of(self.sde).chart.bounded:
-            top = bounds.peaks(lambda s: [oracle.g(s)])[0][1]
+            top = bounds.peaks(lambda s, _: [oracle.g(s)], 0)[0][1]
             slopes = [quotient(*pair) * mp.sign(oracle.g(points[0])) for pair in pairwise(points)]
             detail = (
                 f"Its difference quotients are at most {float(max(slopes)):.4g}, and sup |g| = {top:.4g}."

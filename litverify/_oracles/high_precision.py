@@ -10,6 +10,7 @@ centre and unit of the solver's chart, so that both have the same zero of Φ.
 
 import math
 import operator
+from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, cached_property
@@ -18,7 +19,7 @@ from typing import Any
 import mpmath
 from mpmath.calculus.quadrature import GaussLegendre
 
-from litverify._expressions.graph import Expr, ordered
+from litverify._expressions.graph import PI, Expr, X, ordered
 from litverify._oracles import ito_taylor
 from litverify._solver.equation.sde import SDE, equation_of
 
@@ -33,8 +34,12 @@ _OPERATORS: dict[str, Any] = {
 _EXACT, _CLEAR = 1e-60, 1e-11
 """At 200 digits a Taylor term below the first share of the others is zero. One above the second is no rounding of a
 float, even where expanding a polynomial has magnified that."""
-_SHORT = 0.02
-"""On a shorter half-panel, as in a step of Newton's method, a rule of few nodes may do."""
+_DIGITS_STEP = 16
+"""Working digits are rounded up to a multiple of this, so that few precisions need their own constants."""
+_RULES = ((0.02, (2, 3, 4, 5)), (0.25, (4, 5)), (4, (5,)), (math.inf, (6,)))
+"""For half-panels shorter than each length, the degrees of `_gauss` to try before halving. This only saves time, as
+every rule must pass the same test. Few nodes do for a step of Newton's method. In a tail the integrand is nearly
+exponential, and twice the nodes span more than four times the length."""
 
 
 @cache
@@ -50,6 +55,43 @@ def _gauss(degree: int, bits: int) -> list[list[Number]]:
     return [list(nodes), list(weights), *last]
 
 
+class _Program:
+    """Expressions as a list of operations, which runs at the precision that `mp` has at the time."""
+
+    def __init__(self, mp: Any, roots: list[Expr]) -> None:
+        self._mp = mp
+        nodes = ordered(roots)
+        self._leaves = [item for item in nodes if not item.args and item is not X]
+        inner = [item for item in nodes if item.args]
+        place = {item: k for k, item in enumerate([X, *self._leaves, *inner])}
+        self._steps = [(self._operation(item), [place[arg] for arg in item.args]) for item in inner]
+        self._results = [place[root] for root in roots]
+        self._constants: dict[int, list[Number]] = {}  # by precision
+
+    def __call__(self, x: Number) -> list[Number]:
+        mp = self._mp
+        if mp.prec not in self._constants:
+            self._constants[mp.prec] = [
+                +mp.pi if item is PI else _number(mp, item.value) for item in self._leaves
+            ]
+        values = [x, *self._constants[mp.prec]]
+        for operation, places in self._steps:
+            values.append(operation(*map(values.__getitem__, places)))
+        return [values[k] for k in self._results]
+
+    def _operation(self, item: Expr) -> Callable[..., Number]:
+        if item.op != "^":
+            return _OPERATORS.get(item.op) or getattr(self._mp, item.op)
+        exponent = item.value
+        if exponent.denominator == 1:
+            return lambda base: base**exponent.numerator
+        return lambda base: base ** _number(self._mp, exponent)
+
+
+def _number(mp: Any, value: Fraction) -> Number:
+    return mp.mpf(value.numerator) / value.denominator
+
+
 class Oracle:
     """Right to `digits` significant digits."""
 
@@ -59,9 +101,8 @@ class Oracle:
         self.sde, self.equation, self.digits = sde, equation_of(sde), digits
         self._centre, self._unit = map(self.mp.mpf, self.equation.chart[2:])
         self._known = {self.mp.mpf(0): self.mp.mpf(0)}
-        self._graphs: dict[int, tuple[list[Expr], list[Expr]]] = {}
+        self._jet_programs: dict[int, _Program] = {}
         self._roots: dict[tuple[int, int], Number] = {}
-        self._numbers: dict[tuple[Expr, int], Number] = {}
 
     @cached_property
     def exact_ends(self) -> bool:
@@ -110,13 +151,14 @@ class Oracle:
 
     def g(self, s: Number) -> Number:
         with self._near(s):
-            return self._evaluate(self.equation.g.nodes, self._x(s))[self.equation.g]
+            return self._g(self._x(s))[0]
 
     def slope(self, s: Number) -> Number:
         """dΦ/ds."""
+        offset, speed = self._offset(s)
         with self._near(s):
-            x, speed = self._place(s)
-            return speed / self._evaluate(self.equation.g.nodes, x)[self.equation.g]
+            (g,) = self._g(self._origin(s) + offset)
+        return speed / g
 
     def phi(self, s: Number) -> Number:
         """Φ, by quadrature from a point already known."""
@@ -154,7 +196,8 @@ class Oracle:
 
     def _near(self, s: Number, order: int = 0) -> Any:
         """Enough digits for the cancellation that multiple roots, and each derivative, cause near an end."""
-        return self.mp.workdps(self.digits + 30 + int((6 + order) * abs(float(s)) / 2.3))
+        digits = self.digits + 30 + (6 + order) * abs(float(s)) / 2.3
+        return self.mp.workdps(_DIGITS_STEP * math.ceil(digits / _DIGITS_STEP))
 
     def _end(self, side: int) -> Number:
         """The end as typed, or the root of g that it rounds.
@@ -164,7 +207,7 @@ class Oracle:
         mp, key = self.mp, (side, 1 << self.mp.prec.bit_length())
         if key not in self._roots:
             with mp.workprec(key[1]):
-                end = root = self._number(Fraction(repr(self.sde.domain[side])))
+                end = root = _number(mp, Fraction(repr(self.sde.domain[side])))
                 with suppress(ZeroDivisionError):
                     for _ in range(key[1].bit_length()):
                         g, slope, curvature = self._jets(root, 3)[1]
@@ -172,21 +215,42 @@ class Oracle:
                 self._roots[key] = root if not mp.im(root) and abs(root - end) <= 1e-14 * abs(end) else end
         return self._roots[key]
 
-    def _x(self, s: Number) -> Number:
-        return self._place(s)[0]
+    @cached_property
+    def _g(self) -> _Program:
+        return _Program(self.mp, [self.equation.g])
 
-    def _place(self, s: Number) -> tuple[Number, Number]:
-        """x and dx/ds. The distance from the nearer end needs only the plain digits; adding the end takes more."""
-        a, b = (self._end(side) if math.isfinite(end) else None for side, end in enumerate(self.sde.domain))
-        digits = self.digits + 10
-        if a is None and b is None:
-            return self._centre + self._unit * self.mp.sinh(s), self._unit * self.mp.cosh(s)
-        if a is None or b is None:
-            distance = self._unit * self.mp.exp(s if b is None else -s, dps=digits)
-            return a + distance if b is None else b - distance, distance
-        odds = self.mp.exp(-abs(s), dps=digits)
-        distance = (b - a) * odds / (1 + odds)
-        return a + distance if s < 0 else b - distance, distance / (1 + odds)
+    @cached_property
+    def _width(self) -> Number:
+        with self._near(0):
+            return self._end(1) - self._end(0)
+
+    def _x(self, s: Number) -> Number:
+        return self._origin(s) + self._offset(s)[0]
+
+    def _origin(self, s: Number) -> Number:
+        """The nearer finite end, or on the whole line the centre."""
+        chart = self.equation.chart
+        if chart.bounded:
+            return self._end(0 if s < 0 else 1)
+        if chart.whole_line:
+            return self._centre
+        return self._end(0 if math.isfinite(chart.a) else 1)
+
+    def _offset(self, s: Number) -> tuple[Number, Number]:
+        """x less its origin, and dx/ds. These need only the plain digits; adding the origin takes more."""
+        mp = self.mp
+        chart = self.equation.chart
+        if chart.whole_line:
+            return self._unit * mp.sinh(s), self._unit * mp.cosh(s)
+        from_below = s < 0 if chart.bounded else math.isfinite(chart.a)
+        growth = mp.exp(s if from_below else -s, dps=self.digits + 10)
+        if chart.bounded:
+            total = 1 + growth
+            distance = self._width * growth / total
+            speed = distance / total
+        else:
+            distance = speed = self._unit * growth
+        return distance if from_below else -distance, speed
 
     def _integral(self, near: Number, far: Number, beside: Number = 0, depth: int = 0) -> Number:
         """Of dΦ/ds, which is to be added to `beside`. The far half goes first, as it may dwarf the near one.
@@ -195,7 +259,8 @@ class Oracle:
         Legendre coefficients tell.
         """
         mp, half, middle = self.mp, (far - near) / 2, (far + near) / 2
-        for degree in (2, 3, 5) if abs(half) < _SHORT else (5,):
+        degrees = next(degrees for longest, degrees in _RULES if abs(half) < longest)
+        for degree in degrees:
             nodes, *rules = _gauss(degree, mp.prec)
             slopes = [self.slope(middle + half * t) for t in nodes]
             value, *last = (half * mp.fdot(weights, slopes) for weights in rules)
@@ -208,33 +273,11 @@ class Oracle:
         return outer + self._integral(near, middle, beside + outer, depth + 1)
 
     def _jets(self, x: Number, length: int) -> tuple[ito_taylor.Jet, ito_taylor.Jet]:
-        if length not in self._graphs:
+        """f and g, each with its derivatives."""
+        if length not in self._jet_programs:
             roots = [self.equation.f, self.equation.g]
             while len(roots) < 2 * length:
                 roots.append(roots[-2].derivative)
-            self._graphs[length] = roots, ordered(roots)
-        roots, nodes = self._graphs[length]
-        values = self._evaluate(nodes, x)
-        return [values[root] for root in roots[::2]], [values[root] for root in roots[1::2]]
-
-    def _number(self, value: Fraction) -> Number:
-        return self.mp.mpf(value.numerator) / value.denominator
-
-    def _evaluate(self, nodes: list[Expr], x: Number) -> dict[Expr, Number]:
-        values: dict[Expr, Number] = {}
-        for item in nodes:
-            args = [values[arg] for arg in item.args]
-            if item.op == "^":
-                whole = item.value.denominator == 1
-                values[item] = args[0] ** (int(item.value) if whole else self._constant(item))
-            elif args:
-                values[item] = (_OPERATORS.get(item.op) or getattr(self.mp, item.op))(*args)
-            else:
-                values[item] = x if item.op == "x" else self._constant(item)
-        return values
-
-    def _constant(self, item: Expr) -> Number:
-        key = item, self.mp.prec
-        if key not in self._numbers:
-            self._numbers[key] = +self.mp.pi if item.op == "pi" else self._number(item.value)
-        return self._numbers[key]
+            self._jet_programs[length] = _Program(self.mp, roots)
+        values = self._jet_programs[length](x)
+        return values[::2], values[1::2]
