@@ -146,6 +146,7 @@ class Precise:
         self.chart = chart
         self.nodes = ordered([self.g, self.f])
         self._ends = [constant(end).value if math.isfinite(end) else None for end in (chart.a, chart.b)]
+        self._end_balls: dict[int, list[Ball]] = {}  # by precision
         self._snapped = [self._zero_to_rounding(side) for side in (0, 1)]
         self._corrections: dict[tuple[int, int], dict[Expr, list[Ball]]] = {}  # by side and precision
         self._constants: dict[tuple[int, int], dict[Expr, Series]] = {}  # by precision and length
@@ -202,8 +203,9 @@ class Precise:
     def _place(self, u: Ball) -> tuple[Ball, Ball, Ball]:
         """x, dx/du, and x less the nearer finite end, which is None on the whole line. See `Chart`."""
         chart = self.chart
-        ends: list[Ball] = [None if end is None else _exact(end) for end in self._ends]
-        a, b = ends
+        if ctx.prec not in self._end_balls:
+            self._end_balls[ctx.prec] = [None if end is None else _exact(end) for end in self._ends]
+        a, b = self._end_balls[ctx.prec]
         if a is None and b is None:
             return u.sinh() * chart.unit + chart.centre, u.cosh() * chart.unit, None
         from_above = a is None or (b is not None and u > 0)

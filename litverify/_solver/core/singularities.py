@@ -139,6 +139,9 @@ def _zeros(precise: Precise, expr: Expr) -> Iterator[float]:
         value, slope = precise.values(u, 2, lambda point: [point.series[expr][k] for k in (0, 1)], of=expr)
         return _Signs(u, abs(value), certain_sign(value), certain_sign(slope))
 
+    linear = not expr.derivative.varies and not guards(expr)
+    if linear and signs_at(_GRID[0]).sign * signs_at(_GRID[-1]).sign > 0:
+        return  # most factors are like x − a, and need no grid
     grid = [signs_at(u) for u in _GRID]
     for low, high in sorted(pairwise(grid), key=lambda pair: abs(pair[0].u)):
         if low.size == 0 and high.size == 0:
