@@ -10,7 +10,6 @@ centre and unit of the solver's chart, so that both have the same zero of Φ.
 
 import math
 import operator
-from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache, cached_property
@@ -79,7 +78,7 @@ class _Program:
             values.append(operation(*map(values.__getitem__, places)))
         return [values[k] for k in self._results]
 
-    def _operation(self, item: Expr) -> Callable[..., Number]:
+    def _operation(self, item: Expr) -> Any:
         if item.op != "^":
             return _OPERATORS.get(item.op) or getattr(self._mp, item.op)
         exponent = item.value
