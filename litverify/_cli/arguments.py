@@ -34,7 +34,7 @@ def parse(words: list[str]) -> argparse.Namespace:
     """The options, with the `words` that they came from."""
     joined: list[str] = []
     for word in words:  # argparse would take -1/2 or -1e-3 for a flag
-        if joined[-1:] == ["--x0"] and re.match("-[^-]", word):
+        if joined[-1:] in (["--x0"], ["--t0"], ["--T"]) and re.match("-[^-]", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -51,6 +51,7 @@ def _add_model(command: argparse.ArgumentParser, optional: bool = False, start: 
     )
     if start:
         command.add_argument("--x0", type=number, help="the start (default: the model's)")
+        command.add_argument("--t0", type=number, help="the first time (default: the model's, or 0)")
 
 
 def parser() -> argparse.ArgumentParser:

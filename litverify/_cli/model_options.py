@@ -1,10 +1,10 @@
-"""MODEL, --set, --x0 and --T: the model that a command works on."""
+"""MODEL, --set, --x0, --t0 and --T: the model that a command works on."""
 
 import math
 from argparse import Namespace
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import shown
+from litverify._base.inputs import real, shown
 from litverify._cli.examples import model_file
 from litverify._model_file import Model, checked_T, read_model
 
@@ -12,11 +12,19 @@ from litverify._model_file import Model, checked_T, read_model
 def model_of(options: Namespace, long_run: bool = False) -> Model:
     """The file's model, with the flags over it. With `long_run`, T may be infinite."""
     stored = read_model(model_file(options.model), _params(options.set or []), getattr(options, "x0", None))
-    x0, T = stored.x0, stored.T
+    settings = dict(stored.settings)
+    t0 = stored.t0
+    if getattr(options, "t0", None) is not None:
+        t0 = settings["t0"] = real("t0", options.t0)
+    T = stored.T
     if getattr(options, "T", None) is not None:
-        T = math.inf if long_run and math.inf == options.T else checked_T(stored.t0, options.T)
-    model = Model(stored.sde, x0, T)
-    model.settings = stored.settings
+        T = options.T
+    elif getattr(options, "times", None):
+        T = max(T, *options.times)  # the run ends at the last of them, so t0 may lie beyond the file's T
+    if not (long_run and math.inf == T):
+        T = checked_T(t0, T)
+    model = Model(stored.sde, stored.x0, T)
+    model.settings = settings
     return model
 
 
@@ -24,7 +32,7 @@ def optional_model(options: Namespace) -> Model | None:
     """None if the command is to use its built-in equations."""
     if options.model is not None:
         return model_of(options)
-    if stray := [name for name in ("set", "x0", "T") if getattr(options, name) is not None]:
+    if stray := [name for name in ("set", "x0", "t0", "T") if getattr(options, name) is not None]:
         raise InputError(
             f"--{stray[0]} changes a model: name one, as in litverify verify cir, or leave it out."
         )

@@ -47,7 +47,7 @@ def solve(options: Namespace) -> int:
             else:
                 found = paths = solver.solve(model.sde, model.x0, **settings)
                 output = of_paths(paths, target.csv)
-        hits = hit_times_of_run(found, model.x0, settings["T"] or float(found.t[-1]))
+        hits = hit_times_of_run(found, model.x0, model.t0, settings["T"] or float(found.t[-1]))
         about = {"seed": str(seed), "command": command}
         files = target.write(path, output, about, model.sde.name, hits.figure if hits else None)
     if "tol" in settings:

@@ -131,7 +131,7 @@ class Solver:
         self.t0 = t0
         names = set(self.names)
         self.takes_start = bool(names & {"t0", "t_span"}) or ("t" in names and "T" not in names)
-        """If not, its clock starts at 0, and f and g are shifted to suit. Beside t alone, T may be meant as a length."""
+        """If not, its clock starts at 0, and f and g are shifted to suit. With t, it may read T as a length."""
         self._watch: Watch | None = None
         self._seeders: list[Callable[[int], Any]] = []
         self._equations: dict[AnyEquation, dict[str, Any]] = {}
@@ -288,8 +288,9 @@ class Solver:
         for name, part in (("f", equation.f), ("g", equation.g)):
             if part.timed and not watch.saw(name):
                 raise InputError(
-                    f"{self.name} cannot start at t0={self.t0:.15g}: it takes no start time, and {name} depends on time "
-                    f"but is not called as {name}(x, t). Let it take t0 or t_span, or call the f and g that it is handed."
+                    f"{self.name} cannot start at t0={self.t0:.15g}: it takes no start time, and {name} depends on "
+                    f"time but is not called as {name}(x, t). Let it take t0 or t_span, or call the f and g that it "
+                    "is handed."
                 )
 
     def _call(self, given: dict[str, Any], t: Array, count: int, x0: State) -> Array:

@@ -20,7 +20,7 @@ from litverify._solver.methods.functions import Function
 from litverify._solver.methods.scheme import check_calculus
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
-from litverify._systems.system import System, any_equation
+from litverify._systems.system import AnyEquation, System, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.time_scale import pace
 from litverify._verifier.convergence.times import exact_horizon, tick_at
@@ -148,10 +148,16 @@ class _Examination:
                 break
         return checks
 
+    def _clock(self) -> Clock:
+        def path(drifting: AnyEquation, h: float, steps: int) -> Array:
+            return self.solver(drifting, self.x0, h, steps, 1, 1)[0, 1:]
+
+        return clock(path, self.equation, self.x0)
+
     def run(self) -> _Found:
         solver, equation = self.solver, self.equation
         if equation.timed and (slip := solver.time_slip(*self.start)):
-            return self._ends(GRID, "fail", slip)
+            return self._ends(GRID, "fail", self._clock().slip or slip)  # a wrong grid is the first cause
         shape = (16, equation.noises) if isinstance(equation, VectorEquation) else (16,)
         dW = increments(0, 2, *shape) * self.start[2] ** 0.5 if "dW" in solver.names else None
         first, again, other = (solver(*self.start, 16, seed_for(self.seed, k), 2, dW) for k in (0, 0, 1))
@@ -161,7 +167,7 @@ class _Examination:
             return [], self.setting.trials(self._handed)
         if not repeats and isinstance(equation, Equation):
             return self._by_law(f"Two runs with one seed differ, so its noise cannot be read. {_FIX}")
-        time = clock(lambda drifting, h, n: solver(drifting, self.x0, h, n, 1, 1)[0, 1:], equation, self.x0)
+        time = self._clock()
         if time.slip:
             return self._ends(GRID, "fail", time.slip)
         if isinstance(equation, VectorEquation):
