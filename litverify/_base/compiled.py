@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from litverify._base.compile_notice import announce_compilation
 from litverify._base.errors import InputError
 from litverify._base.kernel_cache import cached
 from litverify._base.pieces import unoptimised
@@ -30,6 +31,7 @@ if numba.config.DISABLE_JIT:
         "Unset it, or set NUMBA_DISABLE_JIT=0."
     )
 
+announce_compilation()
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 

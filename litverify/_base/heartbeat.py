@@ -21,13 +21,14 @@ _beating = threading.Lock()
 bar_is_drawn = threading.Event()
 """A bar's clock is a sign of life already."""
 
+note = ""
+"""Why the work is slow just now, if that is known."""
+
 
 class Heartbeat:
     """Prints from a thread of its own, so the work need not report to it."""
 
     def __init__(self, first: float | None = None) -> None:
-        self.note = ""
-        """Why the work is slow, if that is known."""
         self._first = first or FIRST
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._beat, daemon=True)
@@ -45,9 +46,10 @@ class Heartbeat:
             self._thread.join()
 
     def _beat(self) -> None:
-        start, gap = time.monotonic(), self._first
+        start = time.monotonic()
+        gap = self._first
         while not self._over.wait(gap):
-            note, elapsed = self.note, time.monotonic() - start
+            elapsed = time.monotonic() - start
             if note or not bar_is_drawn.is_set():
                 with suppress(OSError):
                     say(f"{elapsed:.0f} s: {note or 'still working. Ctrl-C stops it.'}")

@@ -59,13 +59,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(options: Namespace) -> int:
     if options.command == "example":
         return example(options.name)
-    with Heartbeat() as heartbeat, warnings.catch_warnings():
+    with Heartbeat(), warnings.catch_warnings():
         from litverify._cli.commands import COMMANDS
-        from litverify._cli.progress import watching_compiler
 
         warnings.showwarning = lambda message, *_: say(f"warning: {message}")
-        with watching_compiler(heartbeat):
-            return COMMANDS[options.command](options)
+        return COMMANDS[options.command](options)
 
 
 @contextmanager

@@ -1,16 +1,12 @@
 """What a command is doing, and how far it has come."""
 
 import sys
-from contextlib import AbstractContextManager
-from typing import Any, cast
 
-from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from litverify._base import kernel_cache
 from litverify._base.console import printable
-from litverify._base.heartbeat import Heartbeat, bar_is_drawn
+from litverify._base.heartbeat import bar_is_drawn
 
 
 class Stages:
@@ -55,28 +51,3 @@ class Stages:
 
     def _line(self, more: str) -> None:
         self._bar.console.out(f"[{self._done + 1}/{self._total}] {self._name}{more}", highlight=False)
-
-
-class _Compiling(event.Listener):  # type: ignore[misc]
-    """Numba compiles one kernel at a time, and inside it those that it calls."""
-
-    def __init__(self, heartbeat: Heartbeat) -> None:
-        self._heartbeat, self._depth = heartbeat, 0
-
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        self._heartbeat.note = (
-            "compiling kernels, which cannot be cached here. To keep them, set NUMBA_CACHE_DIR to a writable folder."
-            if kernel_cache.unkept
-            else "compiling kernels, which later runs reuse."
-        )
-
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if not self._depth:
-            self._heartbeat.note = ""
-
-
-def watching_compiler(heartbeat: Heartbeat) -> AbstractContextManager[None]:
-    """Have the heartbeat say when the time goes into compilation."""
-    return cast(AbstractContextManager[None], event.install_listener("numba:compile", _Compiling(heartbeat)))

@@ -1,16 +1,20 @@
 """What is printed suits any console and shell, and long work is never silent."""
 
 import io
+import math
 import sys
 import time
 
 import numba
 import pytest
+from rich.console import Console
+from rich.file_proxy import FileProxy
 
 import litverify as lv
-from litverify._base import heartbeat
+from litverify._base import compile_notice, heartbeat, kernel_cache
 from litverify._base.console import command_line, printable
 from litverify._cli import commands, main
+from litverify._solver.runs.ensemble import _count
 
 
 def test_results_print_on_a_cp1252_console(monkeypatch):
@@ -40,10 +44,15 @@ def test_a_command_is_quoted_for_its_shell():
     assert command_line(words, "linux") == r"litverify 'C:\m.toml' 'my runs\' '2^10'"
 
 
+def compiling():
+    """As if one of our kernels were."""
+    return numba.core.event.trigger_event("numba:compile", data={"dispatcher": _count})
+
+
 def test_silent_work_and_compilation_show_signs_of_life(monkeypatch, capsys):
     def slow(_):
         time.sleep(0.2)
-        with numba.core.event.trigger_event("numba:compile"):
+        with compiling():
             time.sleep(0.3)
         return 0
 
@@ -53,3 +62,55 @@ def test_silent_work_and_compilation_show_signs_of_life(monkeypatch, capsys):
     error = capsys.readouterr().err
     assert "still working" in error
     assert "compiling kernels" in error
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+@pytest.fixture
+def first_use(monkeypatch):
+    monkeypatch.setattr(compile_notice.listener, "_last_end", -math.inf)
+    monkeypatch.setattr(kernel_cache, "unkept", [])
+
+
+@pytest.mark.parametrize("under_a_bar", [False, True])
+@pytest.mark.parametrize(("kind", "lines"), [(Terminal, 1), (Notebook, 1), (io.StringIO, 0)])
+def test_a_run_of_kernels_is_announced_once_where_someone_watches(
+    kind, lines, under_a_bar, first_use, monkeypatch
+):
+    stream = kind()
+    monkeypatch.setattr(sys, "stderr", FileProxy(Console(file=stream), stream) if under_a_bar else stream)
+    with compiling(), compiling():
+        assert stream.getvalue().count("compiling kernels, which later runs reuse.") == lines
+    with compiling():
+        assert stream.getvalue().count("\n") == lines
+    assert heartbeat.note == ""
+
+
+def test_numba_announces_our_kernels_and_not_a_users(first_use, monkeypatch):
+    def ours():
+        return 1
+
+    ours.__module__ = _count.__module__
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(kernel_cache, "unkept", ["ours"])
+    assert numba.njit(lambda: 1)() == 1
+    assert sys.stderr.getvalue() == ""
+    assert numba.njit(ours)() == 1
+    assert "set NUMBA_CACHE_DIR" in sys.stderr.getvalue()
+
+
+def test_compilation_goes_on_with_no_stderr_or_a_closed_one(first_use, monkeypatch):
+    monkeypatch.setattr(compile_notice, "_PAUSE", -1)
+    closed = Terminal()
+    closed.close()
+    for stream in (None, closed, object()):
+        monkeypatch.setattr(sys, "stderr", stream)
+        with compiling():
+            assert heartbeat.note
