@@ -12,6 +12,9 @@ from litverify._expressions.graph import Expr
 from litverify._expressions.names import Scope
 from litverify._expressions.tokens import tokenize
 
+_MOST_WARNINGS = 20
+"""Of unused parameters, so that a long list of them does not flood the console."""
+
 
 @dataclass(frozen=True)
 class Definition:
@@ -50,15 +53,18 @@ def read_coefficient(name: str, source: Any, scope: Scope) -> tuple[Expr, Any]:
                 f"Call with_params before pickling, or give {name} as text."
             )
         source = source.function
-    own = Scope(scope.params, scope.state)
-    own.timed = scope.timed
-    expr = to_expr(name, source, own)
-    scope.used |= own.used
+    # A scope of its own shows which names this coefficient uses.
+    local = Scope(scope.params, scope.state)
+    local.timed = scope.timed
+    expr = to_expr(name, source, local)
+    scope.used |= local.used
     if isinstance(source, str):
         return expr, source
-    if own.used <= {scope.state}:
+    if local.used <= {scope.state}:  # with no parameters, it need never be read again
         return expr, expr
-    return expr, _Function(source) if callable(source) else source
+    if callable(source):
+        return expr, _Function(source)
+    return expr, source
 
 
 def warn_of_slips(f: Any, scope: Scope, settings: Collection[str] = ()) -> None:
@@ -66,25 +72,24 @@ def warn_of_slips(f: Any, scope: Scope, settings: Collection[str] = ()) -> None:
 
     `settings` are the keys of a model file, which are easily typed below the line [params].
     """
-    messages = []
     used = [name for name in scope.params if name in scope.used]
-    for name in [name for name in scope.params if name not in scope.used][:20]:
-        hint = f" Remove it, or use it in f or g.{nearest(name, used)}"
+    unused = [name for name in scope.params if name not in scope.used]
+    for name in unused[:_MOST_WARNINGS]:
         if name in settings:
-            hint = " To make it a setting, move it above the line [params]."
-        messages.append(f"The parameter {name!r} is not used.{hint}")
-    if (
-        isinstance(f, str)
-        and scope.state not in scope.used
-        and not re.search(r"(?<![A-Za-z_])t\b", f)
-        and (letter := _last_letter(f, scope))
-    ):
-        messages.append(
+            hint = "To make it a setting, move it above the line [params]."
+        else:
+            hint = f"Remove it, or use it in f or g.{nearest(name, used)}"
+        warn(f"The parameter {name!r} is not used. {hint}", UserWarning)
+    if not isinstance(f, str) or scope.state in scope.used:
+        return
+    if re.search(r"(?<![A-Za-z_])t\b", f):  # a drift in the time alone is no slip
+        return
+    if letter := _last_letter(f, scope):
+        warn(
             f"Neither f nor g depends on {scope.state}. If {letter} is the state, give state={letter!r} and take it "
-            "out of params. If f is meant to be constant, make all of it one parameter."
+            "out of params. If f is meant to be constant, make all of it one parameter.",
+            UserWarning,
         )
-    for message in messages:
-        warn(message, UserWarning)
 
 
 def _last_letter(text: str, scope: Scope) -> str | None:
@@ -98,7 +103,8 @@ def overridden(params: Mapping[str, Any], values: Any) -> dict[str, Any]:
     """`params` with new values for some of them."""
     if not isinstance(values, Mapping):
         raise InputError(f"params={values!r:.80} must map names to numbers.")
-    scope, result = Scope(params, state="?"), dict(params)
+    scope = Scope(params, state="?")  # no word can be taken for this state
+    result = dict(params)
     for word, value in values.items():
         name = scope.find(str(word))
         if name is None or name not in params:

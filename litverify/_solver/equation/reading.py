@@ -18,7 +18,7 @@ from litverify._expressions.names import Scope, canonical, is_name
 from litverify._expressions.tokens import tokenize
 from litverify._solver.core.chart import Chart
 
-_INFINITY = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "oo": math.inf}
+_INFINITY = ("inf", "infinity", "∞", "oo")
 _ENDS = {
     "absorb": "absorb",
     "absorbing": "absorb",
@@ -27,6 +27,10 @@ _ENDS = {
     "none": None,
     "": None,
 }
+_LARGEST_END = 1e100
+"""Of a finite end, so that its square and its cube are floats too."""
+_LONGEST_CYCLE = 200
+"""The characters of a cycle of parameters that a message shows."""
 
 
 def arithmetic(name: str, value: Any, params: Mapping[str, float] = MappingProxyType({})) -> float:
@@ -37,7 +41,8 @@ def arithmetic(name: str, value: Any, params: Mapping[str, float] = MappingProxy
 def number_in(scope: Scope, name: str, value: Any) -> float:
     """The same among an equation's names."""
     if isinstance(value, str):
-        if (expr := to_expr(name, value, scope.fixed())).timed:
+        expr = to_expr(name, value, scope.fixed())
+        if expr.timed:
             raise InputError(f"{name}={shown(value)} may not depend on the time t.")
         value = float(expr(np.zeros(())))
     return real(name, value)
@@ -72,21 +77,23 @@ def named_values(params: Any) -> dict[str, Any]:
 
 def read_params(params: Mapping[str, Any], state: str | Sequence[str]) -> Scope:
     """The equation's names, with each parameter computed after those that it uses."""
+    states = [state] if isinstance(state, str) else state
     for name in params:
         if not is_name(name) or canonical(name) == "x":
             raise InputError(f"{shown(name)} cannot name a parameter: use a word other than x.")
-        if canonical(name) in map(canonical, [state] if isinstance(state, str) else state):
+        if canonical(name) in map(canonical, states):
             raise InputError(f"{name!r} is the state, so take it out of params. Its first value is x0.")
-    values = dict.fromkeys(params, math.nan)
+    values = dict.fromkeys(params, math.nan)  # the scope sees each value as it is filled in below
     scope = Scope(values, state)
     needs = {name: _params_in(value, scope) for name, value in params.items()}
     try:
         order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
-        cycle = " uses ".join(reversed(error.args[1]))[:200]
+        cycle = " uses ".join(reversed(error.args[1]))[:_LONGEST_CYCLE]
         raise InputError(f"The parameters form a cycle: {cycle}. Give one of them a number.") from None
     for name in order:
-        title, value = f"parameter {name}", params[name]
+        title = f"parameter {name}"
+        value = params[name]
         if isinstance(value, Mapping):
             scope.timed[name] = _table(title, value)
         elif isinstance(value, str) and (expr := to_expr(title, value, scope.fixed())).timed:
@@ -103,15 +110,15 @@ def _table(name: str, table: Mapping[str, Any]) -> Expr:
         raise InputError(
             f"{name}={shown(dict(table))} must have times, values, and between = 'hold' or 'linear'."
         )
-    times, values = (reals(f"the {key} of {name}", table[key]) for key in ("times", "values"))
-    if not (
-        times.ndim == 1 and times.shape == values.shape and times.size and np.isfinite([times, values]).all()
-    ):
+    times = reals(f"the times of {name}", table["times"])
+    values = reals(f"the values of {name}", table["values"])
+    paired = times.ndim == 1 and times.size > 0 and times.shape == values.shape
+    if not (paired and np.isfinite([times, values]).all()):
         raise InputError(f"{name} must have a list of finite times, and as many finite values.")
-    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
-        raise InputError(
-            f"The times of {name} must increase, but {times[back[0] + 1]:g} follows {times[back[0]]:g}."
-        )
+    out_of_order = np.flatnonzero(np.diff(times) <= 0)
+    if out_of_order.size:
+        k = out_of_order[0]
+        raise InputError(f"The times of {name} must increase, but {times[k + 1]:g} follows {times[k]:g}.")
     return node(str(between), T, data=(tuple(times.tolist()), tuple(values.tolist())))
 
 
@@ -125,30 +132,38 @@ def _params_in(value: Any, scope: Scope) -> list[str]:
 
 def pair_of_ends(domain: Any) -> tuple[Any, Any]:
     """The two ends of a pair, or of an interval written as "(0, 1)"."""
-    try:
-        ends = _interval(domain) if isinstance(domain, str) else domain
-        lower, upper = [] if isinstance(ends, Mapping | set) else ends
-    except (TypeError, ValueError):
-        raise InputError(f"domain={shown(domain)} must be a pair of ends, such as (0, 1).") from None
-    return lower, upper
+    ends = _interval(domain) if isinstance(domain, str) else domain
+    if not isinstance(ends, Mapping | set):  # these would unpack, but have no lower and upper
+        with suppress(TypeError, ValueError):
+            lower, upper = ends
+            return lower, upper
+    raise InputError(f"domain={shown(domain)} must be a pair of ends, such as (0, 1).")
 
 
 def _interval(text: str) -> list[str]:
+    """The ends of "(a, b)", "[a; b]" or "]a, b[", or nothing. An end may hold brackets and commas of its own."""
     match = re.fullmatch(r"[(\[\]](.*)[)\[\]]", text.strip(), re.DOTALL)
-    inside, depth = match[1] if match else "", 0
+    if not match:
+        return []
+    inside = match[1]
     separator = ";" if ";" in inside else ","
+    depth = 0
     for place, character in enumerate(inside):
-        depth += (character in "([") - (character in ")]")
-        if character == separator and depth == 0:
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
+        elif character == separator and depth == 0:
             return [inside[:place].strip(), inside[place + 1 :].strip()]
     return []
 
 
 def read_domain(domain: tuple[Any, Any], scope: Scope) -> Chart:
     def read(end: Any) -> float:
-        text = str(end).strip().lower().replace("−", "-") if not isinstance(end, int) else ""
-        if text.lstrip("+-") in _INFINITY:
-            return -math.inf if text[0] == "-" else math.inf
+        if not isinstance(end, int):  # str() refuses an int of very many digits
+            text = str(end).strip().lower().replace("−", "-")
+            if text.lstrip("+-") in _INFINITY:
+                return -math.inf if text[0] == "-" else math.inf
         return number_in(scope, "an end of the domain", end)
 
     a, b = map(read, domain)
@@ -156,7 +171,7 @@ def read_domain(domain: tuple[Any, Any], scope: Scope) -> Chart:
         raise InputError(
             f"domain={shown(domain)} is empty: the lower end must come first, but {a:g} ≥ {b:g}."
         )
-    if any(1e100 < abs(end) < math.inf for end in (a, b)):
+    if any(_LARGEST_END < abs(end) < math.inf for end in (a, b)):
         raise InputError(f"domain={shown(domain)} has an end beyond 1e100: rescale x, or use inf.")
     return Chart(a, b)
 
@@ -165,13 +180,18 @@ def read_ends(ends: Any) -> tuple[str | None, str | None]:
     """What is declared of the lower and the upper end."""
 
     def read(end: Any) -> str | None:
-        word = end.strip().lower() if isinstance(end, str) else end
-        if word is None or (isinstance(word, str) and word in _ENDS):
-            return None if word is None else _ENDS[word]
-        hint = nearest(word, ("absorb", "reflect")) if isinstance(word, str) else ""
+        if end is None:
+            return None
+        hint = ""
+        if isinstance(end, str):
+            word = end.strip().lower()
+            if word in _ENDS:
+                return _ENDS[word]
+            hint = nearest(word, ("absorb", "reflect"))
         raise InputError(
             f"ends={shown(ends)} must be 'absorb' or 'reflect', or a pair of those or None.{hint}"
         )
 
-    lower, upper = ends if isinstance(ends, list | tuple) and len(ends) == 2 else (ends, ends)
-    return read(lower), read(upper)
+    if isinstance(ends, list | tuple) and len(ends) == 2:
+        return read(ends[0]), read(ends[1])
+    return read(ends), read(ends)

@@ -30,6 +30,9 @@ from litverify._solver.equation.reading import (
 )
 
 _MAX_DERIVATIVE = 12
+"""The highest that users may ask for. The expression grows with each one."""
+_CHART_TIME = 0.37
+"""The time at which f and g set the chart's centre and unit. It is not round, since a forcing often vanishes there."""
 
 
 class SDE:
@@ -66,43 +69,42 @@ class SDE:
     def _read(self, given: Definition, name: str | None) -> Scope:
         if not isinstance(name, str | None):
             raise InputError(f"name={shown(name)} must be text.")
-        state, calculus, params = (
-            read_state(given.state),
-            read_calculus(given.calculus),
-            named_values(given.params),
-        )
+        state = read_state(given.state)
+        calculus = read_calculus(given.calculus)
+        params = named_values(given.params)
         scope = read_params(params, state)
-        (drift, f), (noise, g) = read_coefficient("f", given.f, scope), read_coefficient("g", given.g, scope)
-        domain, ends = pair_of_ends(given.domain), read_ends(given.ends)
-        text = (
-            f if isinstance(f, str) else drift.text([state]),
-            g if isinstance(g, str) else noise.text([state]),
-        )
-        self._definition = Definition(f, g, domain, params, ends, state, calculus)
-        self._params, self._written, self._calculus = dict(scope.params), text, calculus
-        self._timed = {name: params[name] for name in scope.timed if self._params.pop(name)}
-        self._now: float | None = None
-        self._formula = "dX = ({})dt + ({}){}dB".format(*text, "" if calculus == "ito" else "∘")
-        if state != "x":
-            self._formula = self._formula.replace("dX", f"d{state}", 1)
+        f, f_source = read_coefficient("f", given.f, scope)
+        g, g_source = read_coefficient("g", given.g, scope)
+        domain = pair_of_ends(given.domain)
+        ends = read_ends(given.ends)
+        f_text = f_source if isinstance(f_source, str) else f.text([state])
+        g_text = g_source if isinstance(g_source, str) else g.text([state])
+
+        self._definition = Definition(f_source, g_source, domain, params, ends, state, calculus)
+        self._params = {key: value for key, value in scope.params.items() if key not in scope.timed}
+        self._timed_params = {key: params[key] for key in scope.timed}
+        self._written = (f_text, g_text)
+        self._calculus = calculus
+        self._now: float | None = None  # the time of f and g where none is given; see `at_time`
+        unknown = "X" if state == "x" else state
+        differential = "dB" if calculus == "ito" else "∘dB"
+        self._formula = f"d{unknown} = ({f_text})dt + ({g_text}){differential}"
         self.name = name or self._formula
+
         if calculus == "stratonovich":
-            drift += noise * noise.derivative / 2
-            text = (drift.text([state]), text[1])
-        self._equation = Equation(
-            drift,
-            noise,
-            fitted(read_domain(domain, scope), drift.frozen(0.37), noise.frozen(0.37)),
-            text,
-            self,
-            ends,
-        )
+            # f dt + g∘dB = (f + gg'/2)dt + g dB
+            f += g * g.derivative / 2
+            f_text = f.text([state])
+        chart = fitted(read_domain(domain, scope), f.frozen(_CHART_TIME), g.frozen(_CHART_TIME))
+        self._equation = Equation(f, g, chart, (f_text, g_text), self, ends)
         return scope
 
     def with_params(self, /, **values: float | str) -> "SDE":
         """The same equation with new values of some parameters. Those given as text, and the domain, follow."""
         given = replace(self._definition, params=overridden(self._definition.params, values))
-        return defined(given, None if self.name == self._formula else self.name)[0]
+        name = None if self.name == self._formula else self.name
+        sde, _ = defined(given, name)
+        return sde
 
     @property
     def state(self) -> str:
@@ -158,11 +160,17 @@ class SDE:
         return lower[()], upper[()]
 
     def __repr__(self) -> str:
-        params = f", params={self._params | self._timed}" if self._params or self._timed else ""
-        params += f", ends={self.ends}" if any(self.ends) else ""
-        params += f", state={self.state!r}" if self.state != "x" else ""
-        params += f", calculus={self.calculus!r}" if self.calculus != "ito" else ""
-        return f"SDE({self._written[0]!r}, {self._written[1]!r}, domain={self.domain}{params})"
+        f_text, g_text = self._written
+        arguments = [repr(f_text), repr(g_text), f"domain={self.domain}"]
+        if params := self._params | self._timed_params:
+            arguments.append(f"params={params}")
+        if any(self.ends):
+            arguments.append(f"ends={self.ends}")
+        if self.state != "x":
+            arguments.append(f"state={self.state!r}")
+        if self.calculus != "ito":
+            arguments.append(f"calculus={self.calculus!r}")
+        return f"SDE({', '.join(arguments)})"
 
 
 def defined(given: Definition, name: str | None) -> tuple[SDE, Scope]:
@@ -205,20 +213,26 @@ def at_time(sde: Any, t: float) -> Any:
 
 
 def stratonovich(equation: Equation) -> SDE:
-    """The same process, with the drift that its Stratonovich form has."""
+    """The same process, with the drift f − gg'/2 of its Stratonovich form."""
     return altered(equation, equation.f - equation.g * equation.g.derivative / 2, equation.g)
 
 
 def altered(equation: Equation, f: Expr, g: Expr) -> SDE:
     """With other coefficients, on the same domain."""
-    sde, texts = copy.copy(equation.sde), zip((f, g), (equation.f, equation.g), equation.text, strict=True)
-    drift, noise = (text if new is old else new.text([sde.state]) for new, old, text in texts)
-    sde._equation = replace(equation, f=f, g=g, text=(drift, noise), sde=sde)  # noqa: SLF001
-    sde._written, sde._calculus = (drift, noise), "ito"  # noqa: SLF001
+    sde = copy.copy(equation.sde)
+    f_text, g_text = equation.text
+    if f is not equation.f:
+        f_text = f.text([sde.state])
+    if g is not equation.g:
+        g_text = g.text([sde.state])
+    sde._equation = replace(equation, f=f, g=g, text=(f_text, g_text), sde=sde)  # noqa: SLF001
+    sde._written = (f_text, g_text)  # noqa: SLF001
+    sde._calculus = "ito"  # noqa: SLF001
     return sde
 
 
 def _differentiated(expr: Expr, derivative: int) -> Expr:
+    # Users' steps call this in their loops, so a plain int skips the full check.
     if type(derivative) is not int or not 0 <= derivative <= _MAX_DERIVATIVE:
         derivative = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
     for _ in range(derivative):
@@ -229,12 +243,15 @@ def _differentiated(expr: Expr, derivative: int) -> Expr:
 def _value(expr: Expr, x: ArrayLike, t: ArrayLike | None) -> Array:
     if expr.timed:
         return expr(reals("x", x), None if t is None else reals("t", t))
-    return cast(Array, np.float64(expr.at(float(x)))) if isinstance(x, float) else expr(reals("x", x))
+    if isinstance(x, float):  # a loop over single floats is spared the cost of arrays
+        return cast(Array, np.float64(expr.at(float(x))))
+    return expr(reals("x", x))
 
 
 def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Array:
     """Apply a function of flat arrays to any shape. NaN stays NaN."""
     array = reals("y", values)
-    out, known = np.full(array.shape, math.nan), ~np.isnan(array)
-    out[known] = function(array[known])
-    return out[()]
+    is_number = ~np.isnan(array)
+    result = np.full(array.shape, math.nan)
+    result[is_number] = function(array[is_number])
+    return result[()]
