@@ -260,7 +260,7 @@ def _restore(rows: list[tuple[Any, ...]]) -> Expr:
     return built[-1]
 
 
-class Function(NamedTuple):
+class Elementary(NamedTuple):
     """How to evaluate and differentiate a function, and its definition by simpler ones if it has one."""
 
     numpy: Callable[[Any], Any]
@@ -282,30 +282,30 @@ def _special(name: str, x: Any) -> Any:
     return getattr(special, name)(x)
 
 
-FUNCTIONS: Mapping[str, Function] = {
-    "exp": Function(np.exp, _exp),
-    "log": Function(np.log, lambda a: 1 / a),
-    "sin": Function(np.sin, lambda a: call("cos", a)),
-    "cos": Function(np.cos, lambda a: -call("sin", a)),
-    "atan": Function(np.arctan, lambda a: 1 / (1 + a**2)),
-    "erf": Function(partial(_special, "erf"), lambda a: 2 * _exp(-(a**2)) / PI**HALF),
-    "abs": Function(np.abs, lambda a: call("sign", a)),
-    "sign": Function(np.sign, lambda a: ZERO),
-    "expm1": Function(np.expm1, _exp, lambda a: _exp(a) - 1),
-    "log1p": Function(np.log1p, lambda a: 1 / (1 + a), lambda a: call("log", 1 + a)),
-    "tan": Function(np.tan, lambda a: 1 + call("tan", a) ** 2, lambda a: call("sin", a) / call("cos", a)),
-    "sinh": Function(np.sinh, lambda a: call("cosh", a), lambda a: (_exp(a) - _exp(-a)) / 2),
-    "cosh": Function(np.cosh, lambda a: call("sinh", a), lambda a: (_exp(a) + _exp(-a)) / 2),
-    "tanh": Function(np.tanh, lambda a: 1 - call("tanh", a) ** 2, lambda a: 1 - 2 / (_exp(2 * a) + 1)),
-    "asin": Function(np.arcsin, lambda a: (1 - a**2) ** -HALF, _asin),
-    "acos": Function(np.arccos, lambda a: -((1 - a**2) ** -HALF), lambda a: PI / 2 - _asin(a)),
-    "erfc": Function(
+FUNCTIONS: Mapping[str, Elementary] = {
+    "exp": Elementary(np.exp, _exp),
+    "log": Elementary(np.log, lambda a: 1 / a),
+    "sin": Elementary(np.sin, lambda a: call("cos", a)),
+    "cos": Elementary(np.cos, lambda a: -call("sin", a)),
+    "atan": Elementary(np.arctan, lambda a: 1 / (1 + a**2)),
+    "erf": Elementary(partial(_special, "erf"), lambda a: 2 * _exp(-(a**2)) / PI**HALF),
+    "abs": Elementary(np.abs, lambda a: call("sign", a)),
+    "sign": Elementary(np.sign, lambda a: ZERO),
+    "expm1": Elementary(np.expm1, _exp, lambda a: _exp(a) - 1),
+    "log1p": Elementary(np.log1p, lambda a: 1 / (1 + a), lambda a: call("log", 1 + a)),
+    "tan": Elementary(np.tan, lambda a: 1 + call("tan", a) ** 2, lambda a: call("sin", a) / call("cos", a)),
+    "sinh": Elementary(np.sinh, lambda a: call("cosh", a), lambda a: (_exp(a) - _exp(-a)) / 2),
+    "cosh": Elementary(np.cosh, lambda a: call("sinh", a), lambda a: (_exp(a) + _exp(-a)) / 2),
+    "tanh": Elementary(np.tanh, lambda a: 1 - call("tanh", a) ** 2, lambda a: 1 - 2 / (_exp(2 * a) + 1)),
+    "asin": Elementary(np.arcsin, lambda a: (1 - a**2) ** -HALF, _asin),
+    "acos": Elementary(np.arccos, lambda a: -((1 - a**2) ** -HALF), lambda a: PI / 2 - _asin(a)),
+    "erfc": Elementary(
         partial(_special, "erfc"), lambda a: -2 * _exp(-(a**2)) / PI**HALF, lambda a: 1 - call("erf", a)
     ),
-    "asinh": Function(
+    "asinh": Elementary(
         np.arcsinh, lambda a: (1 + a**2) ** -HALF, lambda a: call("log", a + (1 + a**2) ** HALF)
     ),
-    "atanh": Function(np.arctanh, lambda a: 1 / (1 - a**2), lambda a: call("log", (1 + a) / (1 - a)) / 2),
+    "atanh": Elementary(np.arctanh, lambda a: 1 / (1 - a**2), lambda a: call("log", (1 + a) / (1 - a)) / 2),
 }
 
 

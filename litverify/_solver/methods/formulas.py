@@ -8,22 +8,31 @@ from litverify._solver.core.assumptions import prime
 from litverify._solver.core.multi_indices import Word, label, weight
 from litverify._solver.core.terms import Polynomial, terms
 
+_MOST_PRIMES = 3
+"""A higher derivative is written with its order, as H^(4)."""
+
 
 def lit_formula(order: float, latex: bool) -> str:
     """From the same terms that the compiled step reads."""
-    found = terms(order)
-    words = sorted(found, key=lambda word: (weight(word), 1 in word, word))
-    parts = [f"{_polynomial(found[word], latex)} {_integral(word, latex)}" for word in words]
-    return " + ".join([r"Y_{m+1} = Y_m + \Delta B" if latex else "Y ← Y + ΔB", *parts])
+    coefficients = terms(order)
+    # By size, and within a size the powers of Δt first.
+    words = sorted(coefficients, key=lambda word: (weight(word), 1 in word, word))
+    start = r"Y_{m+1} = Y_m + \Delta B" if latex else "Y ← Y + ΔB"
+    parts = [f"{_polynomial(coefficients[word], latex)} {_integral(word, latex)}" for word in words]
+    return " + ".join([start, *parts])
 
 
 def _integral(word: Word, latex: bool) -> str:
     if 1 in word:
-        return f"I_{{{label(word)[2:]}}}" if latex else label(word)
+        letters = label(word).removeprefix("I_")
+        return f"I_{{{letters}}}" if latex else label(word)
+    # I_(0,…,0) = Δtⁿ/n!
     n = len(word)
     if n == 1:
         return r"\Delta t" if latex else "Δt"
-    return rf"\frac{{\Delta t^{n}}}{{{math.factorial(n)}}}" if latex else f"Δt^{n}/{math.factorial(n)}"
+    if latex:
+        return rf"\frac{{\Delta t^{n}}}{{{math.factorial(n)}}}"
+    return f"Δt^{n}/{math.factorial(n)}"
 
 
 def _polynomial(polynomial: Polynomial, latex: bool) -> str:
@@ -41,8 +50,14 @@ def _number(value: Fraction, latex: bool) -> list[str]:
 
 
 def _powers(factors: tuple[int, ...], latex: bool) -> list[str]:
-    found = []
+    """`factors` lists the derivatives of H in a product, so (0, 0, 1) gives H^2 and H'."""
+    powers = []
     for derivative, power in Counter(factors).items():
-        name = f"H^{{({derivative})}}" if latex and derivative > 3 else prime("H", derivative)
-        found.append(name if power == 1 else f"({name})^{power}" if derivative else f"H^{power}")
-    return found
+        name = f"H^{{({derivative})}}" if latex and derivative > _MOST_PRIMES else prime("H", derivative)
+        if power == 1:
+            powers.append(name)
+        elif derivative == 0:
+            powers.append(f"{name}^{power}")
+        else:
+            powers.append(f"({name})^{power}")
+    return powers

@@ -29,6 +29,12 @@ from litverify._solver.methods.method import Method
 StepFunction = Callable[[Any, Array, float, Any], Any]
 BATCH = 1 << 16
 """The most paths that a function is handed at once."""
+_MAX_ORDER_OF_SEVERAL = 2
+"""The highest order whose integrals can be drawn for several noises."""
+_ARGUMENTS = 4
+"""Those that every function takes: sde, x, dt and I, or sde, x0, t and I."""
+_TRIAL_STEPS = 2
+"""A solver with memory may start with a step of another kind, so one step would not show all that it reads."""
 
 
 class Steppable(Protocol):
@@ -48,17 +54,24 @@ class StepIntegrals(Mapping[Word, Array]):
     def __init__(
         self, rows: Mapping[Word, Array], h: float, fetch: Callable[[Word], Array], noises: int
     ) -> None:
-        self._rows, self._h, self._fetch, self._noises = rows, h, fetch, noises
+        self._rows = rows
+        self._h = h
+        self._fetch = fetch
+        self._noises = noises
 
     def __getitem__(self, key: Any) -> Array:
-        word = key if type(key) is tuple and key in self._rows else check_word(key, self._noises)
+        if type(key) is tuple and key in self._rows:  # the usual case, which needs no check
+            return self._rows[key].copy()
+        word = check_word(key, self._noises)
         if word in self._rows:
             return self._rows[word].copy()
         if not any(word):
             return np.full(self._rows[1,].shape, time_integral(word, self._h))
-        if len(word) > 1 and len(set(word)) == 1:  # Hermite's recurrence
+        if len(word) > 1 and len(set(word)) == 1:
+            # Hermite's recurrence, for n equal letters: n·I_n = ΔB·I_(n−1) − h·I_(n−2)
             return (self[word[0]] * self[word[1:]] - self._h * self[word[2:]]) / len(word)
-        if first_order(word) > (highest := MAX_ORDER if self._noises == 1 else 2):
+        highest = MAX_ORDER if self._noises == 1 else _MAX_ORDER_OF_SEVERAL
+        if first_order(word) > highest:
             raise LimitError(f"{label(word)} lies beyond order {highest:g}, the highest supported.")
         return self._fetch(word).copy()
 
@@ -71,18 +84,23 @@ class StepIntegrals(Mapping[Word, Array]):
 
 def _takes_time(function: Callable[..., Any], timed: bool) -> bool:
     """Whether it has a parameter t, beyond the first four. One with a default counts only if f or g has time."""
+    if isinstance(function, partial) and "t" in function.keywords:
+        return False
     try:
-        bound = function.keywords if isinstance(function, partial) else {}
-        later = {p.name: p for p in list(inspect.signature(function).parameters.values())[4:]}
+        parameters = list(inspect.signature(function).parameters.values())
     except ValueError:
         return False
-    return "t" in later and "t" not in bound and (timed or later["t"].default is inspect.Parameter.empty)
+    for parameter in parameters[_ARGUMENTS:]:
+        if parameter.name == "t":
+            return timed or parameter.default is inspect.Parameter.empty
+    return False
 
 
 def check_arguments(function: Callable[..., Any], name: str | None, wanted: str) -> None:
     """Refuse a function that cannot take the four arguments `wanted`."""
     try:
-        inspect.signature(function).bind(*range(4), **({"t": 0} if _takes_time(function, False) else {}))
+        time = {"t": 0} if _takes_time(function, timed=False) else {}
+        inspect.signature(function).bind(*range(_ARGUMENTS), **time)
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
@@ -90,11 +108,12 @@ def check_arguments(function: Callable[..., Any], name: str | None, wanted: str)
 
 
 def _returned(result: Any, shape: tuple[int, ...], what: str) -> Array:
-    new = np.asarray(result)
-    if new.dtype.kind not in "iuf" or new.shape != shape:
-        found = f"an array of {new.dtype} with shape {new.shape}" if new.ndim else shown(result)
-        raise InputError(f"The scheme returned {found}; it must return {what}, shape {shape}.")
-    return new.astype(np.float64)
+    """What a function returned, as floats, if it has the right shape."""
+    array = np.asarray(result)
+    if array.dtype.kind not in "iuf" or array.shape != shape:
+        described = f"an array of {array.dtype} with shape {array.shape}" if array.ndim else shown(result)
+        raise InputError(f"The scheme returned {described}; it must return {what}, shape {shape}.")
+    return array.astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -120,27 +139,32 @@ class Function(Method):
     def prepared(self, equation: Steppable, x0: Array, paths: int, T: float, steps: int) -> Method:
         """A trial of two steps shows which integrals it reads. The run itself will raise what the trial did."""
         if self.reads:
-            each = (
+            of_each_noise = [
                 tuple(j if letter else 0 for letter in word)
                 for j in range(1, equation.noises + 1)
                 for word in self.reads
-            )
-            return replace(self, reads=tuple(dict.fromkeys([*self.reads, *each])))
-        noise, paths = _Recorder(Stream(2 * T / steps, 2, paths, seed=0)), min(paths, BATCH)
-        track = Track(noise, 2, T / steps, range(paths))
+            ]
+            return replace(self, reads=tuple(dict.fromkeys([*self.reads, *of_each_noise])))
+        noise = _Recorder(Stream(_TRIAL_STEPS * T / steps, _TRIAL_STEPS, paths, seed=0))
+        paths = min(paths, BATCH)
+        track = Track(noise, _TRIAL_STEPS, T / steps, range(paths))
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            self.start(equation, x0[:paths], paths, T).advance(track, 0, track.draw(self.words, range(2)))
+            stepper = self.start(equation, x0[:paths], paths, T)
+            stepper.advance(track, 0, track.draw(self.words, range(_TRIAL_STEPS)))
         return replace(self, reads=tuple(noise.asked))
 
     def start(self, equation: Steppable, x0: Array, paths: int, T: float) -> Stepper:
         x = np.broadcast_to(x0, (paths, *x0.shape[1:])).copy()
-        stepper = _WholePaths if self.whole_path else Steps
+        stepper = _WholePathStepper if self.whole_path else FunctionStepper
         return stepper(self.function, equation, self.calculus, self.words, x)
 
 
 class _Recorder(Noise):
+    """Notes the integrals that are asked of a noise, in the order of asking."""
+
     def __init__(self, noise: Noise) -> None:
-        self.noise, self.asked = noise, dict[Word, None]()
+        self.noise = noise
+        self.asked: dict[Word, None] = {}
 
     def tiles(
         self, words: tuple[Word, ...], grid: int, steps: range, paths: range, tick: Tick = no_tick
@@ -149,7 +173,7 @@ class _Recorder(Noise):
         return self.noise.tiles(words, grid, steps, paths, tick)
 
 
-def _late(track: Track, steps: range, word: Word) -> Array:
+def _draw_late(track: Track, steps: range, word: Word) -> Array:
     """An integral that the trial did not show, on the same Brownian paths."""
     if first_order(word) >= 2 and track.noise.stream and track.noise.stream.modes <= 2:
         message = (
@@ -160,7 +184,7 @@ def _late(track: Track, steps: range, word: Word) -> Array:
     return np.asarray(track.draw((word,), steps)[0])
 
 
-class Steps(Stepper):
+class FunctionStepper(Stepper):
     """Calls function(sde, x, dt, I) for each step, with the time t if it names that. The state is X."""
 
     def __init__(
@@ -181,46 +205,47 @@ class Steps(Stepper):
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         history = np.empty((tile.shape[1], *self.state.shape))
-        late = cache(partial(_late, track, range(first, first + len(history))))
+        draw_late = cache(partial(_draw_late, track, range(first, first + len(history))))
 
         def fetch(step: int, word: Word) -> Array:
-            return np.asarray(late(word)[step])
+            return np.asarray(draw_late(word)[step])
 
         for step in range(len(history)):
-            I = StepIntegrals(
-                dict(zip(self.words, tile[:, step], strict=False)),
-                track.h,
-                partial(fetch, step),
-                self.equation.noises,
-            )
+            rows = dict(zip(self.words, tile[:, step], strict=False))
+            I = StepIntegrals(rows, track.h, partial(fetch, step), self.equation.noises)
+            t = self.equation.span[0] + track.start + (first + step) * track.h
+            time = {"t": t} if self._names_time else {}
             with np.errstate(all="ignore"):
-                t = self.equation.span[0] + track.start + (first + step) * track.h
-                time = {"t": t} if self._names_time else {}
                 result = self.function(at_time(self.sde, t), self.state.copy(), track.h, I, **time)
-            self.state = history[step] = _returned(result, self.state.shape, f"{self._unit} a path")
+            self.state = _returned(result, self.state.shape, f"{self._unit} a path")
+            history[step] = self.state
         return history
 
     def values(self, states: Array) -> Values:
         return Values(states)
 
 
-class _WholePaths(Steps):
+class _WholePathStepper(FunctionStepper):
     """Calls function(sde, x0, t, I) once, on all of a track's noise, and hands out the result tile by tile."""
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
         if first == 0:
-            steps = range(track.steps)
-            start = self.equation.span[0] + track.start if self.equation.timed else 0.0
-            t = start + track.h * np.arange(track.steps + 1)
-            whole = tile if tile.shape[1] == track.steps else track.draw(self.words, steps)
-            rows = {word: values.T for word, values in zip(self.words, whole, strict=False)}
-            I = StepIntegrals(
-                rows, track.h, cache(lambda word: _late(track, steps, word).T), self.equation.noises
-            )
-            with np.errstate(all="ignore"):
-                result = self.function(self.sde, self.state.copy(), t, I)
-            shape = len(self.state), t.size, *self.state.shape[1:]
-            self._paths = _returned(result, shape, f"{self._unit} for each path and time").swapaxes(0, 1)[1:]
+            self._paths = self._solve(track, tile)
         history = self._paths[first : first + tile.shape[1]]
         self.state = history[-1]
         return history
+
+    def _solve(self, track: Track, first_tile: Array) -> Array:
+        """The states after each step, shaped (steps, paths) or (…, d)."""
+        steps = range(track.steps)
+        start = self.equation.span[0] + track.start if self.equation.timed else 0.0
+        t = start + track.h * np.arange(track.steps + 1)
+        noise = first_tile if first_tile.shape[1] == track.steps else track.draw(self.words, steps)
+        rows = {word: values.T for word, values in zip(self.words, noise, strict=False)}
+        fetch = cache(lambda word: _draw_late(track, steps, word).T)
+        I = StepIntegrals(rows, track.h, fetch, self.equation.noises)
+        with np.errstate(all="ignore"):
+            result = self.function(self.sde, self.state.copy(), t, I)
+        shape = (len(self.state), t.size, *self.state.shape[1:])
+        paths = _returned(result, shape, f"{self._unit} for each path and time")
+        return paths.swapaxes(0, 1)[1:]

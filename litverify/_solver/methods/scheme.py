@@ -78,7 +78,9 @@ def _read(method: Any, calculus: str, whole_path: bool, name: str | None) -> Met
     if isinstance(method, Method):
         return method
     if callable(method):
-        name = name or getattr(getattr(method, "func", method), "__name__", type(method).__name__)
+        if not name:
+            function = getattr(method, "func", method)  # a partial has the name of what it wraps
+            name = getattr(function, "__name__", type(method).__name__)
         check_arguments(method, name, "sde, x0, t, I" if whole_path else "sde, x, dt, I")
         return Function(str(name), None, method, calculus, whole_path)
     if calculus != "ito" or whole_path or name:
@@ -93,9 +95,12 @@ def as_typed(method: Method) -> str:
 
 def method_of(given: Any) -> Method:
     """What the inner code reads of a name, a step function or a `Scheme`."""
-    return (given if isinstance(given, Scheme) else Scheme(given))._method  # noqa: SLF001
+    scheme = given if isinstance(given, Scheme) else Scheme(given)
+    return scheme._method  # noqa: SLF001
 
 
 def choose(given: Any, equation: Equation, held: Collection[Word] | None = None) -> Method:
     """The method to use on this equation, once its assumptions are known to hold. None is the default."""
-    return names.default(equation, held) if given is None else names.checked(method_of(given), equation)
+    if given is None:
+        return names.default(equation, held)
+    return names.checked(method_of(given), equation)
