@@ -27,11 +27,16 @@ from litverify._solver.core.stream import Stream
 MAX_STEPS = 10**12
 MAX_PATHS = 10**12
 _RULES = ("legendre", "trapezoid")
+_SEED_BITS = 48
+"""A reader of JSON may hold numbers as floats, which are exact to 53 bits."""
+_SHORTEST_STEP = 1e-60
+_LONGEST_STEP = 1e30
+"""Between these, the powers of a step by which its integrals are scaled neither underflow nor overflow."""
 
 
 def check_seed(seed: Any) -> int:
     """The seed given, or a fresh one that JSON can hold."""
-    return secrets.randbits(48) if seed is None else whole("seed", seed, 0)
+    return secrets.randbits(_SEED_BITS) if seed is None else whole("seed", seed, 0)
 
 
 class Integrals(dict[Word, Array]):
@@ -91,13 +96,14 @@ class Brownian:
         object.__setattr__(self, "noises", whole("noises", noises, most=MAX_NOISES))
         if rule == "trapezoid" and self.noises > 1:
             raise InputError(f"rule='trapezoid' is for one noise, not noises={self.noises}.")
-        if not 1e-60 <= self.T / self.steps <= 1e30:
+        if not _SHORTEST_STEP <= self.T / self.steps <= _LONGEST_STEP:
             raise InputError(f"T={self.T:g} in {self.steps} steps: a step must lie between 1e-60 and 1e30.")
 
     def integrals(self, steps: int | None = None, order: float = 2) -> Integrals:
         """I_α for all of A_order, on this grid or on one of `steps` steps that divides it."""
         stream = stream_of(self)
-        steps, words = stream.check_grid(steps), self._words(order)
+        steps = stream.check_grid(steps)
+        words = self._words(order)
         check_size(
             len(words) * steps * self.paths,
             f"{len(words)} integrals, paths={self.paths} and steps={steps}",
@@ -106,15 +112,18 @@ class Brownian:
         drawn = random_words(words)
         values = np.empty((len(drawn), steps, self.paths))
         for first in range(0, self.paths, TILE):
-            paths, done = range(first, min(first + TILE, self.paths)), 0
+            paths = range(first, min(first + TILE, self.paths))
+            done = 0
             for tile in stream.tiles(drawn, steps, range(steps), paths):
                 values[:, done : done + tile.shape[1], paths.start : paths.stop] = tile[: len(drawn)]
                 done += tile.shape[1]
-        shape, h = (steps, self.paths), self.T / steps
-        found = {w: values[drawn.index(w)] if any(w) else np.full(shape, time_integral(w, h)) for w in words}
-        return Integrals(
-            {w: value.T for w, value in found.items()}, partial(self.mean_square_error, steps, order)
-        )
+        integrals = {}
+        for word in words:
+            if any(word):
+                integrals[word] = values[drawn.index(word)].T
+            else:
+                integrals[word] = np.full((steps, self.paths), time_integral(word, self.T / steps)).T
+        return Integrals(integrals, partial(self.mean_square_error, steps, order))
 
     def _words(self, order: float) -> tuple[Word, ...]:
         if check_order(order) > 2 and self.noises > 1:
@@ -124,11 +133,13 @@ class Brownian:
     def mean_square_error(self, steps: int | None = None, order: float = 2) -> dict[Word, float]:
         """The exact mean-square error of each integral that `integrals` gives, without drawing any."""
         steps = stream_of(self).check_grid(steps)
-        parts, words = self.steps // steps, self._words(order)
-        errors = {word: mean_square_error(word, self.modes, parts) for word in words}
+        parts = self.steps // steps
+        errors = {word: mean_square_error(word, self.modes, parts) for word in self._words(order)}
         if self.rule == "trapezoid" and (1, 1, 0) in errors:
             errors[1, 1, 0] = Fraction(1, 24 * parts**2)
-        return {word: float(error) * (self.T / steps) ** weight(word) for word, error in errors.items()}
+        # Those are for a step of length 1. E[I_α²] scales as h^weight(α), and so does the error.
+        h = self.T / steps
+        return {word: float(error) * h ** weight(word) for word, error in errors.items()}
 
 
 def stream_of(noise: Brownian) -> Stream:

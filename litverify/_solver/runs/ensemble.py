@@ -34,6 +34,22 @@ _BLOCK = 4096
 """Paths that are summed at once. The order of the sums depends on the number of paths alone."""
 _PILOT = 32
 """Pilot paths for each bin, whose quantiles are the edges. Then no bin holds much over twice its share."""
+_MOST_PILOTED_BINS = 4096
+"""More bins than this get no more paths for their edges, which bounds the time and memory spent on those."""
+_TASKS = 256
+"""The blocks are shared among about this many tasks, whatever the machine, so a checkpoint serves on any."""
+_MOST_BLOCKS = 256
+"""In a task, which bounds the work that an interruption loses."""
+_TALLIES_HELD = 100
+"""An allowance for the histograms that are in memory at once, as finished tasks wait to be merged."""
+_TAIL_WEIGHT = 1 / 8
+"""The share of the bins that are spaced evenly in log-odds, and so resolve the tails."""
+_SHARE_POINTS = 1 << 17
+"""Of the grid on which that spacing is inverted: as many as the most paths from which edges are taken."""
+_TIME_SLACK = 1e-12
+"""Relative. A hit at a saved time counts by that time, however the two have rounded."""
+_LARGEST_SQUARABLE = 1e150
+"""Squares overflow from 1.3e154, and their sums sooner."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,21 +85,23 @@ class Ensemble(Pictured):
         shares = reals("share", share)
         if not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"share={shown(share)} must lie between 0 and 1.")
-        totals = np.pad(self.counts.cumsum(axis=1), ((0, 0), (1, 0)))
+        # The count below each edge, which is the empirical CDF times the number of paths.
+        cumulative = np.pad(self.counts.cumsum(axis=1), ((0, 0), (1, 0)))
         rows = [
-            np.interp(shares * row[-1], row, edges) for row, edges in zip(totals, self.edges, strict=True)
+            np.interp(shares * row[-1], row, edges) for row, edges in zip(cumulative, self.edges, strict=True)
         ]
         return np.moveaxis(np.array(rows), 0, -1)
 
     def _figure(self) -> Figure:
-        fan = {
+        return {
             "kind": "fan",
             "t": self.t,
             "shares": SHARES,
             "quantiles": self.quantile(SHARES),
             "mean": self.mean,
+            "domain": self.sde.domain,
+            "absorbed": self.absorbed,
         }
-        return fan | {"domain": self.sde.domain, "absorbed": self.absorbed}
 
     @for_console
     def __repr__(self) -> str:
@@ -92,9 +110,12 @@ class Ensemble(Pictured):
 
 
 class _Tally(NamedTuple):
+    """The summary of some paths at each saved time. A checkpoint stores its fields in this order."""
+
     paths: Any
     mean: Array
     squares: Array
+    """The sum of the squared deviations from the mean."""
     least: Array
     most: Array
     counts: Any
@@ -106,16 +127,20 @@ class _Tally(NamedTuple):
         """Chan's update, which loses no digits when the variance is small."""
         paths = self.paths + other.paths
         with np.errstate(over="ignore", invalid="ignore"):
-            gap, share = other.mean - self.mean, other.paths / paths
-            moments = self.mean + gap * share, self.squares + other.squares + gap * gap * self.paths * share
-        ends = np.fmin(self.least, other.least), np.fmax(self.most, other.most)
+            # With δ = mean₂ − mean₁ and n = n₁ + n₂:  mean = mean₁ + δ·n₂/n,  S = S₁ + S₂ + δ²·n₁n₂/n.
+            gap = other.mean - self.mean
+            share = other.paths / paths
+            mean = self.mean + gap * share
+            squares = self.squares + other.squares + gap * gap * self.paths * share
         return _Tally(
-            paths,
-            *moments,
-            *ends,
-            self.counts + other.counts,
-            np.append(self.unmet, other.unmet),
-            self.hits + other.hits,
+            paths=paths,
+            mean=mean,
+            squares=squares,
+            least=np.fmin(self.least, other.least),
+            most=np.fmax(self.most, other.most),
+            counts=self.counts + other.counts,
+            unmet=np.append(self.unmet, other.unmet),
+            hits=self.hits + other.hits,
         )
 
 
@@ -146,12 +171,14 @@ def ensemble(
     The result is the same to the bit for any `threads` or `executor`. Finished batches are kept in the folder
     `checkpoint`, if one is named, and the same call takes up from them.
     """
-    x0, T = computed("x0", x0, sde), computed("T", T, sde)
+    x0 = computed("x0", x0, sde)
+    T = computed("T", T, sde)
     grid = Grid.checked(t0, T, times, save_every)
     problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
-    workers, bins = Workers(threads, executor, progress, checkpoint), whole("bins", bins, 3)
+    workers = Workers(threads, executor, progress, checkpoint)
+    bins = whole("bins", bins, 3)
     check_size(
-        100 * problem.grid.saved * bins,
+        _TALLIES_HELD * problem.grid.saved * bins,
         f"Batches of bins={bins:,} at {problem.grid.saved:,} times",
         "Raise save_every.",
     )
@@ -160,17 +187,16 @@ def ensemble(
             "A checkpoint needs a named method and a Brownian: it could not tell that others changed."
         )
     problem, _ = surveyed(problem)
-    size = min(problem.paths, _PILOT * min(bins, 4096))
+    size = min(problem.paths, _PILOT * min(bins, _MOST_PILOTED_BINS))
     inner = _inner_edges(replace(problem.batch(range(size)), x0=sample(problem.x0, size)), bins)
-    cuts = split(problem.paths, _BLOCK * min(math.ceil(problem.paths / _BLOCK / 256), 256))
+    blocks_per_task = min(math.ceil(problem.paths / _BLOCK / _TASKS), _MOST_BLOCKS)
+    cuts = split(problem.paths, _BLOCK * blocks_per_task)
+    # Hits are counted by each saved time, and then by a time beyond the run, which counts them all.
+    deadlines = np.append(problem.grid.t - problem.grid.t0, 2 * problem.grid.span)
 
     def task(cut: range) -> "partial[_Tally]":
-        return partial(
-            _tally,
-            [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)],
-            inner,
-            np.append(problem.grid.t - problem.grid.t0, 2 * problem.grid.span),
-        )
+        blocks = [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)]
+        return partial(_tally, blocks, inner, deadlines)
 
     legs = [(leg.T, leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
     about = repr(
@@ -178,75 +204,101 @@ def ensemble(
     )
     parts = workers.resumed(about, cuts, task, problem.grid.total, problem.method.compiled)
     total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
-    least, most = total.least[:, None], total.most[:, None]
-    edges = np.hstack([least, inner.clip(least, most), most])
-    variance = total.squares / (problem.paths - 1 or math.nan)
-    run = problem.paths, problem.method.name, problem.seed, problem if problem.method.built_in else None
-    found = Ensemble(
-        sde,
-        problem.grid.t,
-        total.mean,
-        variance,
-        edges,
-        total.counts,
-        *run,
-        total.hits[:, :-1] * problem.absorbing[:, None] / problem.paths,
-    )
     problem.check_reached(total.hits[:, -1])
     problem.warn_if_unmet(total.unmet)
-    if lost := found.paths - int(found.counts[-1].sum()):
-        message = (
-            f"{found.method} reached inf or NaN on {lost} of {found.paths} paths, so the moments are lost."
+    summary = _summary(sde, problem, total, inner)
+    _warn_of_lost_moments(summary)
+    return summary
+
+
+def _summary(sde: SDE, problem: Problem, total: _Tally, inner: Array) -> Ensemble:
+    least = total.least[:, None]
+    most = total.most[:, None]
+    divisor = problem.paths - 1 if problem.paths > 1 else math.nan
+    return Ensemble(
+        sde=sde,
+        t=problem.grid.t,
+        mean=total.mean,
+        variance=total.squares / divisor,
+        edges=np.hstack([least, inner.clip(least, most), most]),
+        counts=total.counts,
+        paths=problem.paths,
+        method=problem.method.name,
+        seed=problem.seed,
+        _problem=problem if problem.method.built_in else None,
+        _absorbed=total.hits[:, :-1] * problem.absorbing[:, None] / problem.paths,
+    )
+
+
+def _warn_of_lost_moments(summary: Ensemble) -> None:
+    lost = summary.paths - int(summary.counts[-1].sum())
+    if lost:
+        warn(
+            f"{summary.method} reached inf or NaN on {lost} of {summary.paths} paths, so the moments are lost."
         )
-        warn(message)
-    elif np.abs(found.edges).max() > 1e150:
+    elif np.abs(summary.edges).max() > _LARGEST_SQUARABLE:
         warn("Paths pass 1e150, so the moments may have overflowed.")
-    return found
 
 
 def _inner_edges(pilot: Batch, bins: int) -> Array:
     """Quantiles of the pilot's paths: even in probability, and closer in the tails."""
     size = len(pilot.paths)
-    shares = np.linspace(0, 1, 1 << 17)
-    odds = np.log((shares * size + 1) / ((1 - shares) * size + 1))
-    shares = np.interp(np.linspace(0, 1, bins - 1), 0.875 * shares + (1 + odds / odds[-1]) / 16, shares)
-    ranks, rows = np.round(shares * (size - 1)).astype(int), []
+    # The edges are even in s(p) = (1 − w)·p + w·(1 + L(p)/L(1))/2, which runs from 0 to 1. Here w is the tails'
+    # weight, and L(p) = log((np + 1)/(n(1 − p) + 1)) the log-odds, kept finite for n paths.
+    p = np.linspace(0, 1, _SHARE_POINTS)
+    log_odds = np.log((p * size + 1) / ((1 - p) * size + 1))
+    s = (1 - _TAIL_WEIGHT) * p + _TAIL_WEIGHT * (1 + log_odds / log_odds[-1]) / 2
+    shares = np.interp(np.linspace(0, 1, bins - 1), s, p)
+    ranks = np.round(shares * (size - 1)).astype(int)
+    rows = []
     for _, values in pilot.march(no_tick):
         rows.append(np.sort(np.nan_to_num(values.x, nan=math.inf), axis=1)[:, ranks])
     return np.vstack(rows)
 
 
-def _tally(blocks: list[Batch], inner: Array, t: Array, tick: Tick) -> _Tally:
-    def one(batch: Batch) -> _Tally:
-        columns, counts = np.empty((4, len(inner))), np.zeros((len(inner), inner.shape[1] + 1), np.int64)
-        for first, values in batch.march(tick):
-            x, rows = values.x, slice(first, first + len(values.x))
-            with np.errstate(over="ignore", invalid="ignore"):
-                shifted = x - x[:, :1]
-                ends = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
-                columns[:, rows] = x[:, 0] + shifted.mean(axis=1), shifted.var(axis=1) * x.shape[1], *ends
-            _count(np.array(x, order="C"), inner[rows], counts[rows])
-        hits = np.array([np.searchsorted(np.sort(row), t * (1 + 1e-12), side="right") for row in batch.hits])
-        return _Tally(
-            len(batch.paths), columns[0], columns[1], columns[2], columns[3], counts, batch.unmet, hits
-        )
+def _tally(blocks: list[Batch], inner: Array, deadlines: Array, tick: Tick) -> _Tally:
+    return reduce(_Tally.merged, (_tally_block(block, inner, deadlines, tick) for block in blocks))
 
-    return reduce(_Tally.merged, map(one, blocks))
+
+def _tally_block(batch: Batch, inner: Array, deadlines: Array, tick: Tick) -> _Tally:
+    times = len(inner)
+    mean, squares, least, most = np.empty((4, times))
+    counts = np.zeros((times, inner.shape[1] + 1), np.int64)
+    for first, values in batch.march(tick):
+        x = values.x
+        rows = slice(first, first + len(x))
+        with np.errstate(over="ignore", invalid="ignore"):
+            # Measured from the first path, a small spread about a large mean keeps its digits.
+            shifted = x - x[:, :1]
+            mean[rows] = x[:, 0] + shifted.mean(axis=1)
+            squares[rows] = shifted.var(axis=1) * x.shape[1]
+            least[rows] = np.fmin.reduce(x, axis=1)
+            most[rows] = np.fmax.reduce(x, axis=1)
+        _count(np.array(x, order="C"), inner[rows], counts[rows])
+    deadlines = deadlines * (1 + _TIME_SLACK)
+    hits = np.array([np.searchsorted(np.sort(at_end), deadlines, side="right") for at_end in batch.hits])
+    return _Tally(len(batch.paths), mean, squares, least, most, counts, batch.unmet, hits)
 
 
 @kernel
 def _count(x: Array, inner: Array, counts: Any) -> None:
-    """By bisection, a pass at a time so that the processor overlaps the values."""
+    """Add each row of x to its histogram. By bisection, a pass at a time so that the processor overlaps the values."""
     places = np.empty(x.shape[1], np.uint64)
     for row in range(x.shape[0]):
-        values, edges, left = x[row], inner[row], inner.shape[1] + 1
+        values = x[row]
+        edges = inner[row]
         places[:] = 0
-        while left > 1:
-            half = np.uint64(left // 2)
+        candidates = inner.shape[1] + 1  # each value's bin is among this many, from its place on
+        while candidates > 1:
+            half = np.uint64(candidates // 2)
             for i in range(values.size):
+                # A product and not an `if`, whose outcome the processor could not predict.
                 places[i] += half * np.uint64(edges[places[i] + half - np.uint64(1)] <= values[i])
-            left -= left // 2
+            candidates -= candidates // 2
         for i in range(values.size):
-            place = np.int64(places[i])
-            if math.isfinite(values[i]):  # a value that many paths share has a bin of no width
-                counts[row, place - (place > 1 and edges[place - 2] == values[i])] += 1
+            if math.isfinite(values[i]):
+                place = np.int64(places[i])
+                # A value that many paths share has a bin of no width, just below.
+                if place > 1 and edges[place - 2] == values[i]:
+                    place -= 1
+                counts[row, place] += 1

@@ -12,11 +12,13 @@ from litverify._solver.core.source import TILE, Noise, Tick, no_tick
 
 
 class Given(Noise):
-    """{multi-index: (paths, steps) array}. A flat array is one path."""
+    """{multi-index: (paths, steps) array}. A flat array is one path. `first` is the number of the first path."""
 
     def __init__(self, integrals: Mapping[Any, Any], first: int = 0, noises: int = 1) -> None:
         words = [check_word(key, noises) for key in integrals]
-        self.values = {w: reals(label(w), v) for w, v in zip(words, integrals.values(), strict=True)}
+        self.values = {
+            word: reals(label(word), value) for word, value in zip(words, integrals.values(), strict=True)
+        }
         self._first = first
         shape = np.atleast_2d(self._get((1,))).shape
         if len(shape) != 2 or 0 in shape:
@@ -25,14 +27,14 @@ class Given(Noise):
         for word, value in self.values.items():
             if any(word) and np.atleast_2d(value).shape != shape:
                 raise InputError(f"{label(word)} in noise has shape {value.shape}, but I_(1) has {shape}.")
-            if not np.isfinite(value).all():
-                raise InputError(
-                    f"{label(word)} in noise holds {value[~np.isfinite(value)][0]}; it must be finite."
-                )
+            not_finite = value[~np.isfinite(value)]
+            if not_finite.size:
+                raise InputError(f"{label(word)} in noise holds {not_finite[0]}; it must be finite.")
 
     def part(self, paths: range) -> "Given":
         rows = slice(paths.start, paths.stop)
-        return Given({w: np.atleast_2d(v)[rows] for w, v in self.values.items() if any(w)}, paths.start)
+        random = {word: np.atleast_2d(value)[rows] for word, value in self.values.items() if any(word)}
+        return Given(random, paths.start)
 
     def _get(self, word: Word) -> Array:
         if word not in self.values:
@@ -48,8 +50,8 @@ class Given(Noise):
     ) -> Iterator[Array]:
         rows = slice(paths.start - self._first, paths.stop - self._first)
         arrays = [np.atleast_2d(self._get(word))[rows, : steps.stop].T for word in words]
-        length = max(1, TILE // len(paths))
-        for step in steps[::length]:
-            tile = np.array([array[step : step + length] for array in arrays], order="C")
+        steps_per_tile = max(1, TILE // len(paths))
+        for step in steps[::steps_per_tile]:
+            tile = np.array([array[step : step + steps_per_tile] for array in arrays], order="C")
             tick(tile[0].size)
             yield tile
