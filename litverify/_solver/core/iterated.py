@@ -21,6 +21,8 @@ from litverify._solver.core.multi_indices import Word, weight
 from litverify._solver.core.normals import PADDING, draw
 
 Rows = NDArray[np.int64]
+_Term = tuple[int, int, float]
+"""(a, b, coefficient). It stands for coefficient·:ξ_a·ξ_b: if a and b are normals, or coefficient·a if b is 0."""
 
 # Rough nanoseconds for one lane. They size the compiled calls and foresee long runs, so a factor of two is harmless.
 _PAIR_COST = 5
@@ -43,6 +45,7 @@ class Plan(NamedTuple):
     """How to get some integrals from normals, as sums of their Wick products (see `moments`).
 
     The products are the rows of one array. Row 0 is 1, the normals follow it, and then come those of `wick`.
+    Those of two normals are formed as they are summed, which costs less than to store them.
     """
 
     pairs: int
@@ -52,9 +55,9 @@ class Plan(NamedTuple):
     wick: Rows
     """(a, b, n, c): the next product is row a·row b − n·row c."""
     terms: Rows
-    """Two at a time: (word, product, product, whether they are the word's first)."""
+    """Two at a time: (word, whether they are the word's first, a and b of one `_Term`, a and b of the other)."""
     coefficients: Array
-    """Those of the two products in each row of `terms`."""
+    """Those of the two terms in each row of `terms`."""
     chen: Rows
     """(word, prefix or −1 for the empty one, suffix), longest word first."""
 
@@ -74,6 +77,7 @@ class Scratch(NamedTuple):
     bits: Any
     """Two rows for Philox's output."""
     products: Array
+    """A plan's products. The last row is −0, from which sums start: it changes no bit of what is added to it."""
     integrals: Array
     """Over the finest steps that have been joined so far."""
     later: Array
@@ -85,12 +89,13 @@ def scratch(plans: Iterable[Plan], rows: int, lanes: int | None = None) -> Scrat
     if not lanes:
         lanes = _WIDE if rows < _MANY_ROWS else _NARROW
     width = math.ceil(lanes / PADDING) * PADDING
-    product_rows = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans)
+    product_rows = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans) + 1
     block = aligned(4 + 2 * rows + product_rows, width)
     whole = block[:4].view(np.uint64)
     real = block[4:]
     whole[:] = 0
     real[:] = 1  # the product in row 0; elsewhere, a harmless value for lanes that are only padding
+    real[-1] = -0.0
     return Scratch(
         steps=whole[0],
         paths=whole[1],
@@ -141,36 +146,41 @@ def plan(words: tuple[Word, ...], modes: int, h: float, joined: bool) -> Plan:
             rows[monomial] = len(rows)
         return rows[monomial]
 
+    def factors(monomial: Monomial) -> tuple[int, int]:
+        if len(monomial) == 2:
+            return row(monomial[:1]), row(monomial[1:])
+        return row(monomial), 0
+
     sums = []
     for word, terms in zip(words, projections, strict=True):
         scale = h ** (weight(word) / 2)  # from a step of length 1
-        sums.append([(row(m), float(value) * math.sqrt(norm(m)) * scale) for m, value in terms.items()])
+        sums.append([(*factors(m), float(value) * math.sqrt(norm(m)) * scale) for m, value in terms.items()])
     joins = chen_rows(words) if joined else _rows([], 3)
     return Plan(each * noises, each, _rows(wick, 4), *_in_twos(sums), joins)
 
 
 def linear_plan(matrix: Array) -> Plan:
     """The plan whose rows are `matrix` times an even number of normals."""
-    sums = [list(enumerate(row, 1)) for row in matrix.tolist()]
+    sums = [[(j, 0, value) for j, value in enumerate(row, 1)] for row in matrix.tolist()]
     pairs = matrix.shape[1] // 2
     return Plan(pairs, pairs, _rows([], 4), *_in_twos(sums), _rows([], 3))
 
 
-def _in_twos(sums: list[list[tuple[int, float]]]) -> tuple[Rows, Array]:
-    """A plan's terms and coefficients, from the (product, coefficient) pairs of each word.
+def _in_twos(sums: list[list[_Term]]) -> tuple[Rows, Array]:
+    """A plan's terms and coefficients, from the terms of each word, which all have one degree.
 
     Adding two terms at once halves the stores. An odd one out is paired with 0·1.
     """
     terms = []
     coefficients = []
     for word, summands in enumerate(sums):
-        padded = [*summands, (0, 0.0)]
+        padded = [*summands, (0, 0, 0.0)]
         for k in range(0, len(summands), 2):
-            a, first = padded[k]
-            b, second = padded[k + 1]
-            terms.append((word, a, b, k == 0))
+            a, b, first = padded[k]
+            c, d, second = padded[k + 1]
+            terms.append((word, k == 0, a, b, c, d))
             coefficients.append((first, second))
-    return _rows(terms, 4), np.array(coefficients)
+    return _rows(terms, 6), np.array(coefficients)
 
 
 def _rows(rows: list[Any], width: int) -> Rows:
@@ -194,13 +204,27 @@ def _add_product(a: Row, b: Row, total: Row) -> None:
 
 
 @lanes(_VECTOR, padded=False)
-def _start_sum(first: Vector, a: Row, second: Vector, b: Row, total: Row) -> None:
-    total.store(first.fma(a.load(), second * b.load()))
+def _add_terms(first: Vector, a: Row, second: Vector, c: Row, before: Row, total: Row) -> None:
+    total.store(first.fma(a.load(), second.fma(c.load(), before.load())))
 
 
 @lanes(_VECTOR, padded=False)
-def _extend_sum(first: Vector, a: Row, second: Vector, b: Row, total: Row) -> None:
-    total.store(first.fma(a.load(), second.fma(b.load(), total.load())))
+def _add_quadratic_terms(
+    first: Vector,
+    a: Row,
+    b: Row,
+    shift_ab: Vector,
+    second: Vector,
+    c: Row,
+    d: Row,
+    shift_cd: Vector,
+    before: Row,
+    total: Row,
+) -> None:
+    """Of :ξ_a·ξ_b: = ξ_a·ξ_b − δ_ab, and the same for c and d."""
+    ab = a.load().fma(b.load(), shift_ab)
+    cd = c.load().fma(d.load(), shift_cd)
+    total.store(first.fma(ab, second.fma(cd, before.load())))
 
 
 @lanes(_VECTOR)  # on a scratch alone, which is padded
@@ -233,13 +257,19 @@ def project(plan: Plan, products: Array, out: Array, start: int, n: int) -> None
     terms = plan.terms
     for k in range(terms.shape[0]):
         word = out[terms[k, 0], start:]
-        a = products[terms[k, 1]]
-        b = products[terms[k, 2]]
-        operands = (plan.coefficients[k, 0], a, plan.coefficients[k, 1], b, word)
-        if terms[k, 3]:
-            _start_sum(n, operands)
+        before = products[-1] if terms[k, 1] else word
+        first = plan.coefficients[k, 0]
+        second = plan.coefficients[k, 1]
+        a = products[terms[k, 2]]
+        c = products[terms[k, 4]]
+        if terms[k, 3] == 0:
+            _add_terms(n, (first, a, second, c, before, word))
         else:
-            _extend_sum(n, operands)
+            b = products[terms[k, 3]]
+            d = products[terms[k, 5]]
+            shift_ab = -1.0 if terms[k, 2] == terms[k, 3] else -0.0
+            shift_cd = -1.0 if terms[k, 4] == terms[k, 5] else -0.0
+            _add_quadratic_terms(n, (first, a, b, shift_ab, second, c, d, shift_cd, before, word))
 
 
 @bare
