@@ -162,8 +162,13 @@ def pair(rows: Row, cells: Row, t: Row, squares: Row) -> tuple[Vector, Vector]:
     """`horner` on the lanes that `locate` has placed. For a later pair, `rows` starts that many GROUPs on."""
     # p(t) = even_p(t²) + t·odd_p(t²), and so for q. Four neighbours in a row hold one coefficient of each part.
     parts = squares.fourfold().polynomial([rows.quads(cells, int(HEADER) + 4 * k) for k in range(4)])
-    even_p, even_q, odd_p, odd_q = (parts[range(k, parts.width, 4)] for k in range(4))
-    return odd_p.fma(t.load(), even_p), odd_q.fma(t.load(), even_q)
+    # p and q stay side by side until the end, with the even lanes first. That order takes the fewest shuffles.
+    order = [*range(0, parts.width // 4, 2), *range(1, parts.width // 4, 2)]
+    even = parts[[4 * lane + k for lane in order for k in (0, 1)]]
+    odd = parts[[4 * lane + k for lane in order for k in (2, 3)]]
+    both = odd.fma(t.load()[[lane for lane in order for _ in (0, 1)]], even)
+    places = [2 * order.index(lane) for lane in sorted(order)]
+    return both[places], both[[place + 1 for place in places]]
 
 
 @lanes(4, padded=False)

@@ -87,24 +87,27 @@ def philox(
     high.store((c2 & _LOW) | (c3 << 32))
 
 
-def _to_float(small: Vector) -> Vector:
-    """A whole number below 2^52, by way of the mantissa of 2^52 + small. AVX2 has no instruction for this."""
-    offset = 2.0**_MANTISSA_BITS
-    whole: Vector = (small | _bits_of(offset)).cast() - offset
-    return whole
+def _to_float(small: Vector, times: float = 1.0, plus: float = 0.0) -> Vector:
+    """small·times + plus, exactly, for a whole number below 2^52 and a power of two. AVX2 has no such conversion.
+
+    `small` becomes the mantissa of times·(2^52 + small), and the rest is subtracted.
+    """
+    offset = times * 2.0**_MANTISSA_BITS
+    value: Vector = (small | _bits_of(offset)).cast() - (offset - plus)
+    return value
 
 
 @lanes(PADDING)
 def _reduce(source: Row, ratio: Row, exponent: Row) -> None:
     """Write u = (bits + ½)/2^64 as 2^exponent·(1 + ratio)/(1 − ratio). All 64 bits count, so normals reach 9.49."""
     bits = source.load()
-    scaled = _to_float(bits >> 32).fma(2.0**32, _to_float(bits & _LOW) + 0.5)  # 2^64·u
+    scaled = _to_float(bits >> 32, times=2.0**32) + _to_float(bits & _LOW, plus=0.5)  # 2^64·u
     # This sum carries into the exponent from √2 on, which leaves a mantissa from √½ to √2, where the series is short.
     root_half = _bits_of(math.sqrt(0.5))
     shifted = scaled.cast() + (_bits_of(1.0) - root_half)
     mantissa = ((shifted & (2**_MANTISSA_BITS - 1)) + root_half).cast()
     ratio.store((mantissa - 1.0) / (mantissa + 1.0))
-    exponent.store(_to_float(shifted >> _MANTISSA_BITS) - (_BIAS + 64))
+    exponent.store(_to_float(shifted >> _MANTISSA_BITS, plus=-(_BIAS + 64)))
 
 
 @lanes(PADDING)
