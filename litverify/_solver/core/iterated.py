@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from litverify._base.compiled import aligned, bare, inline, kernel
+from litverify._base.compiled import aligned, bare, inline
 from litverify._base.inputs import Array
 from litverify._base.simd import Row, Vector, lanes
 from litverify._solver.core.moments import MAX_MODES, Monomial, norm, projection
@@ -345,6 +345,7 @@ class Joiner:
         self._rows = chen_rows(words)
         self._parts = parts
         self._total = np.zeros((len(words), paths))
+        self._later = np.empty_like(self._total)
         self._held = 0
         """The short steps in `_total`, of a long one that is not yet complete."""
 
@@ -354,16 +355,15 @@ class Joiner:
         complete, left_over = divmod(self._held + steps, self._parts)
         out = np.empty((words, complete, paths))
         flat = np.ascontiguousarray(tile).reshape(words, -1)
-        _join(self._rows, flat, self._parts, self._held, self._total, out.reshape(words, -1))
+        _join(self._rows, flat, self._parts, self._held, self._total, self._later, out.reshape(words, -1))
         self._held = left_over
         return out
 
 
-@kernel
-def _join(rows: Rows, tile: Array, parts: int, held: int, total: Array, out: Array) -> None:
+@bare
+def _join(rows: Rows, tile: Array, parts: int, held: int, total: Array, later: Array, out: Array) -> None:
     """`Joiner.push`, on a flattened tile."""
     paths = total.shape[1]
-    later = np.empty_like(total)
     written = 0
     for start in range(0, tile.shape[1], paths):
         _copy(tile, start, later if held else total, 0, paths)

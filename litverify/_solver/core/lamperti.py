@@ -176,8 +176,8 @@ class Transform:
         """Φ⁻¹ at each y of a flat array: from one table within the first level, and by way of u beyond it."""
         offsets = self.cached(("offsets", within), lambda: self._offsets(within))
         low, high, _ = offsets.window
-        least = np.nextafter(self.chart.a, self.chart.b)
-        most = np.nextafter(self.chart.b, self.chart.a)
+        least = math.nextafter(self.chart.a, self.chart.b)
+        most = math.nextafter(self.chart.b, self.chart.a)
         y, turns = self.unwound_y(y)
         x = offsets(y)
         outside = _add_origins(y, low, high, *self._origins(), least, most, x)

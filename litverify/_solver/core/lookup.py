@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from litverify._base.compiled import DEGREE, aligned, horner, inline, kernel, to_bits
+from litverify._base.compiled import DEGREE, aligned, bare, horner, inline, to_bits
 from litverify._base.inputs import Array
 from litverify._base.simd import Row, Vector, lanes
 
@@ -177,13 +177,17 @@ def _store(rows: Row, cells: Row, t: Row, squares: Row, first: Row, second: Row)
         row.store(values)
 
 
-@kernel
 def evaluate_all(table: Lookup, z: Array, column: int, out: Array) -> None:
     """One of the first two functions at each z."""
-    cells = np.empty(_BLOCK, np.uint64)
-    t = np.empty(_BLOCK)
-    squares = np.empty(_BLOCK)
-    unwanted = np.empty(_BLOCK)
+    # Allocating here spares the kernel the counting of references, which is slow to compile.
+    _evaluate_all(table, z, column, out, np.empty(_BLOCK, np.uint64), np.empty((3, _BLOCK)))
+
+
+@bare
+def _evaluate_all(table: Lookup, z: Array, column: int, out: Array, cells: Any, work: Array) -> None:
+    t = work[0]
+    squares = work[1]
+    unwanted = work[2]
     for start in range(0, z.size, _BLOCK):
         block = z[start : start + _BLOCK]
         wanted = out[start:]
