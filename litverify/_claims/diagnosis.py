@@ -14,7 +14,7 @@ from litverify._solver.ends.feller import findings
 from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.sde import SDE, equation_of
 from litverify._solver.methods.implicit import IMPLICIT
-from litverify._solver.methods.names import ADAPTIVE, DEFAULT, applicable, suited
+from litverify._solver.methods.names import ADAPTIVE, DEFAULT, applicable
 
 _ASSUMPTIONS = {
     1: "f is smooth up to the ends",
@@ -114,7 +114,7 @@ def _ends(equation: Equation) -> list[str]:
 
 
 def _timed_methods(equation: Equation) -> tuple[dict[str, float | None], list[str]]:
-    if reasons := suited(DEFAULT, equation).breaches(equation):
+    if reasons := DEFAULT.breaches(equation):
         return {}, [f"None applies. {' '.join(map(str, reasons))}"]
     lines = [
         f"{ADAPTIVE[0].name} and {DEFAULT.name}: their orders, and the law on long steps, are measured, not proved."

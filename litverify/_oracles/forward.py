@@ -64,7 +64,7 @@ class _Forward:
         self._stops = np.append(forcing.breaks - forcing.start if forcing else [], T)
         self._starts, self._absorbed = [self.t], list[Array]()
         self._refinements, self._accepted = 0, self.law
-        self._longest = 8 * forcing.gentle if forcing else math.inf
+        self._forcing = forcing
 
     def run(self) -> tuple[Distribution, History]:
         t0 = self.diffusion.equation.span[0]
@@ -79,7 +79,7 @@ class _Forward:
             last = float(self._stops[self._stops <= self.t].max(initial=0))
             slack = 8 * math.ulp(abs(t0) + self.T)
             self.diffusion.piece = t0 + last + slack, t0 + self.stop - slack
-            h = min(self.h, self._longest)
+            h = min(self.h, float(self._forcing.gentle_steps(t0 + self.t, 8))) if self._forcing else self.h
             self._attempt(self.stop - self.t if self.t + 1.1 * h > self.stop else h)
         return self.law, History(np.array(self._starts), np.array(self._absorbed))
 

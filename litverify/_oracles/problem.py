@@ -34,7 +34,7 @@ class Problem:
         """Over a time T. Undeclared ends reflect, if few enough paths reach them."""
         if equation.timed and equation.forcing.pauses:
             raise AssumptionError(
-                "g is zero for a while, so the law is not found. Sample it, with method='em'."
+                "g is zero for a while, so the law is not found. Sample it, with solve or ensemble."
             )
         equation = clear_of_trouble(equation, np.array([x0]), T)
         analysis, chart = equation.analysis, equation.chart

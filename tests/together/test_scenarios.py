@@ -13,10 +13,9 @@ pytestmark = [pytest.mark.litverify("Runs whose features meet"), pytest.mark.fil
 
 @given(scenarios())
 def test_every_property_holds(run):
-    """They share its law and its tables. With time, the one on other starts is among the expected failures."""
+    """They share its law and its tables."""
     for check in holds.PROPERTIES:
-        if not (run.timed and check is holds.a_path_is_the_same_beside_other_starts):
-            check(run)
+        check(run)
 
 
 def scenario(family, start, duration, *courses, scale=1, shift=0, rate=1, t0=0, **params):

@@ -160,7 +160,20 @@ def _draw(draws: Draws, start: int, paths: int, step: int, steps: int) -> None:
     """Into `draws.noise`: some steps of some paths, from the batch's path number `start` on."""
     path = draws.path + start
     parts = draws.parts
-    fill(draws.plan, draws.room, draws.k0, draws.k1, path, paths, step, parts, 0, parts, draws.noise, steps * paths)
+    fill(
+        draws.plan,
+        draws.room,
+        draws.k0,
+        draws.k1,
+        path,
+        paths,
+        step,
+        parts,
+        0,
+        parts,
+        draws.noise,
+        steps * paths,
+    )
 
 
 @bare

@@ -22,7 +22,7 @@ from litverify._solver.core.ball_series import Ball, Precise
 from litverify._solver.core.chart import number
 from litverify._solver.core.chebyshev import FAR, FLOOR, Spectral, Window
 from litverify._solver.core.lookup import Lookup
-from litverify._solver.core.newton import root as root
+from litverify._solver.core.newton import root
 from litverify._solver.core.period import period_of
 from litverify._solver.core.table import EPS, LEAST_SIZE, Table
 

@@ -75,7 +75,9 @@ class Clock(NamedTuple):
 
 
 @virtual
-def step_beside(ends: Any, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array) -> tuple[int, int]:
+def step_beside(
+    ends: Any, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array
+) -> tuple[int, int]:
     """Take the steps that belong to an end, in place, and mark those lanes and the absorbed ones as `done`.
 
     Returns how many steps it took, and how many lanes are done.
@@ -90,13 +92,17 @@ class Ends(NamedTuple):
     tables: tuple[Array, Array]
     """For each, R(z)/z or the chain's table."""
 
-    def step_beside(self, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array) -> tuple[int, int]:
+    def step_beside(
+        self, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array
+    ) -> tuple[int, int]:
         absorbed = mark_absorbed(y, done)
         clock = Clock(part.h, 0.0, 0.0)
         taken = 0
         for side in range(2):
             if part.h <= self.zones[side].longest:
-                taken += steps(self.zones[side], self.tables[side], part, clock, state, lanes, y, done, hits[side])
+                taken += steps(
+                    self.zones[side], self.tables[side], part, clock, state, lanes, y, done, hits[side]
+                )
         return taken, absorbed + taken
 
 
@@ -206,7 +212,9 @@ def _state(zone: Zone, z: float) -> float:
 
 
 @inline
-def _split_step(zone: Zone, rates: Array, state: Any, h: float, shrink: float, z: float) -> tuple[float, float]:
+def _split_step(
+    zone: Zone, rates: Array, state: Any, h: float, shrink: float, z: float
+) -> tuple[float, float]:
     """The new z; and when in the step the path first reached the end, or infinity."""
     z = _flow(zone, rates, h, z)
     z, hit = _wall(zone, state, h, z) if zone.mu else _bessel(zone, state, h, shrink, z)
@@ -225,7 +233,15 @@ def _share_of_part(clock: Clock, time: float) -> float:
 
 @piece
 def steps(
-    zone: Zone, table: Array, part: Part, clock: Clock, state: Any, lanes: Any, y: Array, done: Any, hits: Array
+    zone: Zone,
+    table: Array,
+    part: Part,
+    clock: Clock,
+    state: Any,
+    lanes: Any,
+    y: Array,
+    done: Any,
+    hits: Array,
 ) -> int:
     """Step each y that is within `reach` and not `done`, and mark it so. Returns how many there are."""
     h = clock.length

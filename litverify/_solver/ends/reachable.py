@@ -83,7 +83,9 @@ class End:
     def zone(self) -> Zone:
         """With what does not depend on the drift."""
         watched = self.absorbs or self.fate == "undeclared"
-        return Zone(self.y, self.inward, self.near, absorbs=self.absorbs, watched=watched, chained=self.chained)
+        return Zone(
+            self.y, self.inward, self.near, absorbs=self.absorbs, watched=watched, chained=self.chained
+        )
 
     def u_at(self, z: Array) -> Array:
         """The chart's coordinate. For a chain, that of the tables' last point stands for all beyond it."""

@@ -65,7 +65,8 @@ class Equation:
     def analyses(self) -> list[Analysis]:
         """Its own, or those at the extremes of its forcing."""
         return [
-            analyse(f, g, self.chart) for f, g in (self.forcing.extremes if self.timed else [(self.f, self.g)])
+            analyse(f, g, self.chart)
+            for f, g in (self.forcing.extremes if self.timed else [(self.f, self.g)])
         ]
 
     @cached_property

@@ -89,7 +89,9 @@ class Halving(Control):
         if period or (table.closed[1] and not walls[1]):
             high = math.inf
         looseness, longest, _ = self.settings
-        lower, upper = [self._bottom(side, min(track.h, longest) * looseness**2) for side in (0, 1)][:: self._x_order]
+        lower, upper = [self._bottom(side, min(track.h, longest) * looseness**2) for side in (0, 1)][
+            :: self._x_order
+        ]
         can_reach = bool(self.coefficients.ends)
         looseness = looseness if halving else 1.0
         return Limits(track.h, looseness, longest, low, high, table.closed, (lower, upper), can_reach, period)
@@ -121,7 +123,9 @@ class Halving(Control):
         new = failure.new[lanes]
         start = track.start + failure.step * track.h
         places = Places.of(lanes.size)
-        settled = settle_whole(self._parts.coefficients, self._limits, places, start, failure.dB[lanes], old, new)
+        settled = settle_whole(
+            self._parts.coefficients, self._limits, places, start, failure.dB[lanes], old, new
+        )
         failure.new[lanes] = new
         return settled
 

@@ -43,7 +43,7 @@ def implicit_step(coefficients: Any, limits: Limits, h: float, y: float, dB: flo
             bracketed = True
         if bracketed:
             z = (behind + ahead) / 2
-            if z == behind or z == ahead:  # noqa: PLR1714, SIM109
+            if z == behind or z == ahead:  # noqa: SIM109
                 return (y - start) + z
         else:
             z = min(max(behind + direction * stride, least), most)

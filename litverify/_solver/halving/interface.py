@@ -1,6 +1,5 @@
 """What halving asks of an equation's coefficients: `tagged.py` answers where they have no time, and `time/` else."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from litverify._base.compiled import inline, virtual
@@ -67,7 +66,7 @@ class Coefficients(Protocol):
 
     transform: Transform
     order: float
-    ends: Sequence[End]
+    ends: tuple[End, ...]
     period: float
     speed: float
     """The most variance that Y's noise has in a unit of time."""

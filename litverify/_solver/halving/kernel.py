@@ -112,7 +112,9 @@ class Walk(NamedTuple):
 
     def deeper(self) -> "Walk":
         """With room for twice the frames."""
-        frames, lanes, normals = (np.concatenate([rows, rows]) for rows in (self.frames, self.lanes, self.normals))
+        frames, lanes, normals = (
+            np.concatenate([rows, rows]) for rows in (self.frames, self.lanes, self.normals)
+        )
         return self._replace(frames=frames, lanes=lanes, normals=normals)
 
 

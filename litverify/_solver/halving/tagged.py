@@ -62,7 +62,9 @@ class Tagged:
     def longest(self, y: Array) -> Array:
         def tags(level: int) -> Array:
             table = self.tables(level, True).table
-            return np.asarray(np.take(table.tags, np.searchsorted(table.edges, self.transform.unwound_y(y)[0])))
+            return np.asarray(
+                np.take(table.tags, np.searchsorted(table.edges, self.transform.unwound_y(y)[0]))
+            )
 
         longest = np.abs(self.transform.reaching(tags))
         for end, zones in zip(self.ends, self._zones, strict=True):

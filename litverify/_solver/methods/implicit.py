@@ -15,8 +15,9 @@ from litverify._base.errors import AssumptionError
 from litverify._base.inputs import Array
 from litverify._solver.core.assumptions import Breach
 from litverify._solver.core.chebyshev import FAR
-from litverify._solver.core.lamperti import HUGE, Transform, root
+from litverify._solver.core.lamperti import HUGE, Transform
 from litverify._solver.core.lookup import Lookup, evaluate
+from litverify._solver.core.newton import root
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepping import Stepper, Values, spread
 from litverify._solver.ends.feller import exits

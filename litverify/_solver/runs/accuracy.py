@@ -12,35 +12,43 @@ import numpy as np
 
 from litverify._base.errors import LimitError, warn
 from litverify._base.inputs import Array
-from litverify._solver.core.source import Track, no_tick
-from litverify._solver.methods.names import ADAPTIVE, DEFAULT, checked, suited
+from litverify._solver.core.source import no_tick
+from litverify._solver.halving.control import Settings
+from litverify._solver.methods.names import ADAPTIVE, DEFAULT, checked
 from litverify._solver.runs import pilot
-from litverify._solver.runs.brownian import stream_of
 from litverify._solver.runs.problem import Batch, Pieces, Problem, starts
+from litverify._solver.runs.steps import check_cost, default_steps
 
 _TIMES = 512
 """The most times at which the pilot's paths are compared."""
 _MAX_STEPS = 10**7
-_WORK, _TRIALS = 4e6, 1024
-"""The path-steps that an estimate may take, which is about a second; and the most trial paths."""
-_HANDFUL, _RULING = 5, 0.8
+_WORK = 4e6
+"""The path-steps that an estimate may take, which is about a second."""
+_FEWEST_TRIALS = 128
+_TRIALS = 1024
+"""The trial paths. For errors like a normal law's, the estimate is then right to 6% and to 2%."""
+_HANDFUL = 5
+_RULING = 0.8
 """If so few paths make a larger share of the mean square, it has a sampling error of over 35%."""
+_ALLOWED = 32
+"""Times the pilot's halvings, for a path whose steps are a quarter as long."""
 
 
 def strong_error(problem: Problem) -> float | None:
     """(E sup |X_m − X(t_m)|²)^½ over the saved times. None if it cannot be measured."""
-    if problem.seed is None or suited(DEFAULT, problem.equation).breaches(problem.equation):
+    if problem.seed is None or DEFAULT.breaches(problem.equation):
         return None
     if pilot.survey(problem.equation, problem.x0, problem.grid.span).beside:
         return None
     own = min(problem.paths, int(_WORK / problem.grid.total))
-    found = _measured(problem, own if own > _TRIALS else None)
-    if found.worst > _RULING:
+    estimate = _measured(problem, own if own > _TRIALS else None)
+    if estimate.worst > _RULING:
         warn(
-            f"Rare paths rule the error: {_HANDFUL} of {found.paths:,} make {found.worst:.0%} of its mean square, "
-            f"so other paths may give several times as much. Half of the paths are within {found.median:.1g}."
+            f"Rare paths rule the error: {_HANDFUL} of {estimate.paths:,} make {estimate.worst:.0%} of its mean "
+            f"square, so other paths may give several times as much. "
+            f"Half of the paths are within {estimate.median:.1g}."
         )
-    return found.error
+    return estimate.error
 
 
 class _Estimate(NamedTuple):
@@ -55,50 +63,50 @@ class _Estimate(NamedTuple):
     """The share of the mean square that the worst few paths make."""
 
 
-def _measured(problem: Problem, own: int | None = None) -> _Estimate:
-    """On trial paths, which do not depend on the run's seed; or on its `own` first paths."""
-    paths, grid = own or int(min(max(_WORK / problem.grid.total, 128), _TRIALS)), problem.grid
-    seed, x0 = (problem.seed, starts(problem.x0, range(own))) if own else (0, pilot.sample(problem.x0, paths))
+def _trial(problem: Problem, own: int | None) -> Problem:
+    """Trial paths, which do not depend on the run's seed; or its `own` first paths."""
+    grid = problem.grid
+    if own:
+        paths = own
+        seed = problem.seed
+        x0 = starts(problem.x0, range(own))
+    else:
+        paths = int(min(max(_WORK / grid.total, _FEWEST_TRIALS), _TRIALS))
+        seed = 0
+        x0 = pilot.sample(problem.x0, paths)
     if grid.times is None:
         grid = replace(grid, every=grid.every * -(-grid.saved // _TIMES))
     given = problem.given
     if given is not None:
         given = None if isinstance(given, Pieces) else replace(given, paths=paths, seed=seed)
-    trial = replace(problem, x0=x0, grid=grid, paths=paths, seed=seed, given=given)
+    return replace(problem, x0=x0, grid=grid, paths=paths, seed=seed, given=given)
+
+
+def _measured(problem: Problem, own: int | None = None) -> _Estimate:
+    trial = _trial(problem, own)
+    paths = trial.paths
     pieces = trial.record.pieces if isinstance(trial.record, Pieces) else [trial.record]
+    finest = max(piece.T / piece.steps for piece in pieces)
+    allowance = pilot.survey(problem.equation, problem.x0, problem.grid.span).allowance(_ALLOWED)
     best = next(method for method in ADAPTIVE if method.order >= max(problem.method.order or 0, 2))
-    batch, finest = trial.batch(range(paths)), [piece.T / piece.steps for piece in pieces]
-    allowance = max(
-        2**17, 32 * float(np.quantile(pilot.survey(problem.equation, problem.x0, grid.span).halvings, 0.97))
-    )
-    fine = replace(
-        batch, method=replace(best, allowance=allowance, looseness=1 / 4, longest=max(finest) / 3.99)
-    )
-    if problem.equation.timed:  # halving holds the coefficients still, so the grid itself must be finer
-        pairs = [
-            (track, saved, replace(stream_of(piece), steps=4 * piece.steps))
-            for (track, saved), piece in zip(batch.legs, pieces, strict=True)
-        ]
-        batch = replace(batch, legs=[(track._replace(noise=noise), saved) for track, saved, noise in pairs])
-        legs = [
-            (Track(noise, 4 * track.steps, track.h / 4, track.paths), 4 * saved)
-            for track, saved, noise in pairs
-        ]
-        fine = replace(batch, method=suited(best, problem.equation).allowing(allowance), legs=legs)
-    x, exact = _saved(replace(batch, method=batch.method.allowing(allowance))), _saved(fine)
+    quartering = Settings(looseness=1 / 4, longest=finest / 3.99, allowance=allowance)
+    batch = trial.batch(range(paths))
+    x = _saved(replace(batch, method=batch.method.allowing(allowance)))
+    exact = _saved(replace(batch, method=replace(best, settings=quartering)))
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(np.abs(x - exact).max(axis=0), nan=math.inf, posinf=math.inf)
-        top, size = float(gaps.max()), float(np.median(np.abs(exact).max(axis=0)))
-        if not 0 < top < math.inf:
-            return _Estimate(top, top, size, paths, top)
-    # The shorter steps keep up to an eighth of the error.
-    squares, scale = (gaps / top) ** 2, top * 8 / 7
-    mean, doubt = float(squares.mean()), float(squares.std()) / math.sqrt(paths)
-    worst = (
-        float(np.sort(squares)[-_HANDFUL:].sum() / squares.sum()) if top > 1e-10 * size else 0.0
-    )  # rounding rules nothing
-    error, bound = scale * math.sqrt(mean), scale * math.sqrt(mean + 2 * doubt)
-    return _Estimate(error, bound, size, paths, float(np.median(gaps)), worst)
+        top = float(gaps.max())
+        size = float(np.median(np.abs(exact).max(axis=0)))
+    if not 0 < top < math.inf:
+        return _Estimate(top, top, size, paths, top)
+    squares = (gaps / top) ** 2
+    mean = float(squares.mean())
+    standard_error = float(squares.std()) / math.sqrt(paths)
+    scale = top * 8 / 7  # the shorter steps keep up to an eighth of the error
+    is_rounding = top <= 1e-10 * size
+    worst = 0.0 if is_rounding else float(np.sort(squares)[-_HANDFUL:].sum() / squares.sum())
+    bound = scale * math.sqrt(mean + 2 * standard_error)
+    return _Estimate(scale * math.sqrt(mean), bound, size, paths, float(np.median(gaps)), worst)
 
 
 def _saved(batch: Batch) -> Array:
@@ -111,8 +119,8 @@ def steps_for_tolerance(problem: Problem, tol: float) -> int:
     checked(DEFAULT, equation)
     pilot.check_pathwise(equation, x0, grid.span, "give steps in place of tol")
     halvings = pilot.survey(equation, x0, grid.span).halvings
-    pilot.check_cost(4 * halvings, 1, 1024)
-    steps = 32 if method.halves else pilot.default_steps(method, equation, x0, grid.span) // 4
+    check_cost(4 * halvings, 1, 1024)
+    steps = 32 if method.halves else default_steps(method, equation, x0, grid.span) // 4
     steps, order = max(steps, math.ceil(2 * grid.span * method.stiffness(equation))), method.order or 1
     for _ in range(24):
         prepared = method.prepared(equation, x0[:1], 1, grid.span, steps)

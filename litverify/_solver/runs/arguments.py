@@ -1,6 +1,5 @@
 """The arguments that `solve` and `ensemble` share, checked and completed."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from litverify._base.errors import InputError, warn
 from litverify._base.inputs import positive, reals, shown, whole
-from litverify._solver.ends.fates import check_reached
+from litverify._solver.ends.fates import RARE, check_reached
 from litverify._solver.equation.far_trouble import clear_of_trouble, is_new_end, refuse_passing
 from litverify._solver.equation.sde import equation_of
 from litverify._solver.methods.scheme import choose, method_of
@@ -19,6 +18,12 @@ from litverify._solver.runs.brownian import MAX_STEPS, Brownian, check_seed, str
 from litverify._solver.runs.given import Given
 from litverify._solver.runs.grid import Grid
 from litverify._solver.runs.problem import Pieces, Problem, check_start
+from litverify._solver.runs.steps import check_cost, check_length, default_steps
+
+_ALLOWED = 8
+"""A path may take this many times the halvings that the pilot's have needed."""
+_SURE_HITS = 4
+"""If paths reached an end only rarely, so many of the pilot's would with a chance under 1e-6."""
 
 
 def problem_of(
@@ -34,7 +39,8 @@ def problem_of(
     noise: Any,
 ) -> Problem:
     """The problem that these arguments pose, on a grid whose steps are still to be set."""
-    equation, named = equation_of(sde).over(grid.t0, grid.T), {"steps": steps, "dt": dt, "tol": tol}
+    equation = equation_of(sde).over(grid.t0, grid.T)
+    named = {"steps": steps, "dt": dt, "tol": tol}
     if len(given := [f"{name}={shown(value)}" for name, value in named.items() if value is not None]) > 1:
         raise InputError(f"Give {given[0]} or {given[1]}, not both.")
     if not isinstance(noise, Brownian | Pieces | Mapping | None):
@@ -52,12 +58,8 @@ def problem_of(
         equation = clear_of_trouble(equation, reals("x0", x0), grid.span)
     x0, paths = check_start(equation, x0, paths, source.paths if source else 1, on_end=True)
     chosen = choose(method, equation, source.values if isinstance(source, Given) else None)
-    if equation.timed and not isinstance(source, Brownian | Given):
-        grid = replace(
-            grid, breaks=tuple((equation.forcing.breaks - grid.t0).tolist()) if chosen.transformed else ()
-        )
-        if chosen.halves:
-            grid = replace(grid, longest=pilot.survey(equation, x0, grid.span).longest)
+    if equation.timed and chosen.transformed and not isinstance(source, Brownian | Given):
+        grid = replace(grid, breaks=tuple((equation.forcing.breaks - grid.t0).tolist()))
     if source:
         grid = _fitted_to(source, grid, paths, seed)
     if chosen.transformed and not chosen.halves and not equation.chart.contains(x0).all():
@@ -69,36 +71,39 @@ def problem_of(
     if tol is not None:
         grid = replace(grid, steps=steps_for_tolerance(problem, positive("tol", tol)))
     elif steps is None and source is None:
-        grid = replace(grid, steps=pilot.default_steps(chosen, equation, x0, grid.span))
+        grid = replace(grid, steps=default_steps(chosen, equation, x0, grid.span))
     return replace(problem, method=chosen.prepared(equation, x0, paths, grid.span, grid.steps), grid=grid)
 
 
 def surveyed(problem: Problem) -> tuple[Problem, int]:
     """The problem, once its steps are known to be short enough and not too many; and about how many a path takes."""
-    method, grid, setting = problem.method, problem.grid, (problem.equation, problem.x0, problem.grid.span)
-    halvings, refinable = np.zeros(1), all(noise.stream for noise in problem.noises)
-    if method.halves and refinable:
-        _, halvings, _, hits, _ = pilot.survey(*setting)
-        for side in (side for side in (0, 1) if hits[side] and is_new_end(problem.equation, side)):
-            refuse_passing(problem.equation, side, f"{hits[side]} of {pilot.PATHS} trial paths")
-        for side in (
-            np.flatnonzero((hits >= 4) & ~problem.absorbing).tolist() if problem.paths >= 1000 else ()
-        ):
-            check_reached(problem.equation.analysis, side, 1, f"{hits[side]} of {pilot.PATHS} trial paths")
-    elif refinable:
-        pilot.check_length(method, *setting, grid.total, ", or the default method")
+    method = problem.method
+    equation = problem.equation
+    steps = problem.grid.total
+    setting = equation, problem.x0, problem.grid.span
+    can_halve = all(noise.stream for noise in problem.noises)
+    if method.halves and can_halve:
+        survey = pilot.survey(*setting)
+        _check_ends(problem, survey.hits)
     else:
-        pilot.check_length(method, *setting, grid.total, ", or the default method with a Brownian as noise")
-    if problem.equation.timed and method.built_in and grid.longest == math.inf:
-        pilot.check_forcing(method, *setting, grid.total)
-    if not method.transformed and method.built_in and any(problem.equation.declared):
-        message = (
-            f"{method.name} takes no notice of ends={problem.equation.declared}. The default method does."
-        )
-        warn(message)
-    pilot.check_cost(halvings, grid.total, problem.paths)
-    allowance = max(2**17, 8 * float(np.quantile(halvings, 0.97)))
-    return replace(problem, method=method.allowing(allowance)), max(grid.total, int(halvings.mean()))
+        survey = pilot.Survey(problem.x0[None], np.zeros(1))
+        advice = ", or the default method" + ("" if can_halve else " with a Brownian as noise")
+        check_length(method, *setting, steps, advice)
+    if not method.transformed and method.built_in and any(equation.declared):
+        warn(f"{method.name} takes no notice of ends={equation.declared}. The default method does.")
+    check_cost(survey.halvings, steps, problem.paths)
+    allowed = method.allowing(survey.allowance(_ALLOWED))
+    return replace(problem, method=allowed), max(steps, int(survey.halvings.mean()))
+
+
+def _check_ends(problem: Problem, hits: Any) -> None:
+    """Refuse before a long run what the pilot shows would be refused after it."""
+    for side in (0, 1):
+        how_many = f"{hits[side]} of {pilot.PATHS} trial paths"
+        if hits[side] and is_new_end(problem.equation, side):
+            refuse_passing(problem.equation, side, how_many)
+        if hits[side] >= _SURE_HITS and problem.paths >= 1 / RARE and not problem.absorbing[side]:
+            check_reached(problem.equation.analysis, side, 1, how_many)
 
 
 def _fitted_to(noise: Brownian | Pieces | Given, grid: Grid, paths: int, seed: Any) -> Grid:

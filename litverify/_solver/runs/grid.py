@@ -26,13 +26,13 @@ def _broken(leg: Leg, breaks: Array) -> list[Leg]:
     places = breaks[(breaks > 0) & (breaks < leg.T)] / leg.T * leg.steps
     if not (places := places[np.abs(places - np.round(places)) > 1e-9]).size:
         return [leg]
-    found = []
-    for low, high in pairwise(
-        np.unique([0, leg.steps, *places, *np.floor(places), *np.ceil(places)]).tolist()
-    ):
-        steps, saved = max(1, round(high - low)), leg.saved[(leg.saved > low) & (leg.saved <= high)]
-        found.append(Leg((high - low) * leg.T / leg.steps, steps, saved - round(high) + steps))
-    return found
+    cuts = np.unique([0, leg.steps, *places, *np.floor(places), *np.ceil(places)])
+    legs = []
+    for low, high in pairwise(cuts.tolist()):
+        steps = max(1, round(high - low))
+        saved = leg.saved[(leg.saved > low) & (leg.saved <= high)]
+        legs.append(Leg((high - low) * leg.T / leg.steps, steps, saved - round(high) + steps))
+    return legs
 
 
 def _as_typed(name: str, value: Any) -> float:
@@ -69,15 +69,14 @@ class Grid:
     every: int = 1
     times: Array | None = None
     steps: int = 1
-    longest: float = math.inf
-    """Steps are cut into equal parts that are no longer."""
     breaks: tuple[float, ...] = ()
     """Times after t0 at which a step must end."""
 
     @classmethod
     def checked(cls, t0: Any, T: Any, times: Any, save_every: Any) -> "Grid":
         """With one step, until the steps are known."""
-        t0, every = _as_typed("t0", t0), whole("save_every", save_every)
+        t0 = _as_typed("t0", t0)
+        every = whole("save_every", save_every)
         if times is None and T is None:
             raise InputError("Give the last time T, or the times to save.")
         times = None if times is None else _check_times(times, t0)
@@ -124,12 +123,12 @@ class Grid:
 
     @cached_property
     def legs(self) -> list[Leg]:
-        found, start = list[Leg](), 0.0
-        for T, steps, saved in self._legs():
-            parts = max(1, math.ceil(T / steps / self.longest))
-            found += _broken(Leg(T, steps * parts, saved * parts), np.subtract(self.breaks, start))
-            start += T
-        return found
+        legs = []
+        start = 0.0
+        for leg in self._legs():
+            legs += _broken(leg, np.subtract(self.breaks, start))
+            start += leg.T
+        return legs
 
     def _legs(self) -> list[Leg]:
         if self.times is None:
@@ -150,5 +149,5 @@ class Grid:
     @property
     def total(self) -> int:
         """The steps that are taken."""
-        plain = self.times is None and self.longest == math.inf and not self.breaks
+        plain = self.times is None and not self.breaks
         return self.steps if plain else sum(leg.steps for leg in self.legs)

@@ -9,11 +9,11 @@ error reaches round-off. Every other integral's error falls faster.
 import math
 
 from litverify._base.errors import LimitError
+from litverify._solver.core.coefficients import lit_words
 from litverify._solver.core.iterated import Plan
 from litverify._solver.core.multi_indices import first_order
 from litverify._solver.core.stream import Stream
 from litverify._solver.equation.equation import Equation
-from litverify._solver.methods.lit import lit_words
 from litverify._solver.methods.method import Method
 from litverify._solver.runs.brownian import MAX_STEPS, Brownian, stream_of
 

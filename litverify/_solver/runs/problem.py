@@ -9,12 +9,13 @@ import numpy as np
 
 from litverify._base.errors import InputError, warn
 from litverify._base.inputs import Array, Indices, reals, rounded, shown, whole
+from litverify._solver.core.lamperti import HUGE
 from litverify._solver.core.source import Noise, Tick, Track
 from litverify._solver.core.stepping import Values
 from litverify._solver.ends.fates import check_reached
 from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.far_trouble import is_new_end, refuse_passing
-from litverify._solver.methods.adaptive import WAGE
+from litverify._solver.halving.control import HALVINGS_A_STEP
 from litverify._solver.methods.method import Method
 from litverify._solver.runs.brownian import MAX_PATHS, Brownian, stream_of
 from litverify._solver.runs.given import Given
@@ -141,7 +142,7 @@ class Problem:
     def warn_if_unmet(self, unmet: Array) -> None:
         """Say when enough paths ran out of halvings to move the law by more than is promised."""
         if unmet.size > 0.003 * self.paths + min(2, self.paths // 100):
-            steps = rounded(self.grid.span * float(unmet.max()) / WAGE * 2)
+            steps = rounded(self.grid.span * float(unmet.max()) / HALVINGS_A_STEP * 2)
             message = (
                 f"{unmet.size:,} of {self.paths:,} paths stayed where the equation is too stiff to halve every "
                 f"step, and took implicit ones or none, so their law may be off. "
@@ -168,9 +169,10 @@ class Batch:
     def march(self, tick: Tick) -> Iterator[tuple[int, Values]]:
         """The saved values, a few times at once, each lot with the number of its first saved time."""
         stepper = self.method.start(self.equation, self.x0, len(self.paths), self.T)
-        first, x0 = stepper.values(stepper.state[None]), np.broadcast_to(self.x0, len(self.paths))
+        first = stepper.values(stepper.state[None])
+        x0 = np.broadcast_to(self.x0, len(self.paths))
         # Next to a multiple root Φ(x0) can pass float64's range. The noise there cannot move x by one bit.
-        stuck = np.abs(first.y[0]) >= 1e308 if first.y is not None else np.zeros(0, bool)
+        stuck = np.abs(first.y[0]) >= HUGE if first.y is not None else np.zeros(0, bool)
 
         def shown_values(values: Values) -> Values:
             if values.y is None or not stuck.any():
@@ -184,5 +186,7 @@ class Batch:
             for values in stepper.march(track._replace(tick=tick), saved):
                 yield done, shown_values(values)
                 done += len(values.x)
-        self.unmet = stepper.unmet[stepper.unmet > 0]
-        self.hits = self.hits if stepper.hits is None else stepper.hits
+        hits, unmet = stepper.outcome()
+        self.unmet = unmet[unmet > 0]
+        if hits is not None:
+            self.hits = hits

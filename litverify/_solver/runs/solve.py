@@ -144,17 +144,18 @@ def solve(
     )
     problem, work = surveyed(problem)
     out = [np.empty((problem.grid.saved, problem.paths)) for _ in range(problem.stored)]
-    cuts = workers.cut(problem.paths, work, problem.method.compiled, wide=problem.equation.timed)
+    cuts = workers.cut(problem.paths, work, problem.method.compiled)
     views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
     tasks = (
         partial(_store, problem.batch(cut), (problem.stored, problem.grid.saved), None if executor else view)
         for cut, view in zip(cuts, views, strict=True)
     )
     results = workers.run(tasks, len(cuts), problem.paths * problem.grid.total, problem.method.compiled)
-    unmet, reached = [], []
-    for (arrays, rates, own), view in zip(results, views, strict=True):
+    unmet = []
+    reached = []
+    for (arrays, rates, batch_hits), view in zip(results, views, strict=True):
         unmet.append(rates)
-        reached.append(own)
+        reached.append(batch_hits)
         if executor:
             for target, values in zip(view, arrays, strict=True):
                 target[:] = values

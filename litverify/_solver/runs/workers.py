@@ -35,8 +35,6 @@ _BATCH_WORK = 1 << 22
 """The paths times steps that a compiled batch aims at."""
 _COMPILED_WIDTHS = (512, 4096)
 """The fewest paths, over which a step's fixed cost is spread, and the most, so that their states stay in cache."""
-_WIDE_BATCH = 1 << 15
-"""Paths, for a method with a large fixed cost in each step."""
 _LEAST_SHARED_WORK = 20_000
 """Paths times steps. A smaller run does not repay the starting of threads."""
 _LANES = 8
@@ -80,15 +78,15 @@ class Workers:
             _check_cluster(self._client)
         self.checkpoint = None if checkpoint is None else Path(checkpoint)
 
-    def cut(self, paths: int, steps: int, compiled: bool, wide: bool = False) -> list[range]:
-        """Batches wide enough to vectorise, and numerous enough to share out. `wide` ones hide a cost per step."""
+    def cut(self, paths: int, steps: int, compiled: bool) -> list[range]:
+        """Batches wide enough to vectorise, and numerous enough to share out."""
         if self.checkpoint is not None:
             return split(paths, _CHECKPOINT_BATCH)
         if self.executor is not None:
             return split(paths, math.ceil(_clamped(paths / _REMOTE_BATCHES, *_REMOTE_WIDTHS)))
         if not compiled:
             return split(paths, BATCH)
-        width = _WIDE_BATCH if wide else _clamped(_BATCH_WORK / steps, *_COMPILED_WIDTHS)
+        width = _clamped(_BATCH_WORK / steps, *_COMPILED_WIDTHS)
         threads = self.threads if paths * steps > _LEAST_SHARED_WORK else 1
         # Equal batches of at most about that width, and as many for each thread.
         batches = math.ceil(paths / width / threads) * threads

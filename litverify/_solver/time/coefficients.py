@@ -123,11 +123,21 @@ class Terms:
         u = np.unique(np.concatenate([each.transform.drift(level, 2).edges for each in self.analyses]))
         knots = [transform.sign * transform.psi(level)(u[(u > window.low) & (u < window.high)])]
         knots += [end.knots(end.near) for end in self.ends]
-        floor = FLOOR_SHARE * np.hstack([each.transform.central_sizes(2) for each in self.analyses]) + LEAST_SIZE
-        table = transform.in_y(
-            level, lambda u: self._drifts(level, u), None, window, floor, np.concatenate(knots).tolist(), tolerance=_TOLERANCE
+        floor = (
+            FLOOR_SHARE * np.hstack([each.transform.central_sizes(2) for each in self.analyses]) + LEAST_SIZE
         )
-        numbered = Table(table.edges, table.powers, table.unit, table.closed, np.arange(table.edges.size + 1.0))
+        table = transform.in_y(
+            level,
+            lambda u: self._drifts(level, u),
+            None,
+            window,
+            floor,
+            np.concatenate(knots).tolist(),
+            tolerance=_TOLERANCE,
+        )
+        numbered = Table(
+            table.edges, table.powers, table.unit, table.closed, np.arange(table.edges.size + 1.0)
+        )
         tables = Tables(numbered, walls_of(transform, level, window))
         return tables, at_edges(tables)
 
@@ -177,7 +187,9 @@ class Timed:
         halving = track.noise.stream is not None
         # The verifier may take steps past the span.
         last = forcing.start + track.start + track.steps * track.h
-        weights_table = terms.timeline(last if last > forcing.end + time_rounding(forcing.start, last) else forcing.end)
+        weights_table = terms.timeline(
+            last if last > forcing.end + time_rounding(forcing.start, last) else forcing.end
+        )
         weights = Weights.of(weights_table)
         tables, drifts = terms.tables(level)
         safety = SAFETY_WITH_ENDS if self.ends else SAFETY
@@ -191,6 +203,8 @@ class Timed:
             cells=Judge.of(tables, drifts, self.period, T, terms.recurs, safety, looseness),
             limits=limits,
             start=track.start,
-            across_breaks=_BREAK_SHARE * track.h * (track.h / T) ** 3 * limits.looseness**4 if halving else math.inf,
+            across_breaks=_BREAK_SHARE * track.h * (track.h / T) ** 3 * limits.looseness**4
+            if halving
+            else math.inf,
         )
         return Parts(forced, forced, forced_ends(terms.beside_ends, weights, self.speed, track.h))

@@ -13,7 +13,16 @@ import numpy as np
 from litverify._base.compiled import inline, piece
 from litverify._base.inputs import Array
 from litverify._solver.ends import chain
-from litverify._solver.ends.kernel import CELLS, Clock, Part, Zone, compiled_extent, compiled_reach, mark_absorbed, steps
+from litverify._solver.ends.kernel import (
+    CELLS,
+    Clock,
+    Part,
+    Zone,
+    compiled_extent,
+    compiled_reach,
+    mark_absorbed,
+    steps,
+)
 from litverify._solver.ends.reachable import End
 from litverify._solver.ends.zones import (
     CHAIN_UNRESOLVED,
@@ -112,7 +121,9 @@ class ForcedEnds(NamedTuple):
     h: float
     """The grid's step."""
 
-    def step_beside(self, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array) -> tuple[int, int]:
+    def step_beside(
+        self, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array
+    ) -> tuple[int, int]:
         absorbed = mark_absorbed(y, done)
         taken = 0
         for k in range(self.reachable):
@@ -171,7 +182,9 @@ def _prepare(ends: ForcedEnds, side: Side, part: Part, y: Array, done: Any) -> t
         # A path from z lands beside the end with a chance of about exp(−z²/2τ).
         nearest = math.sqrt(2 * tau * math.log(relative_change / _MOST_FINAL_CHANGE))
     now = weights.part[0]
-    bend = min(max(2 * now.tilt * part.h / now.size, -1.9), 1.9) if now.size else 0.0  # so that the rate stays positive
+    bend = (
+        min(max(2 * now.tilt * part.h / now.size, -1.9), 1.9) if now.size else 0.0
+    )  # so that the rate stays positive
     clock = Clock(tau, bend, nearest)
 
     declined = _zone(base, delta, mu, 0.0, 0.0, 0.0)
@@ -186,7 +199,9 @@ def _prepare(ends: ForcedEnds, side: Side, part: Part, y: Array, done: Any) -> t
 @inline
 def _zone(base: Zone, delta: float, mu: float, c: float, longest: float, cell: float) -> Zone:
     watched = base.watched and delta < 2
-    return Zone(base.y, base.inward, base.near, delta, mu, c, longest, cell, base.absorbs, watched, base.chained)
+    return Zone(
+        base.y, base.inward, base.near, delta, mu, c, longest, cell, base.absorbs, watched, base.chained
+    )
 
 
 @inline

@@ -32,7 +32,7 @@ _QUIETEST = 1e-12
 _END_DEPTH = 16
 """The |u| at which the drift's pull on an end is compared between times. It is 1e-7 of the way from a finite end."""
 _GENTLE = 0.1
-"""A step is gentle if it changes s² by at most this share of its mean, and any other part by twice that of its range."""
+"""A gentle step changes s² by at most this share of its mean, and any other part by twice that of its range."""
 _FASTEST = 2.0**24
 """The most changes in a span that `gentle` follows."""
 
@@ -70,7 +70,11 @@ class Forcing:
 
     def _check_values(self) -> None:
         """Of the largest parts that depend on time alone. One inside those may be infinite and do no harm."""
-        largest = {self.f, self.g, *(arg for item in ordered([self.f, self.g]) if item.varies for arg in item.args)}
+        largest = {
+            self.f,
+            self.g,
+            *(arg for item in ordered([self.f, self.g]) if item.varies for arg in item.args),
+        }
         t = np.append(self.times, [self.start, self.end])
         for part in (part for part in self._parts if part in largest):
             if (bad := t[~np.isfinite(part(t, t))]).size:
@@ -177,7 +181,9 @@ class Forcing:
     def gentle_steps(self, t: Array | float, count: float) -> Array:
         """How long this many gentle steps take from each t. Infinite if they pass the end of the span."""
         times, progress = self._progress
-        return np.asarray(np.interp(np.interp(t, times, progress) + count, progress, times, right=math.inf) - t)
+        return np.asarray(
+            np.interp(np.interp(t, times, progress) + count, progress, times, right=math.inf) - t
+        )
 
     @cached_property
     def gentle(self) -> float:

@@ -80,7 +80,13 @@ class Forced(NamedTuple):
         if self.second_order:
             part = self.weights.part[0]
             of_dB = part.size + part.tilt * part.h / 2
-            factors = (self.weights.integrals[0] / 4, of_dB, part.size / part.h, -part.tilt, part.size**2 / part.h)
+            factors = (
+                self.weights.integrals[0] / 4,
+                of_dB,
+                part.size / part.h,
+                -part.tilt,
+                part.size**2 / part.h,
+            )
             _second_order(n, (*factors, D, D1, D2, dB, integrals[1, at:], integrals[2, at:], old, new))
         else:
             size = interface.noise_over(self, 1.0)
@@ -106,7 +112,9 @@ class Forced(NamedTuple):
 
 
 @lanes(4, padded=False)
-def _add_columns(rows: Row, cells: Row, t: Row, squares: Row, a: Vector, b: Vector, first: Row, second: Row) -> None:
+def _add_columns(
+    rows: Row, cells: Row, t: Row, squares: Row, a: Vector, b: Vector, first: Row, second: Row
+) -> None:
     """first += a·p and second += b·q, for a pair of columns p and q."""
     p, q = pair(rows, cells, t, squares)
     first.store(p.fma(a, first.load()))

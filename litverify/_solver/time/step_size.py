@@ -60,7 +60,16 @@ class Judge(NamedTuple):
     cells: Any
 
     @classmethod
-    def of(cls, tables: Tables, drifts: Array, period: float, T: float, recurs: bool, safety: float, looseness: float) -> "Judge":
+    def of(
+        cls,
+        tables: Tables,
+        drifts: Array,
+        period: float,
+        T: float,
+        recurs: bool,
+        safety: float,
+        looseness: float,
+    ) -> "Judge":
         table, walls = tables
         lower, upper = (EXTEND if not table.closed[k] else HALVE if walls[k] else ACCEPT for k in (0, 1))
         edges = np.zeros(table.edges.size, _EDGE)

@@ -60,7 +60,9 @@ def timeline(weights: Sequence[Expr], size: Expr, start: float, end: float) -> T
         values = np.stack([expr(t, t) for expr in exprs], axis=1)
         if not np.isfinite(values).all():
             when = t[~np.isfinite(values).all(axis=1)].min()
-            raise LimitError(f"f or g has no finite value at t = {when:.6g}. Choose t0 and T to leave that out.")
+            raise LimitError(
+                f"f or g has no finite value at t = {when:.6g}. Choose t0 and T to leave that out."
+            )
         first = values[..., :1]  # taken out, so that a constant is fitted exactly
         powers = (values[..., ::2] - first) @ _TO_POWERS.T
         error = np.abs(powers @ _BETWEEN.T - (values[..., 1::2] - first)).max(axis=2)
@@ -94,9 +96,16 @@ def timeline(weights: Sequence[Expr], size: Expr, start: float, end: float) -> T
 
 
 _PART = np.dtype(
-    [("cell", np.int64), ("stamp", np.int64), ("rough", np.int64), ("h", float), ("size", float), ("tilt", float)]
+    [
+        ("cell", np.int64),
+        ("stamp", np.int64),
+        ("rough", np.int64),
+        ("h", float),
+        ("size", float),
+        ("tilt", float),
+    ]
 )
-"""`stamp` counts the parts. `rough` says whether s has a break inside. ∫s dB is about size·ΔB + tilt·∫(t − middle)dB."""
+"""`stamp` counts the parts. It is `rough` if s has a break inside. ∫s dB is about size·ΔB + tilt·∫(t − middle)dB."""
 
 
 class Weights(NamedTuple):

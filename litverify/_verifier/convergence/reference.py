@@ -11,7 +11,7 @@ from litverify._oracles.taylor_step import taylor_step
 from litverify._solver.core.multi_indices import MAX_ORDER, hierarchy, random_words
 from litverify._solver.methods.functions import Function
 from litverify._solver.methods.method import Method
-from litverify._solver.methods.names import DEFAULT, METHODS, default, suited
+from litverify._solver.methods.names import DEFAULT, METHODS, default
 from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import VectorEquation
 
@@ -21,7 +21,7 @@ def reference_for(equation: AnyEquation, expected: float = math.inf) -> Method:
     if isinstance(equation, VectorEquation):
         return _in_x(1.5, equation.noises)
     if equation.timed:
-        plain = suited(DEFAULT, equation).breaches(equation) and equation.forcing.obstacle
+        plain = DEFAULT.breaches(equation) and equation.forcing.obstacle
         return _in_x(2.0, 1) if plain else default(equation)
     default(equation)
     name = f"lit{min(max(expected + 1, 2.5), MAX_ORDER):g}"

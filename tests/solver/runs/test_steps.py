@@ -104,7 +104,7 @@ def test_a_fixed_step_that_is_too_long_is_named_with_steps_that_work(method):
 def test_work_that_would_take_very_long_is_refused_with_the_way_to_pay(monkeypatch):
     with pytest.raises(lv.LimitError, match=r"needs about \de\+12 steps a path"):
         lv.solve(lv.SDE("-1e9x", "1", LINE), 0, 1000, 10)
-    monkeypatch.setattr("litverify._solver.runs.pilot.MAX_SECONDS", 1e-4)
+    monkeypatch.setattr("litverify._solver.runs.steps.MAX_SECONDS", 1e-4)
     with pytest.raises(lv.LimitError) as refusal:
         lv.solve(OU, 0, 1000, 2)
     advice = {name: int(value) for name, value in re.findall(r"(\w+)=(\d+)", str(refusal.value))}
@@ -123,7 +123,8 @@ def test_paths_that_would_outrun_the_tables_are_refused_first():
 def test_paths_that_run_out_of_halvings_are_not_silent(monkeypatch):
     sde = lv.SDE("-1000x", "1", LINE)
     monkeypatch.setattr(
-        "litverify._solver.methods.adaptive.Adaptive.allowing", lambda self, _: replace(self, allowance=10)
+        "litverify._solver.methods.adaptive.Adaptive.allowing",
+        lambda self, _: replace(self, settings=self.settings._replace(allowance=10)),
     )
     with pytest.warns(RuntimeWarning, match="too stiff to halve") as caught:
         lv.solve(sde, 0, 1, 2, paths=50, seed=SEED)
