@@ -72,8 +72,8 @@ def _measures(data: Array) -> tuple[Array, Array, Array]:
 
 
 @inline
-def _row(data: Array, level: int) -> Array:
-    return data[_ATOM + 1 + level * _ROW :]
+def _row_start(level: int) -> int:
+    return _ATOM + 1 + level * _ROW
 
 
 @inline
@@ -136,7 +136,7 @@ def tabulate(data: Array, pulls: Array, delta: float, sticky: bool) -> None:
         S[i] += S[i - 1]
 
     for level in range(LEVELS):
-        _row(data, level)[_CELL] = 0.0
+        data[_row_start(level) + _CELL] = 0.0
 
 
 @inline
@@ -154,7 +154,7 @@ def _first_area(log_z: Array, S: Array, M: Array, top: float) -> float:
 @piece
 def fill_level(data: Array, longest: float, level: int, absorbs: bool) -> None:
     """Its row, unless that is filled. By parts, mass_i is the mean of M over the cell above, less that below."""
-    row = _row(data, level)
+    row = data[_row_start(level) :]
     if row[_CELL]:
         return
     log_z, S, M = _measures(data)
@@ -231,7 +231,7 @@ def _leave(data: Array, row: Array, node: int, state: Any) -> float:
 def step(data: Array, longest: float, absorbs: bool, state: Any, h: float, z: float) -> tuple[float, float]:
     """The new z, or DECLINED; and when in the step the path was absorbed, or infinity."""
     level = level_for(longest, h)
-    row = _row(data, level)
+    row = data[_row_start(level) :]
     cell = row[_CELL]
     too_near = absorbs and z * z < h and level < LEVELS - 1  # for the nodes to tell when it is absorbed
     if too_near or z > cell * (_NODES - 2):

@@ -83,7 +83,7 @@ class Coefficients(Protocol):
         """For the steps of this track."""
 
     def longest(self, y: Array) -> Array:
-        """About the longest step that a path at each y could take. Infinite if that is not known."""
+        """About the longest step that a path at each y could take. The whole run, if that is not known."""
 
 
 @inline

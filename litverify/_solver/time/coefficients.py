@@ -178,7 +178,8 @@ class Timed:
         return self._terms.tables(level)[0]
 
     def longest(self, y: Array) -> Array:
-        return np.full(y.size, math.inf)
+        forcing = self._terms.forcing
+        return np.full(y.size, forcing.end - forcing.start)
 
     def parts(self, track: Track, level: int, limits: Limits) -> Parts:
         terms = self._terms
