@@ -47,8 +47,8 @@ class Forcing:
         self.f = f
         self.g = g
         self.chart = chart
-        self.start = start
-        self.end = end
+        self.start = float(start)
+        self.end = float(end)
         self.breaks, self.landmarks = landmarks([f, g], start, end)
 
         spread = start + (end - start) * ((np.arange(SAMPLES) * _GOLDEN + _FIRST_TIME) % 1)
