@@ -125,6 +125,28 @@ def test_a_right_solver_passes_however_it_takes_its_times(name):
     assert ("its own handling of t0" in text(result)) == (name == "from_0")
 
 
+@slow
+@pytest.mark.parametrize("t0", [6e4, 1e7])
+def test_a_term_2_percent_off_shows_where_floats_cannot_hold_the_shortest_steps(t0):
+    def wrong(f, g, dg, x0, t, paths, rng):
+        return on_times(f, g, lambda x, t: 1.02 * dg(x, t), x0, t, paths, rng)
+
+    def two_step(sde, x0, t, I):
+        """Milstein's scheme with Adams–Bashforth's drift."""
+        x = [x0]
+        before = sde.f(x0, t=t[0])
+        for now, dt, dB, I11 in zip(t, np.diff(t), I[1].T, I[1, 1].T, strict=False):
+            y = x[-1]
+            f = sde.f(y, t=now)
+            x.append(y + (3 * f - before) * dt / 2 + sde.g(y, t=now) * (dB + sde.g(y, 1, t=now) * I11))
+            before = f
+        return np.transpose(x)
+
+    assert lv.verify(two_step, DATED, 1, t0=t0, whole_path=True, **SIZE)
+    assert lv.verify_solver(on_times, DATED, 1, t0=t0, **SIZE)
+    assert list(lv.verify_solver(wrong, DATED, 1, t0=t0, **SIZE).wrong_terms) == [(1, 1)]
+
+
 def test_a_solver_that_ignores_t0_fails():
     def solver(f, g, dg, x0, t0, dt, steps, paths, rng):
         return on_times(f, g, dg, x0, dt * np.arange(steps + 1), paths, rng)

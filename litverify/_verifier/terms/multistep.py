@@ -36,7 +36,9 @@ class Runs:
         self.normals = subject.noise(STEPS)
         x = np.array([state])
         self.states = np.array([subject.walk(x, h, self.normals, STEPS)[:, 0] for h in (self.s**2).tolist()])
-        x, equation, exact = x.repeat(s.size * self.normals.count, axis=0), subject.probed, []
+        x = x.repeat(self.s.size * self.normals.count, axis=0)
+        equation = subject.probed
+        exact = []
         with np.errstate(all="ignore"):
             for step in range(STEPS):
                 t = equation.span[0] + step * (self.s**2).repeat(self.normals.count)
