@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from litverify._base.compiled import DEGREE, aligned, horner, inline, kernel, to_bits
+from litverify._base.compiled import DEGREE, aligned, bare, horner, inline, to_bits
 from litverify._base.inputs import Array
 from litverify._base.simd import Row, Vector, lanes
 
@@ -99,7 +99,7 @@ def _guided(table: Lookup, z: float) -> Any:
 
 
 @inline
-def _cell(table: Lookup, z: float) -> tuple[Any, float]:
+def find_cell(table: Lookup, z: float) -> tuple[Any, float]:
     """Where z's row starts, and z's place in the cell. The guide falls short where cells are finer than it."""
     entry = _guided(table, z)
     row = np.uint64(table.guide[entry])
@@ -117,7 +117,7 @@ def _cell(table: Lookup, z: float) -> tuple[Any, float]:
 @inline
 def evaluate(table: Lookup, z: float) -> tuple[float, float]:
     """The first two functions at a finite z."""
-    row, t = _cell(table, z)
+    row, t = find_cell(table, z)
     return horner(table.rows, row + HEADER, t)
 
 
@@ -154,7 +154,7 @@ def locate(table: Lookup, z: Array, cells: Any, t: Array, squares: Array) -> Non
         return
     for i in range(z.size):
         if squares[i] > _INSIDE:
-            cells[i], t[i] = _cell(table, z[i])
+            cells[i], t[i] = find_cell(table, z[i])
             squares[i] = t[i] * t[i]
 
 
@@ -162,8 +162,13 @@ def pair(rows: Row, cells: Row, t: Row, squares: Row) -> tuple[Vector, Vector]:
     """`horner` on the lanes that `locate` has placed. For a later pair, `rows` starts that many GROUPs on."""
     # p(t) = even_p(t²) + t·odd_p(t²), and so for q. Four neighbours in a row hold one coefficient of each part.
     parts = squares.fourfold().polynomial([rows.quads(cells, int(HEADER) + 4 * k) for k in range(4)])
-    even_p, even_q, odd_p, odd_q = (parts[range(k, parts.width, 4)] for k in range(4))
-    return odd_p.fma(t.load(), even_p), odd_q.fma(t.load(), even_q)
+    # p and q stay side by side until the end, with the even lanes first. That order takes the fewest shuffles.
+    order = [*range(0, parts.width // 4, 2), *range(1, parts.width // 4, 2)]
+    even = parts[[4 * lane + k for lane in order for k in (0, 1)]]
+    odd = parts[[4 * lane + k for lane in order for k in (2, 3)]]
+    both = odd.fma(t.load()[[lane for lane in order for _ in (0, 1)]], even)
+    places = [2 * order.index(lane) for lane in sorted(order)]
+    return both[places], both[[place + 1 for place in places]]
 
 
 @lanes(4, padded=False)
@@ -172,13 +177,17 @@ def _store(rows: Row, cells: Row, t: Row, squares: Row, first: Row, second: Row)
         row.store(values)
 
 
-@kernel
 def evaluate_all(table: Lookup, z: Array, column: int, out: Array) -> None:
     """One of the first two functions at each z."""
-    cells = np.empty(_BLOCK, np.uint64)
-    t = np.empty(_BLOCK)
-    squares = np.empty(_BLOCK)
-    unwanted = np.empty(_BLOCK)
+    # Allocating here spares the kernel the counting of references, which is slow to compile.
+    _evaluate_all(table, z, column, out, np.empty(_BLOCK, np.uint64), np.empty((3, _BLOCK)))
+
+
+@bare
+def _evaluate_all(table: Lookup, z: Array, column: int, out: Array, cells: Any, work: Array) -> None:
+    t = work[0]
+    squares = work[1]
+    unwanted = work[2]
     for start in range(0, z.size, _BLOCK):
         block = z[start : start + _BLOCK]
         wanted = out[start:]
