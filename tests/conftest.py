@@ -25,11 +25,21 @@ settings.register_profile(
 settings.load_profile("litverify")
 
 FIRST_CALLS = [
-    "lv.solve(lv.models.cir(), 0.3, 1, 1, paths=8, seed=0)",
-    "sde = lv.models.sis(); lv.Brownian(1, 4).integrals(2); lv.convergence('lem', sde, 0.5, 1, [2, 4], 8, 0);"
-    "lv.solve(sde, 0.5, 1, 9, 'lamperti-implicit'); lv.ensemble(sde, 0.5, 1, 9, 'lem', 8, 0)",
+    """
+lv.solve(lv.models.cir(), 0.3, 1, 1, paths=8, seed=0)
+for ends in ((0, 1), ("-inf", "inf")):
+    lv.solve(lv.SDE("-9t*x", "1", ends, ends="absorb"), 0.5, 1, 1, paths=8, seed=0)
+""",
+    """
+sde = lv.models.sis()
+lv.Brownian(1, 4).integrals(2)
+lv.convergence("lem", sde, 0.5, 1, [2, 4], 8, 0)
+lv.solve(sde, 0.5, 1, 9, "lamperti-implicit")
+lv.ensemble(sde, 0.5, 1, 9, "lem", 8, 0)
+lv.solve(lv.SDE("1 - x", "x^0.25", (0, "inf")), 0.1, 1, 1, paths=8, seed=0)
+""",
 ]
-"""Between them they compile the kernels. The first has the costliest, and the second all that it can do beside."""
+"""Between them they compile the kernels: one for each set of layers. They take about as long as each other."""
 
 
 def pytest_configure(config):
@@ -40,7 +50,7 @@ def pytest_configure(config):
 def pytest_xdist_setupnodes(config):
     """Else each worker would compile every kernel. If a call fails, the tests will show why."""
     commands = (
-        [sys.executable, "-W", "ignore", "-c", f"import litverify as lv; {call}"] for call in FIRST_CALLS
+        [sys.executable, "-W", "ignore", "-c", f"import litverify as lv{call}"] for call in FIRST_CALLS
     )
     for process in [subprocess.Popen(command, cwd=config.rootpath) for command in commands]:
         process.wait()

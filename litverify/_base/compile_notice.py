@@ -1,9 +1,10 @@
 """Says that kernels are compiling, whichever call or command first needs them.
 
 Someone at a terminal or in a notebook is told at once. A log or a pipe gets no line for it, though a heartbeat that
-is due anyway gives it as the cause.
+is due anyway gives it as the cause. Python's garbage collector rests meanwhile: it would take an eighth of the time.
 """
 
+import gc
 import math
 import sys
 import time
@@ -47,16 +48,19 @@ class CompileNotice(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self._depth = 0
         self._last_end = -math.inf
+        self._collecting = False
 
     def on_start(self, compilation: Any) -> None:
         if not _is_ours(compilation):
             return
         self._depth += 1
         heartbeat.note = _notice()
+        if self._depth == 1:
+            self._collecting = gc.isenabled()
+            gc.disable()
         if self._depth == 1 and time.monotonic() - self._last_end > _PAUSE:
-            with suppress(
-                OSError, ValueError, AttributeError
-            ):  # stderr may be closed, or any object with `write`
+            # stderr may be closed, or any object with `write`.
+            with suppress(OSError, ValueError, AttributeError):
                 if _is_watched(sys.stderr):
                     say(_notice())
 
@@ -67,6 +71,8 @@ class CompileNotice(event.Listener):  # type: ignore[misc]
         if self._depth == 0:
             heartbeat.note = ""
             self._last_end = time.monotonic()
+            if self._collecting:
+                gc.enable()
 
 
 listener = CompileNotice()

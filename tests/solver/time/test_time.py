@@ -183,12 +183,12 @@ def test_a_number_in_place_of_a_condition_is_refused(f):
         lv.SDE(f, "1", LINE)
 
 
-def test_noise_that_stops_or_a_coefficient_with_no_value_is_refused_with_a_way_out():
+def test_noise_that_stops_is_sampled_and_what_is_refused_has_a_way_out():
     paused = lv.SDE("-x", "(t > 0.5)", LINE)
-    for work in (lv.solve, lv.law):
-        with pytest.raises(lv.AssumptionError, match=r"g is zero for a while.*method='em'\.$"):
-            work(paused, 1, 1)
+    with pytest.raises(lv.AssumptionError, match=r"g is zero for a while.*with solve or ensemble\.$"):
+        lv.law(paused, 1, 1)
     exact = normal_law(paused, 1, 1, 0, 1, [0.5])
+    assert_promise(PROMISE, PATHS // 5, (paused, 1, 1, 1), exact.cdf)
     assert_law(last(paused, 1, 1, 200, 5000, method="em"), exact.cdf, 0.005)
     rising = lv.SDE("-x", "t", LINE)
     assert lv.law(rising, 0, 1).variance == pytest.approx(normal_law(rising, 1, 0, 0, 1).var(), rel=1e-6)
