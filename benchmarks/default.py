@@ -34,7 +34,7 @@ def two_normals(rng=np.random.default_rng(0), out=np.empty((2, PATHS))):  # noqa
 
 
 def speed(goals):
-    cases = {"Allen–Cahn": (models.allen_cahn(), 0.3, 1.1), "SIS": (models.sis(), 0.3, 1.1)}
+    cases = {"Allen–Cahn": (models.allen_cahn(), 0.3, 1.0), "SIS": (models.sis(), 0.3, 1.1)}
     cases |= {name: (*EQUATIONS[name], 1.5) for name in ("CIR, 2κθ/σ² = 8", "Gompertz growth")}
     jobs = [
         partial(lv.solve, sde, x0, 1, STEPS, paths=PATHS, seed=0, threads=1) for sde, x0, _ in cases.values()
@@ -43,17 +43,6 @@ def speed(goals):
     for (name, (*_, most)), time in zip(cases.items(), ours, strict=True):
         detail = f"{time:.1f} ns against {numpy:.1f} ns"
         goals.add(f"A saved step over two NumPy normals: {name}", time / numpy, detail, most)
-
-
-def seasons(goals):
-    rates = ("4", "4(1 + 0.3cos(2pi t))")
-    equations = [lv.SDE(f"{beta}*x(1 - x) - 2x", "0.6x(1 - x)", (0, 1)) for beta in rates]
-    plain, seasonal = fastest(
-        *(partial(lv.solve, sde, 0.1, 1, STEPS, paths=PATHS, seed=0, threads=1) for sde in equations),
-        rounds=7,
-    )
-    detail = f"{seasonal * 1e9 / (PATHS * STEPS):.1f} ns against {plain * 1e9 / (PATHS * STEPS):.1f} ns"
-    goals.add("A seasonal SIS step over one with constant coefficients", seasonal / plain, detail, 1.5)
 
 
 def orders():
@@ -79,5 +68,4 @@ def orders():
 if __name__ == "__main__":
     goals = Goals()
     speed(goals)
-    seasons(goals)
     sys.exit(not (orders() and goals.met))

@@ -62,6 +62,6 @@ def test_each_fault_has_one_place_in_the_solver(name):
 def test_the_report_says_what_the_quick_run_leaves_out_and_every_property_follows_the_profile():
     """A property that set `max_examples` itself would not deepen, and one that set `phases` might not shrink."""
     left = ["repeats of the verifier's cases, and errors under about 0.02 in a law (tox -e slow has both)"]
-    report(untested=[*([] if SLOW else left), "the known faults with time, which docs/time.md lists"])
+    report(untested=[] if SLOW else left)
     for path in (ROOT / "tests").rglob("test_*.py"):
         assert not re.search(r"(?m)^(@|\w+ = )settings\(", path.read_text("utf-8")), path

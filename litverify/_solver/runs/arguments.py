@@ -13,12 +13,12 @@ from litverify._solver.equation.far_trouble import clear_of_trouble, is_new_end,
 from litverify._solver.equation.sde import equation_of
 from litverify._solver.methods.scheme import choose, method_of
 from litverify._solver.runs import pilot
-from litverify._solver.runs.accuracy import steps_for_tolerance
 from litverify._solver.runs.brownian import MAX_STEPS, Brownian, check_seed, stream_of
 from litverify._solver.runs.given import Given
 from litverify._solver.runs.grid import Grid
 from litverify._solver.runs.problem import Pieces, Problem, check_start
 from litverify._solver.runs.steps import check_cost, check_length, default_steps
+from litverify._solver.runs.tolerance import to_tolerance
 
 _ALLOWED = 8
 """A path may take this many times the halvings that the pilot's have needed."""
@@ -69,7 +69,8 @@ def problem_of(
     seed = None if isinstance(source, Given) else source.seed if source else check_seed(seed)
     problem = Problem(equation, chosen, x0, grid, paths, seed, noise)
     if tol is not None:
-        grid = replace(grid, steps=steps_for_tolerance(problem, positive("tol", tol)))
+        chosen, steps = to_tolerance(problem, positive("tol", tol), any_order=method is None)
+        grid = replace(grid, steps=steps)
     elif steps is None and source is None:
         grid = replace(grid, steps=default_steps(chosen, equation, x0, grid.span))
     return replace(problem, method=chosen.prepared(equation, x0, paths, grid.span, grid.steps), grid=grid)

@@ -62,6 +62,18 @@ def _seconds(plan: Plan, finest_steps: int) -> float:
     return plan.cost * finest_steps * 1e-9
 
 
+def noise_cost(method: Method, equation: Equation, T: float, steps: int) -> float:
+    """Roughly the nanoseconds of one step's noise, at order 2 or above.
+
+    Above order 2 it is infinite if `own_noise` would refuse it for many paths.
+    """
+    order = max(map(first_order, method.words))
+    modes, parts = _refinement(order, T / steps, *method.noise_scales(equation, T))
+    if order > 2 and modes * parts > _FEW:
+        return math.inf
+    return Stream(T, steps * parts, 1, 0, modes).plan(method.words, steps).cost * parts
+
+
 def _refinement(order: float, h: float, time_scale: float, curvature: float) -> tuple[int, int]:
     """The modes m, and the sub-steps h/δ to a step. `curvature` is |H''|. Seeded paths depend on both results."""
     # The resolution r = m·h/δ that keeps the order is a share of (τ/h)^((γ − 1.5)/1.5).

@@ -124,7 +124,8 @@ def solve(
 
     The default method, "lit2-adaptive", halves any step that is too long, so its law is right at any number of
     steps. Give `steps`; or `dt`, for the fewest equal steps that are no longer; or `tol`, for a strong error in x;
-    or none, and they follow from the equation. `method` is a name such as "lit1.5", or a step function.
+    or none, and they follow from the equation. `method` is a name such as "lit1.5", or a step function. With `tol`
+    and no method, the order is that which costs least.
 
     `x0` is a number or one value a path. The start is saved, and then either `times`, or each `save_every`-th step
     and the end. Memory follows those alone.

@@ -14,6 +14,7 @@ from scipy import stats
 import litverify as lv
 from litverify import models
 from litverify._cli import main
+from litverify._solver.halving import control
 
 pytestmark = pytest.mark.litverify("Steps and times")
 LINE, HALF = (-math.inf, math.inf), (0, math.inf)
@@ -153,3 +154,29 @@ def test_paths_that_run_out_of_halvings_are_not_silent(monkeypatch):
 def test_bad_input_is_named(change, message):
     with pytest.raises(lv.InputError, match=message):
         lv.solve(OU, 0.5, 1, **change)
+
+
+def test_a_tolerance_with_no_method_takes_a_higher_order_only_where_that_is_cheaper():
+    well = lv.SDE("x - x^3", "0.7", LINE)
+    chosen, named = (lv.solve(well, 0.5, 1, method=m, tol=1e-5, seed=SEED) for m in (None, "lit2-adaptive"))
+    assert (chosen.method, named.method) == ("lit2.5-adaptive", "lit2-adaptive")
+    assert chosen.t.size < 0.6 * named.t.size
+    assert max(chosen.error, named.error) < 1e-5
+    assert lv.solve(well, 0.5, 1, tol=1e-2).method == "lit2-adaptive"
+    near_fellers_limit = lv.models.cir(2, 0.5, 1.2)
+    assert lv.solve(near_fellers_limit, 0.3, 1, tol=2e-4).method == "lit2-adaptive"
+
+
+def test_a_run_is_handed_only_the_layers_that_it_needs(monkeypatch):
+    """The kernels are compiled for what they are handed. The paper's scheme is its own pilot."""
+    handed, descend = set(), control.descend
+    monkeypatch.setattr(
+        control,
+        "descend",
+        lambda *given: handed.add(tuple(type(part).__name__ for part in given[:2])) or descend(*given),
+    )
+    with pytest.warns(RuntimeWarning, match="too long for this equation"):
+        lv.solve(lv.models.allen_cahn(lam=7.5), 0.3, 5, 4, "lit2")
+    assert not handed
+    lv.solve(OU, 1, 90, 1)
+    assert handed == {("_Terms", "NoneType")}

@@ -7,8 +7,8 @@ import pytest
 import scenario_properties
 from closed_forms import HALF, LINE
 from common import SEED, slow
-from laws import assert_promise
-from scipy import stats
+from laws import assert_law, assert_promise
+from scipy import integrate, special, stats
 
 import litverify as lv
 from litverify._solver.equation.sde import equation_of
@@ -34,19 +34,16 @@ def test_an_end_that_is_reachable_only_between_the_extremes_of_the_coefficients_
     assert (last(sde, 1, 4) == 0).mean() > 0.2
 
 
-@slow
 def test_absorbed_trial_paths_do_not_set_the_step_of_the_survivors():
     sde = lv.SDE("0.2x(1 - x)(0.5 + 0.3sin(2pi t/100) - x)", "sqrt(x(1 - x)/1e6)", (0, 1))
-    assert_promise(0.005, 100_000, (sde, 1e-6, 400, 1), lv.law(sde, 1e-6, 400).cdf, thorough=False)
+    assert_promise(0.005, 100_000, (sde, 1e-6, 400, 1), lv.law(sde, 1e-6, 400).cdf)
 
 
 @pytest.mark.parametrize("steps", [1, 32])
 def test_hit_times_with_little_noise_follow_the_clock(steps):
     sde = lv.SDE("1 + t", "0.005sqrt(1 + t)", (-math.inf, 1), ends="absorb")
     exact = stats.invgauss(0.005**2, scale=0.005**-2)
-    assert_promise(
-        0.005, 30_000, (sde, 0, 2, steps), hit_time=lambda t: exact.cdf(t + t**2 / 2), thorough=False
-    )
+    assert_promise(0.005, 30_000, (sde, 0, 2, steps), hit_time=lambda t: exact.cdf(t + t**2 / 2))
 
 
 def test_a_pulse_narrower_than_the_samples_of_the_span_is_seen():
@@ -72,7 +69,10 @@ def test_a_supply_that_stops_leaves_an_exponential_decay():
 
 
 def test_noise_may_start_at_zero():
-    assert_promise(0.005, 5000, (lv.SDE("0", "sqrt(2t)", LINE), 0, 1, 4), stats.norm.cdf, thorough=False)
+    sde, x = lv.SDE("0", "sqrt(2t)", LINE), np.linspace(-4, 4, 17)
+    assert_promise(0.005, 5000, (sde, 0, 1, 4), stats.norm.cdf)
+    np.testing.assert_allclose(lv.law(sde, 0, 1).cdf(x), stats.norm.cdf(x), atol=1e-6)
+    assert_law(lv.solve(sde, 0, 1, method="em", paths=5000, seed=SEED).x[:, -1], stats.norm.cdf, 0.005)
 
 
 def test_noise_may_span_many_decades():
@@ -100,3 +100,111 @@ def test_steps_with_time_are_taken_many_to_a_call_of_the_kernel(monkeypatch):
     monkeypatch.setattr(taylor_steps, "take", lambda *given: calls.append(0) or take(*given))
     lv.solve(lv.SDE("x - x^3 + 0.3sin(0.1225t)", "0.5", LINE), 1, 10, 1000, seed=SEED)
     assert len(calls) < 500
+
+
+PULSES = {
+    # Each adds 1 in all, by the time 3.3.
+    "a box": "1e4(abs(t - 3.3) < 5e-5)",
+    "a bell": "exp(-((t - 3.3)/1e-6)^2)/(1e-6sqrt(pi))",
+    "a box on a crest": "(cos(t - 3.3) > cos(1e-5))(t > 1)(t < 5)/2e-5",
+    "a front": "1e6(1 - tanh((t - 3.3)/1e-6)^2)/2",
+}
+
+
+@pytest.mark.parametrize("name", PULSES)
+def test_a_narrow_pulse_of_any_shape_is_seen_on_a_given_path_by_the_law_and_with_no_noise(name):
+    f, noise, added = f"{PULSES[name]} - 0.1x", lv.Brownian(10, 4, 20, SEED), math.exp(-0.67)
+    pulsed, plain = (
+        lv.solve(lv.SDE(each, "0.1", LINE), 0, 10, noise=noise).x[:, -1] for each in (f, "-0.1x")
+    )
+    np.testing.assert_allclose(pulsed - plain, added, atol=0.01)
+    assert lv.law(lv.SDE(f, "0.1", LINE), 0, 10).mean == pytest.approx(added, rel=1e-5)
+    assert lv.solve(lv.SDE(f, "0", LINE), 0, 10, 4).x[0, -1] == pytest.approx(added, rel=1e-5)
+    with pytest.warns(RuntimeWarning, match="change with time"):
+        lv.solve(lv.SDE(f, "0.1", LINE), 0, 10, 1000, "em")
+
+
+def test_a_drift_in_time_alone_is_integrated_to_ten_digits_over_many_cycles_from_a_late_start():
+    sde = lv.SDE("sin(40t)exp(sin(t)) + sqrt(t - 2020)", "1", LINE)
+    still = {word: np.zeros((1, 3)) for word in ((1,), (1, 0), (1, 1, 0))}
+    with pytest.warns(RuntimeWarning, match="change with time"):
+        x = lv.solve(sde, 0, 2029, t0=2020, noise=still).x[0]
+    exact = [
+        integrate.quad(lambda t: math.exp(math.sin(t)), 2020, 2020 + s, weight="sin", wvar=40, epsabs=1e-12)[
+            0
+        ]
+        + s**1.5 / 1.5
+        for s in (0, 3, 6, 9)
+    ]
+    np.testing.assert_allclose(x, exact, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("size", "breaks"),
+    [("cos(3t)", None), ("(t < 0.5) + 2(t > 1.8)", [0.5, 1.8]), ("(t < 0.4)", [0.4]), ("exp(-4t)", None)],
+    ids=["changes sign", "pauses", "stops", "fades"],
+)
+def test_noise_that_changes_sign_pauses_stops_or_fades_leaves_the_normal_law(size, breaks):
+    sde = lv.SDE("sin(2t) - 1.5x", size, LINE)
+    mean = math.exp(-3) + integrate.quad(lambda t: math.sin(2 * t) * math.exp(1.5 * (t - 2)), 0, 2)[0]
+    variance = integrate.quad(lambda t: sde.g(0.0, t=t) ** 2 * math.exp(3 * (t - 2)), 0, 2, points=breaks)[0]
+    assert_promise(0.003, 20_000, (sde, 1, 2, 1), stats.norm(mean, variance**0.5).cdf)
+
+
+def test_a_threshold_is_reached_while_the_noise_pauses():
+    """At t = 1 a path is at B(1), and then climbs at unit speed. That it reached 5 before has a chance of 6e-7."""
+    sde = lv.SDE("(t > 1)", "(t < 1)", (-math.inf, 5), ends="absorb")
+    assert_promise(0.003, 20_000, (sde, 0, 7, 2), hit_time=lambda t: special.ndtr(t - 6))
+
+
+FRESH = {
+    "nine factors": (
+        lv.SDE(" + ".join(f"sin({k}t)cos({k}x)/{k}" for k in range(1, 10)) + " - x", "1", LINE),
+        *(0, 1.5),
+    ),
+    "a flashing ratchet": (lv.SDE("(sin(2t) > 0)(cos(x) + cos(2x)/2)", "0.7", LINE), 0, 8),
+    "a drift that jumps in x": (lv.SDE("-(1 + sin(3t))sign(x)", "1", LINE), 0.3, 1.5),
+    "an inflow that touches zero": (lv.SDE("0.3(1 + cos(2pi t)) - 0.5x", "sqrt(x)", HALF), 0.5, 1.6),
+    "an inflow that ends": (lv.SDE("(t < 0.6) - 0.5x", "sqrt(x)", HALF), 0, 1.5),
+    "a sticky end in seasons": (lv.SDE("0.2(1 + 0.8sin(5t)) - x", "x^0.25", HALF), 0.1, 1.3),
+    "a power of 0.4 from its end": (lv.SDE("0.2(1 + 0.6sin(6t)) - x", "(1 + t/2)x^0.4", HALF), 0, 0.7),
+    "an end that comes and goes": (lv.SDE("0.5 + 0.45sin(4t) - x", "sqrt(x)", HALF, ends="absorb"), 0.3, 2.5),
+    "mutation in seasons": (lv.SDE("0.2(1 + sin(5t))(1 - x) - 0.1x", "sqrt(x(1 - x))", (0, 1)), 0.5, 1.4),
+    "a wall and a threshold": (
+        lv.SDE("3sin(5t) - x", "1 + 0.8cos(3t)", (0, 1), ends=("reflect", "absorb")),
+        0,
+        1,
+    ),
+    "a start on an end that is out of reach": (lv.SDE("1 + sin(3t) - x", "0.5x", HALF), 0, 1),
+}
+QUICK = (
+    "a flashing ratchet",
+    "an inflow that touches zero",
+    "a sticky end in seasons",
+    "an end that comes and goes",
+)
+
+
+@pytest.mark.parametrize("steps", [1, pytest.param(32, marks=slow)])
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=slow) for name in FRESH]
+)
+def test_time_meets_every_other_feature_and_paths_keep_the_law_of_the_forward_equation(name, steps):
+    sde, x0, T = FRESH[name]
+    law = lv.law(sde, x0, T)
+    assert_promise(0.005, 20_000, (sde, x0, T, steps), law.cdf, lambda t: sum(law.absorbed_by(t)))
+
+
+def test_what_is_not_supported_is_refused_with_a_way_that_works():
+    late = lv.SDE("0.3(t > 1) - 0.5x", "x^0.75", HALF)
+    with pytest.raises(lv.LimitError, match=r"outweighs the noise.*Use law"):
+        lv.solve(late, 0.5, 2)
+    assert lv.law(late, 0.5, 2).mean == pytest.approx(0.5 / math.e - 0.6 * math.expm1(-0.5), rel=1e-5)
+    paused = lv.SDE("1 - x", "(t < 1)x^0.25/9", HALF)
+    with pytest.raises(lv.LimitError, match=r"g pauses.*method='em'"):
+        lv.solve(paused, 1, 2)
+    assert lv.solve(paused, 1, 2, method="em", seed=SEED).inside.all()
+    turning = lv.SDE("sin(t) - x", "sqrt(x)", HALF)
+    with pytest.raises(lv.AssumptionError, match='Say ends="absorb"'):
+        lv.solve(turning, 1, 6)
+    assert lv.solve(lv.SDE("sin(t) - x", "sqrt(x)", HALF, ends="absorb"), 1, 6, seed=SEED).x[0, -1] == 0
