@@ -22,7 +22,7 @@ from litverify._solver.core.normals import PADDING, draw
 
 Rows = NDArray[np.int64]
 _Term = tuple[int, int, float]
-"""(a, b, coefficient). It stands for coefficient·:ξ_a·ξ_b: if a and b are normals, or coefficient·a if b is 0."""
+"""(a, b, coefficient): that multiple of the Wick product of the normals in rows a and b; or, if b is 0, of row a."""
 
 # Rough nanoseconds for one lane. They size the compiled calls and foresee long runs, so a factor of two is harmless.
 _PAIR_COST = 5
@@ -89,7 +89,8 @@ def scratch(plans: Iterable[Plan], rows: int, lanes: int | None = None) -> Scrat
     if not lanes:
         lanes = _WIDE if rows < _MANY_ROWS else _NARROW
     width = math.ceil(lanes / PADDING) * PADDING
-    product_rows = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans) + 1
+    product_rows = max(1 + 2 * plan.pairs + len(plan.wick) for plan in plans) + 1  # the last is −0
+    # Four rows of whole numbers: two of counters and two of bits.
     block = aligned(4 + 2 * rows + product_rows, width)
     whole = block[:4].view(np.uint64)
     real = block[4:]
