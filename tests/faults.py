@@ -51,6 +51,7 @@ FAULTS = {
     "a variance as a standard deviation": ("_solver/core/iterated.py", "h ** (weight(word) / 2)", "h ** weight(word)", LAWS),
     "Legendre polynomials of the wrong norm": ("_solver/core/moments.py", "2 * (j % MAX_MODES) + 1", "j % MAX_MODES + 1", LAWS),
     "plain products for Wick products": ("_solver/core/iterated.py", "-times, c", "0 * times, c", LAWS),
+    "a plain square for a Wick square": ("_solver/core/iterated.py", "shift_ab = -1.0", "shift_ab = -0.0", LAWS),
     "a variance 1% too large": ("_solver/core/normals.py", "first.load().sqrt()", "(first.load() * 1.01).sqrt()", NORMALS),
     "nine rounds of Philox": ("_solver/core/normals.py", "_ROUNDS = 10", "_ROUNDS = 9", NORMALS),
     "every pair of modes alike": ("_solver/core/normals.py", "(pair << 48)", "(pair & 0)", LAWS),
