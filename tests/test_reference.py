@@ -17,7 +17,7 @@ import litverify as lv
 from litverify import reference
 from litverify._claims.beside_reference import beside_reference
 from litverify._oracles.identities import product
-from litverify._solver.methods import lit
+from litverify._solver.core import coefficients
 from litverify.strategies import equations, points
 
 marked = pytest.mark.litverify("The reference solver")
@@ -119,9 +119,9 @@ def test_they_agree_far_from_0_on_unbounded_domains_and_if_the_start_is_beyond_t
 
 @marked
 def test_the_comparison_sees_the_smallest_term_1_percent_off_and_says_when_it_cannot_compare(monkeypatch):
-    honest = lit.time_integral
+    honest = coefficients.time_integral
     monkeypatch.setattr(
-        lit, "time_integral", lambda word, h: honest(word, h) * (1.01 if len(word) == 4 else 1)
+        coefficients, "time_integral", lambda word, h: honest(word, h) * (1.01 if len(word) == 4 else 1)
     )
     check = beside_reference(lv.models.sis(1.01), 0.5, 2, ORDERS, SEED)
     assert (check.verdict, check.detail[-10:]) == ("fail", "order 3.5.")

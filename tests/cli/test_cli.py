@@ -13,7 +13,7 @@ from litverify._base.files import replacing
 from litverify._cli import main
 from litverify._report.contents import Check, Report, Section, Table, run_record
 from litverify._report.page import write
-from litverify._solver.methods import lit
+from litverify._solver.core import coefficients
 
 MODEL = str(ROOT / "examples" / "allen_cahn.toml")
 
@@ -45,8 +45,10 @@ def test_verify_writes_an_offline_report_of_the_three_models(tmp_path, capsys):
 
 
 def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
-    honest = lit.time_integral
-    monkeypatch.setattr(lit, "time_integral", lambda word, h: honest(word, h) * (1 + (word == (0, 0))))
+    honest = coefficients.time_integral
+    monkeypatch.setattr(
+        coefficients, "time_integral", lambda word, h: honest(word, h) * (1 + (word == (0, 0)))
+    )
     monkeypatch.setattr("litverify._verifier.convergence.verdict._RETRY", 0)
     (tmp_path / "m.toml").write_text('f = "1.7x(1 - x)"\ng = "1.1x(1 - x)"\ndomain = [0, 1]\nx0 = 0.2\nT = 1')
     assert main(["verify", "m.toml", "--out", "out"]) == 1

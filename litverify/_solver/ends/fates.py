@@ -37,11 +37,14 @@ def fate_over(analyses: list[Analysis], side: int, declared: str | None) -> Fate
         fates.add("sticky" if sticks else "reflect")
     for weaker in ("unreached", "undecided"):
         fates = fates - {weaker} or fates
+    torn = (
+        f"The end x={number(analyses[0].chart[side])} absorbs paths at some times and sends them back at others. "
+        'Say ends="absorb" to stop them there for good'
+    )
     if len(fates) > 1:
-        raise AssumptionError(
-            f"The end x={number(analyses[0].chart[side])} absorbs paths at some times and sends them back at others. "
-            'Say ends="absorb" to stop them there for good.'
-        )
+        raise AssumptionError(f"{torn}.")
+    if fed and declared is None and fates == {"absorb"}:
+        warn(f"{torn}, as this run does.")
     return fates.pop()
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from litverify._base.errors import AssumptionError
+from litverify._base.errors import AssumptionError, LimitError
 from litverify._base.inputs import Array
 from litverify._solver.core.kernel import Places
+from litverify._solver.core.lamperti import HUGE
 from litverify._solver.core.source import Track
 from litverify._solver.core.stepper import Control, Failure
 from litverify._solver.core.stepping import Outcome, Values
@@ -59,7 +60,19 @@ class Halving(Control):
             beside = distance < end.distance
             y[beside] = end.entered(distance[beside])
             self.ledger.hits[end.y_side, beside & (np.abs(y) == ABSORBED)] = 0
+        overflowed = (np.abs(y) == HUGE) & np.isinf(self.ledger.hits).all(axis=0)
+        for y_side, far in enumerate((overflowed & (y < 0), overflowed & (y > 0))):
+            if far.any():
+                self._check_far(float(np.broadcast_to(x0, paths)[far][0]), y_side)
         return y
+
+    def _check_far(self, x0: float, y_side: int) -> None:
+        """A start whose y overflows can be followed only if the coefficients level off on the way there."""
+        level = 0
+        while not (tables := self.coefficients.tables(level, True)).table.closed[y_side]:
+            level = self.transform.next_level(level)
+        if tables.walls[y_side]:
+            raise LimitError(f"x0={x0:g} lies where Φ overflows, and f or g cannot be tabulated.")
 
     def values(self, states: Array) -> Values:
         ends = self.coefficients.ends

@@ -19,6 +19,8 @@ _MAX_CALLS = 500_000
 """Of f, for one path: some seconds' worth."""
 _GENTLE_STEPS = 5
 """The longest step, in gentle ones. The solver's own control then sees every change of a coefficient."""
+_STEPS_A_LEG = 10
+"""LSODA's longest step is fixed when it starts, so it starts afresh after this many."""
 _EXPLODED = 1e150
 """A path beyond this has gone to infinity: its square is about to overflow."""
 _SLACK = 1e-8
@@ -115,23 +117,32 @@ class _Integration:
         return f(x.clip(a, b), self.start + t) if np.isnan(value[0]) else value
 
     def _follow(self, x0: float) -> int | None:
-        """Up to T, or to a declared end, whose side it returns. It halts at each landmark, lest it pass over one."""
-        marks = self.equation.forcing.landmarks - self.start if self.equation.timed else np.zeros(0)
-        slack = time_rounding(self.start, self.start + self.T)
-        for stop in [*marks[(marks > self.times[-1] + slack) & (marks < self.T - slack)], self.T]:
-            if (side := self._follow_to(stop, x0)) is not None:
+        """Up to T, or to a declared end, whose side it returns."""
+        while self.times[-1] < self.T:
+            stop, longest = self._leg(self.times[-1])
+            if (side := self._follow_to(stop, longest, x0)) is not None:
                 return side
             x0 = float(self.pieces[-1](stop)[0])
         return None
 
-    def _follow_to(self, stop: float, x0: float) -> int | None:
+    def _leg(self, now: float) -> tuple[float, float]:
+        """Where the next leg stops, and its longest step. It halts at a landmark, lest it pass over one."""
+        if not self.equation.timed:
+            return self.T, math.inf
+        forcing = self.equation.forcing
+        slack = time_rounding(self.start, self.start + self.T)
+        length = max(float(forcing.gentle_steps(self.start + now, _GENTLE_STEPS * _STEPS_A_LEG)), 2 * slack)
+        stops = np.append(forcing.landmarks - self.start, now + length)
+        stop = stops[(stops > now + slack) & (stops < self.T - slack)].min(initial=self.T)
+        return float(stop), min(length, self.T - now) / _STEPS_A_LEG
+
+    def _follow_to(self, stop: float, longest: float, x0: float) -> int | None:
         from scipy.integrate import LSODA
 
         chart = self.equation.chart
         declared = self.equation.declared
         # Beside an end at 0, x keeps its relative precision.
         floor = 1e-200 if 0 in chart[:2] and x0 and not any(declared) else self.tolerance * self.size / 100
-        longest = _GENTLE_STEPS * self.equation.forcing.gentle if self.equation.timed else math.inf
         solver = LSODA(
             self._slope, self.times[-1], [x0], stop, rtol=self.tolerance, atol=floor, max_step=longest
         )

@@ -77,9 +77,17 @@ def _survey(equation: Equation, starts: tuple[float, ...], T: float) -> Survey:
         return Survey(x0[None], np.zeros(PATHS))
     if not equation.timed:
         _check_reach(equation, x0, T)
-    elif DEFAULT.breaches(equation):
+    elif not _default_applies(equation, T):
         return _by_euler(equation, x0, T)
     return _by_halving(equation, x0, T)
+
+
+def _default_applies(equation: Equation, T: float) -> bool:
+    """With time, it may refuse an end only as it builds its coefficients. Other methods still need a pilot."""
+    try:
+        return not DEFAULT.breaches(equation) and bool(DEFAULT.control(equation, PATHS, T))
+    except LimitError:
+        return False
 
 
 def _stretch(number: int, start: float, h: float, parts: int = 1) -> Track:

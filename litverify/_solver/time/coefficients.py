@@ -69,7 +69,7 @@ class Terms:
         if not all(end.near for end in ends):
             raise LimitError(
                 f"Beside x={number(chart[side])}, which paths can reach, the drift outweighs the noise and depends on "
-                "time. That is not supported. Use law."
+                "time. That is not supported. Use method='em', or let the drift there point inward at all times."
             )
         if chained and forcing.pauses:
             raise LimitError(

@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 from closed_forms import HALF, LAWS, cir_law
@@ -27,16 +28,15 @@ def assert_mean(values, mean, bias=0.002):
     assert values.mean() == pytest.approx(mean, abs=values.std() * (5 / values.size**0.5 + bias))
 
 
-@pytest.mark.parametrize(
-    ("draw", "law"),
-    [
-        (variates.normal, stats.norm()),
-        *((lambda state, a=a: variates.gamma(state, a), stats.gamma(a)) for a in (0.04, 0.9, 1.0, 7.3)),
-    ],
-)
-def test_the_single_variates_have_their_laws(draw, law):
-    state = np.array([SEED], np.uint64)
-    assert_law([draw(state) for _ in range(40_000)], law.cdf)
+@numba.njit
+def variate(state, shape):
+    return variates.gamma(state, shape) if shape else variates.normal(state)
+
+
+@pytest.mark.parametrize("shape", [0.0, 0.04, 0.9, 1.0, 7.3])
+def test_the_single_variates_have_their_laws(shape):
+    state, law = np.array([SEED], np.uint64), stats.gamma(shape) if shape else stats.norm()
+    assert_law([variate(state, shape) for _ in range(40_000)], law.cdf)
 
 
 @pytest.mark.parametrize(

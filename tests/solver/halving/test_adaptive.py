@@ -17,6 +17,7 @@ from scipy import integrate, special, stats
 import litverify as lv
 from litverify import models
 from litverify._solver.halving.bridge import two_scale
+from litverify._solver.halving.control import Settings
 from litverify._solver.methods.names import DEFAULT
 
 pytestmark = pytest.mark.litverify("The default method")
@@ -137,7 +138,7 @@ def test_the_two_scale_matrix_is_orthogonal_and_the_halves_add_up(modes):
 def test_halves_lie_on_the_brownian_path_of_their_whole(order, parts, modes):
     """With dX = −εX dt + dB, X(T) is B(T) − ε∫B dt + O(ε²), however its steps are cut."""
     noise, sde = lv.Brownian(1, 2 * parts, 300, SEED, modes), lv.SDE("-1e-6x", "1", LINE)
-    method = replace(DEFAULT, order=order, longest=1 / 100)
+    method = replace(DEFAULT, order=order, settings=Settings(longest=1 / 100))
     x, I = lv.solve(sde, 0, 1, 2, method, noise=noise).x[:, -1:], noise.integrals(1, 1.5)
     np.testing.assert_allclose(x, I[1,] - 1e-6 * I[1, 0], rtol=0, atol=2e-12)
 

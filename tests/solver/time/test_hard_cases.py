@@ -197,14 +197,17 @@ def test_time_meets_every_other_feature_and_paths_keep_the_law_of_the_forward_eq
 
 def test_what_is_not_supported_is_refused_with_a_way_that_works():
     late = lv.SDE("0.3(t > 1) - 0.5x", "x^0.75", HALF)
-    with pytest.raises(lv.LimitError, match=r"outweighs the noise.*Use law"):
+    with pytest.raises(lv.LimitError, match=r"outweighs the noise.*method='em', or let the drift"):
         lv.solve(late, 0.5, 2)
-    assert lv.law(late, 0.5, 2).mean == pytest.approx(0.5 / math.e - 0.6 * math.expm1(-0.5), rel=1e-5)
+    assert np.isfinite(lv.solve(late, 9, 2, method="em", seed=SEED).x).all()
+    fed = last(lv.SDE("0.01 + 0.3(t > 1) - 0.5x", "x^0.75", HALF), 0.5, 2)
+    assert fed.mean() == pytest.approx(0.02 + 0.48 / math.e - 0.6 * math.expm1(-0.5), abs=0.05)
     paused = lv.SDE("1 - x", "(t < 1)x^0.25/9", HALF)
     with pytest.raises(lv.LimitError, match=r"g pauses.*method='em'"):
         lv.solve(paused, 1, 2)
     assert lv.solve(paused, 1, 2, method="em", seed=SEED).inside.all()
-    turning = lv.SDE("sin(t) - x", "sqrt(x)", HALF)
     with pytest.raises(lv.AssumptionError, match='Say ends="absorb"'):
-        lv.solve(turning, 1, 6)
+        lv.solve(lv.SDE("0.3sin(t) - x", "sqrt(x)", HALF), 1, 6)
+    with pytest.warns(RuntimeWarning, match='Say ends="absorb"'):
+        lv.solve(lv.SDE("sin(t) - x", "sqrt(x)", HALF), 1, 6)
     assert lv.solve(lv.SDE("sin(t) - x", "sqrt(x)", HALF, ends="absorb"), 1, 6, seed=SEED).x[0, -1] == 0
