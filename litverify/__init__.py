@@ -33,6 +33,7 @@ if _TYPE_CHECKING:
     from litverify._verifier.convergence.study import Study as Study
     from litverify._verifier.convergence.study import convergence as convergence
     from litverify._verifier.verdicts.noise import verify_noise as verify_noise
+    from litverify._verifier.verdicts.paths import verify_paths as verify_paths
     from litverify._verifier.verdicts.result import Result as Result
     from litverify._verifier.verdicts.result import Verification as Verification
     from litverify._verifier.verdicts.samples import verify_law as verify_law
@@ -51,6 +52,7 @@ _PLACES = {
     "_solver.runs.solve": ["Solution", "solve"],
     "_claims.diagnosis": ["Diagnosis", "check"],
     "_verifier.convergence.study": ["Study", "convergence"],
+    "_verifier.verdicts.paths": ["verify_paths"],
     "_verifier.verdicts.samples": ["verify_law"],
     "_verifier.verdicts.solver": ["verify_solver"],
     "_verifier.verdicts.result": ["Result", "Verification"],

@@ -17,12 +17,13 @@ from litverify._solver.methods.scheme import MethodLike
 from litverify._systems.system import System
 from litverify._verifier.statistics.sampler import Sampler
 from litverify._verifier.verdicts.noise import verify_noise
+from litverify._verifier.verdicts.paths import verify_paths
 from litverify._verifier.verdicts.result import Result, Verification, report_of
 from litverify._verifier.verdicts.samples import verify_law
 from litverify._verifier.verdicts.scheme import verify
 from litverify._verifier.verdicts.solver import verify_solver
 
-__all__ = ["assert_law", "assert_noise", "assert_order", "assert_solver"]
+__all__ = ["assert_law", "assert_noise", "assert_order", "assert_paths", "assert_solver"]
 
 _R = TypeVar("_R", bound=Result)
 __tracebackhide__ = True
@@ -40,6 +41,11 @@ def assert_solver(
 ) -> Verification:
     """`verify_solver`, which must pass."""
     return _required(verify_solver(solver, sde, order, **{"seed": 0, **options}))
+
+
+def assert_paths(x: ArrayLike, sde: SDE | System, t: ArrayLike, **options: Any) -> Verification:
+    """`verify_paths`, which must pass."""
+    return _required(verify_paths(x, sde, t, **options))
 
 
 def assert_law(samples: ArrayLike, sde: SDE, x0: float, T: float, **options: Any) -> Result:

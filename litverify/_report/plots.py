@@ -198,6 +198,19 @@ def _gap(axes: Axes, figure: Figure) -> None:
     axes.set(xlabel="the law's CDF", ylabel="the samples' CDF less the law's", xlim=(0, 1))
 
 
+def _coefficient(axes: Axes, figure: Figure) -> None:
+    """What the code has, as points, beside what the equation has, as a line within the band that is allowed."""
+    x, found, expected, bars, band = (
+        _numbers(figure[key]) for key in ("x", "found", "expected", "bars", "band")
+    )
+    axes.fill_between(x, expected - band, expected + band, color="#CFE3F0", linewidth=0)
+    axes.plot(x, expected, marker="_", color=_COLOURS[0], label="equation")
+    axes.errorbar(x, found, bars, fmt="o", color=_COLOURS[1], markersize=4, linewidth=1, label="measured")
+    axes.set_xlabel(str(figure["along"]), parse_math=False)
+    axes.set_ylabel(str(figure["quantity"]), parse_math=False)
+    axes.grid(alpha=0.2)
+
+
 def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> None:
     """Shade what lies outside the domain. Neither a runaway path nor a far end may squash the picture."""
     ends = [end for end in map(float, figure["domain"]) if np.isfinite(end)]
@@ -222,4 +235,5 @@ _KINDS = {
     "law": _law,
     "gap": _gap,
     "hits": _hits,
+    "coefficient": _coefficient,
 }

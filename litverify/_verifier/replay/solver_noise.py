@@ -11,7 +11,7 @@ from litverify._base.inputs import Array
 from litverify._report.contents import Verdict
 from litverify._verifier.replay.recovery import Recovery
 from litverify._verifier.replay.replayed import seed_for
-from litverify._verifier.statistics.noise_law import Flaw, blind_spots, flaws
+from litverify._verifier.statistics.noise_law import Flaw, blind_spots, flaws, unpaired
 
 FALSE_ALARM = 1e-6
 _STEPS, _PATHS = 1024, 256
@@ -28,13 +28,6 @@ def scale_fault(power: float) -> str:
     if abs(power - 0.5) <= 0.05:
         return ""
     return _POWERS.get(round(power, 1), f"Its increments are of size Δt^{power:.2f}, not √Δt.")
-
-
-def unpaired(normals: Array) -> Array:
-    """Shaped (modes, paths, steps), without the antithetic twin of any path. Each such path is right by itself."""
-    dB = normals[0] / np.linalg.norm(normals[0], axis=0)
-    twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
-    return normals[..., ~twins].swapaxes(1, 2)
 
 
 class Law:

@@ -15,10 +15,10 @@ from litverify._verifier.convergence.given_paths import Known, measure_given
 from litverify._verifier.convergence.measurement import Measurement
 from litverify._verifier.replay.recovery import covariance
 from litverify._verifier.replay.replayed import seed_for
-from litverify._verifier.replay.solver_noise import FALSE_ALARM, unpaired
+from litverify._verifier.replay.solver_noise import FALSE_ALARM
 from litverify._verifier.replay.vector_recovery import H, VectorRecovery
 from litverify._verifier.statistics.levy_area import moment_flaws
-from litverify._verifier.statistics.noise_law import blind_spots, several_flaws
+from litverify._verifier.statistics.noise_law import blind_spots, several_flaws, unpaired
 from litverify._verifier.terms import nodes
 from litverify._verifier.terms.points import State
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Subject

@@ -79,6 +79,13 @@ def several_flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list
     return list(found.values())
 
 
+def unpaired(normals: Array) -> Array:
+    """Shaped (modes, paths, steps), without the antithetic twin of any path. Each such path is right by itself."""
+    dB = normals[0] / np.linalg.norm(normals[0], axis=0)
+    twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
+    return normals[..., ~twins].swapaxes(1, 2)
+
+
 def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) -> float:
     """A p-value for independent samples with a mean within `slack` of `mean`, and at most this variance.
 

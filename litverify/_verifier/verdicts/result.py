@@ -115,3 +115,13 @@ class Verification(Result):
     def interval(self) -> tuple[float, float]:
         """A 95% confidence interval for `order`."""
         return self.study.interval if self.study else (-math.inf, math.inf)
+
+
+def unmeasured(
+    report: Report, facts: list[str], claimed: float, wrong_terms: dict[Word, tuple[float, float]]
+) -> Verification:
+    """A verdict for which no order was measured."""
+    nan = math.nan
+    return Verification(
+        report, facts, claimed, None, nan, nan, wrong_terms, nan, (-math.inf, math.inf), None, None
+    )

@@ -1,0 +1,1 @@
+"""Paths from any program, judged step by step against the equation."""

@@ -1,0 +1,151 @@
+"""What the equation says of each step, and how far from that a right scheme may be.
+
+Given its start, a step has the mean f·h and the covariance ggᵀ·h, up to terms in h². Euler's scheme lacks those terms,
+and an implicit one has some of them twice. So a scheme is allowed each of them, in absolute value. They come from
+differences of f and g over the distance of a step, which also serve at a kink or a jump.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._verifier.paths.recorded import Lot, Recorded
+
+DEVIATIONS = 4
+"""A step is left out if an end lies within this many of its deviations. One in 30,000 would go further."""
+_CROSSINGS = 1e-4
+"""What those few can do to a step's mean and variance, in its own units."""
+_MOST_CHANGE = 0.25
+"""It is left out too if g changes by more than this share over it, or if it is this share of a time scale."""
+_MARGIN = 1.25
+"""On the terms in h². The implicit Euler scheme has them in full, and none that was tried has more."""
+_BEND = 2
+"""Second differences reach this many deviations each way, where most of a step's variance comes from."""
+_LEAST_WIDTH = 1e-7
+"""A difference reaches at least this share of the state, so that it keeps half its digits."""
+_MOST_TAMED = 0.1
+"""A scheme may divide its drift by 1 + |f|h, which depends on the units. That is allowed up to this size of |f|h."""
+_FLOOR = 0.1
+"""A state with no noise of its own is allowed this share of its mean bias anywhere, for terms beyond h²."""
+
+
+class Local:
+    """For a lot of steps. Sizes are shaped (d, steps) and have the units of their state.
+
+    move    g√h
+    first   the terms of size h that hold noise, as gg′h
+    second  those of size h^1.5, as f′g·h^1.5; `of_g` is g's share of them
+    bias    the error that is allowed in the mean
+    scale   about the size of all that f·h leaves of the step, even where g = 0
+    """
+
+    def __init__(self, recorded: Recorded, lot: Lot) -> None:
+        self.recorded = recorded
+        self.lot = lot
+        self.f, self.g = self._at(lot.x, lot.t)
+        self.root = np.sqrt(lot.h)
+        self.move = _length(self.g) * self.root
+        push = np.abs(self.f) * lot.h
+
+        # The change of a step's drift and of its noise, for a unit of each state.
+        f_slopes, g_slopes = self._slopes(DEVIATIONS * self.move + push)
+        f_rest, g_rest = np.add(self._bends(), self._in_time())
+        self.first = _times(g_slopes, self.move)
+        of_f = _times(f_slopes, self.move)
+        travel = push + self.first + of_f
+        mean = _times(f_slopes, travel) + f_rest
+        self.of_g = _times(g_slopes, travel) + g_rest
+
+        # A step in log x adds terms in powers of 1/x, and a split step those of the parts of f that cancel.
+        low, high = recorded.domain
+        distance = np.minimum(lot.x - low, high - lot.x)
+        size = np.where(np.isinf(distance) & recorded.one_signed[:, None], np.abs(lot.x), distance)
+        split = _times(f_slopes, _times(f_slopes, np.where(np.isinf(size), 0, size))) / 2
+        size = np.maximum(size, DEVIATIONS * (self.move + push) + 1e-300)
+        of_logs = self.move * (push / size + (self.move / size) ** 2 / 4)
+        self.second = of_f + np.maximum(self.of_g, of_logs)
+
+        rough_scale = self.move + self.first + self.second + mean + lot.rounding
+        self.change: Array = (self.first / rough_scale).max(axis=0)
+        """The share by which g changes over the step."""
+        self.stiffness: Array = np.sqrt(f_slopes * f_slopes.swapaxes(0, 1)).max(axis=(0, 1))
+        """The step over the time scale of f."""
+        self.margin: Array = _MARGIN + 2 * np.maximum(self.stiffness, self.change**2)
+        self.near_end: Any = ~(distance > DEVIATIONS * self.move + 2 * push).all(axis=0)
+        self.near_end |= ~np.isfinite(rough_scale).all(axis=0)
+        small = np.maximum(self.change * (1 + self.change), self.stiffness) <= _MOST_CHANGE
+        self.usable: Any = small & ~self.near_end
+
+        pushes = np.linalg.norm(push, axis=0)
+        self.taming: Array = np.where(pushes < _MOST_TAMED, pushes, 0)
+        bias = mean + self.change * self.second + push * (push / size / 2 + self.taming) + split
+        bias += 2 * lot.rounding * (lot.rounding / (lot.rounding + self.move))
+        typical = bias[:, self.usable].mean(axis=1, keepdims=True) if self.usable.any() else 0.0
+        self.bias: Array = self.margin * bias + np.where(self.move > 0, 0, _FLOOR * typical)
+        self.scale: Array = np.hypot(self.move, self.first + self.second + self.bias + lot.rounding)
+
+    @property
+    def mean_slack(self) -> Array:
+        """The error that is allowed in the mean of a step, in units of `scale`."""
+        return np.asarray(self.bias / self.scale + _CROSSINGS)
+
+    def covariance_slack(self, rows: Any, columns: Any) -> Array:
+        """The same for these entries of its covariance."""
+        move = self.move / self.scale
+        second = self.second / self.scale
+        rest = (self.first + self.second + self.bias + self.lot.rounding) / self.scale
+        terms = move[rows] * second[columns] + move[columns] * second[rows] + rest[rows] * rest[columns]
+        return np.asarray(self.margin * terms + _CROSSINGS)
+
+    def _at(self, x: Array, t: Array) -> tuple[Array, Array]:
+        f, g = self.recorded.fields
+        return f.by_rows(x, t), g.by_rows(x, t)
+
+    def _gaps(self, x: Array, t: Array) -> tuple[Array, Array]:
+        f, g = self._at(x, t)
+        return f - self.f, g - self.g
+
+    def _sizes(self, f: Array, g: Array) -> Array:
+        """Of the drift and the noise of a step with these coefficients."""
+        return np.array([np.abs(f) * self.lot.h, _length(g) * self.root])
+
+    def _slopes(self, widths: Array) -> Array:
+        """Shaped (2, d, d, steps). NaN where f or g has no value within these widths."""
+        x = self.lot.x
+        columns = []
+        for state, width in enumerate(widths + _LEAST_WIDTH * np.abs(x) + 1e-150):
+            shift = np.zeros(x.shape)
+            shift[state] = width
+            up, down = (self._sizes(*self._gaps(x + sign * shift, self.lot.t)) for sign in (1, -1))
+            columns.append((up + down) / (2 * width))
+        return np.stack(columns, axis=2)
+
+    def _bends(self) -> Array:
+        """½ g_j·∇∇·g_j h applied to f and to g, and added over the noises j."""
+        total = np.zeros((2, *self.f.shape))
+        for column in self.g.swapaxes(0, 1) * (_BEND * self.root):
+            (f_up, g_up), (f_down, g_down) = (
+                self._gaps(self.lot.x + s * column, self.lot.t) for s in (1, -1)
+            )
+            total += self._sizes(f_up + f_down, g_up + g_down) / (2 * _BEND**2)
+        return total
+
+    def _in_time(self) -> Array:
+        """Their most change over the step. A jump at its start may be taken from either side."""
+        x, _, t, h, *_ = self.lot
+        most = np.zeros((2, *x.shape))
+        for share in (-0.5, 0.5, 1) if self.recorded.equation.timed else ():
+            then = np.maximum(t + share * h, self.recorded.t[0])
+            most = np.fmax(most, np.nan_to_num(self._sizes(*self._gaps(x, then)), posinf=math.nan))
+        return most
+
+
+def _length(g: Array) -> Array:
+    """That of each row."""
+    return np.asarray(np.sqrt(np.einsum("cjn,cjn->cn", g, g)))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.asarray(np.einsum("can,an->cn", matrices, vectors))

@@ -1,0 +1,143 @@
+"""The drift and the covariance of steps, beside the equation's; and what is wrong with them, in words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._verifier.paths.bias import Local
+from litverify._verifier.paths.tally import Regions, Tally, Terms, Totals
+
+_HUGE = 1e30
+"""Residuals are cut here, so that their eighth powers stay finite."""
+_NOISY = 0.25
+"""A state has noise of its own if that is, on average, this share of the variance of what f·h leaves."""
+_MOST_TAMED = 0.25
+"""The share of its variance that a tamed step may lack. Beyond it, the relation to the kurtosis no longer holds."""
+
+
+def residuals(local: Local) -> Array:
+    """z: what f·h leaves of each step, in units of its scale."""
+    return np.asarray(((local.lot.dx - local.f * local.lot.h) / local.scale).clip(-_HUGE, _HUGE))
+
+
+class Moments:
+    """The entries are the drift of each state, the covariance of each pair, and the third and fourth moments."""
+
+    def __init__(self, regions: Regions) -> None:
+        d = regions.d
+        self.names = regions.names[:d]
+        self.regions = regions
+        # The variances come first.
+        self.rows, self.columns = (np.append(range(d), indices) for indices in np.triu_indices(d, 1))
+        self.drifts = range(d)
+        self.covariances = range(d, d + self.rows.size)
+        self.thirds = range(self.covariances.stop, self.covariances.stop + d)
+        self.fourths = range(self.thirds.stop, self.thirds.stop + d)
+        self.tally = Tally(regions, self.fourths.stop)
+
+    def scaled(self, local: Local, covariance: Array) -> Array:
+        """The entries of a step's covariance, shaped (d, d, steps), in the units of z."""
+        rows, columns = self.rows, self.columns
+        return np.asarray(covariance[rows, columns] / local.scale[rows] / local.scale[columns])
+
+    def terms(self, local: Local, z: Array) -> Terms:
+        h = local.lot.h
+        d = len(z)
+        one = np.ones(z.shape)
+        drift = Terms(z, local.mean_slack, one, local.f * h / local.scale, h / local.scale)
+
+        rho = self.scaled(local, np.einsum("cjn,ejn->cen", local.g, local.g) * h)
+        slack = local.covariance_slack(self.rows, self.columns)
+        unit = np.sqrt(rho[self.rows] * rho[self.columns])
+        covariance = Terms(z[self.rows] * z[self.columns] - rho, slack, 1 + rho**2, rho, unit)
+
+        # A normal's third and fourth moments have the variances 15 and 96. A step in x or in log x has a skewness of
+        # up to 3·first/move, and a kurtosis that is off by about six times the variance and twice that squared.
+        square = z * z
+        skew = 3 * local.margin * (local.change + np.sqrt(slack[:d]))
+        third = Terms(square * z, skew, 15 * one, 0 * one, one)
+        normal = 3 * rho[:d] ** 2
+        fourth = Terms(square * square - normal, 6 * slack[:d] + 18 * local.change**2, 96 * one, normal, one)
+        return Terms(*map(np.vstack, zip(drift, covariance, third, fourth, strict=True)))
+
+    @property
+    def totals(self) -> Totals:
+        return self.tally.by_region()
+
+    @property
+    def noisy(self) -> list[int]:
+        """The states that have noise of their own."""
+        shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
+        return np.flatnonzero(shares > _NOISY * self.totals.steps[0, 0]).tolist()  # type: ignore[no-any-return]
+
+    def shapeless(self, entries: range) -> bool:
+        """Whether the third or the fourth moment of some noise is not a normal's."""
+        return any(self.totals.scores[0, entries[state]] > 1 for state in self.noisy)
+
+    def drift_faults(self) -> Iterator[str]:
+        for entry, region in self.totals.wrong(self.drifts):
+            signs = np.sign(self.totals.sums.excess[:, entry])
+            opposite = np.where(signs == signs[region], 0, self.totals.scores[:, entry])
+            places = [region, *([int(opposite.argmax())] if opposite.max() > 1 else [])]
+            parts = []
+            for place in places:
+                found, expected, error = self.totals.values(entry, place)
+                parts.append(f"{_beside(found, expected, error)}, {self.regions.where(place)}")
+            yield f"The drift of {self.names[entry]} is {'; and '.join(parts)}."
+
+    def noise_faults(self) -> Iterator[str]:
+        for entry, region in self.totals.wrong(self.covariances):
+            row, column = (
+                int(indices[entry - self.covariances.start]) for indices in (self.rows, self.columns)
+            )
+            found, expected, error = self.totals.values(entry, region)
+            name, other = self.names[row], self.names[column]
+            where = self.regions.where(region)
+            if row not in self.noisy or column not in self.noisy:
+                if row == column:
+                    times = math.sqrt(self.totals.sums.excess[region, entry] / self.totals.steps[region, 0])
+                    yield (
+                        f"{name} has no noise of its own, yet its steps stray from its drift by {times:.3g} times "
+                        f"what a right scheme's may, {where}."
+                    )
+                else:
+                    yield f"The steps of {name} and {other} go together more than the equation allows, {where}."
+            elif row == column:
+                size = math.sqrt(max(found, 0))
+                percent = f" ({size - 1:+.1%})" if 0.8 < size < 1.2 else ""
+                yield (
+                    f"The noise of {name} is {size:.3g} times the equation's{percent}, {where}: a step's variance "
+                    f"is {found:.3g} ± {_rounded(error)} times g²·dt."
+                )
+            else:
+                yield (
+                    f"The covariance of {name} and {other} is {_beside(found, expected, error)}, {where}. That is "
+                    "in units of the equation's two deviations, as a correlation is."
+                )
+
+    @property
+    def looks_tamed(self) -> bool:
+        """Whether every noise that is wrong is short as z/(1 + c|z|) is: by 3.2c in variance, and 6.4c in kurtosis."""
+        wrong = [entry - self.covariances.start for entry, _ in self.totals.wrong(self.covariances)]
+        states = [state for state in wrong if state < len(self.names)]
+        for state in states:
+            variance = self.totals.values(self.covariances[state], 0)[0]
+            found, normal, _ = self.totals.values(self.fourths[state], 0)
+            if not (state in self.noisy and 0 < 1 - variance < _MOST_TAMED):
+                return False
+            if not 1 < 3 * (1 - found / normal / variance**2) / (1 - variance) < 3:
+                return False
+        return bool(states)
+
+
+def _beside(found: float, expected: float, error: float) -> str:
+    """With the digits that tell the two apart."""
+    digits = 3 + int(math.log10(1 + abs(expected) / (abs(found - expected) + 1e-300) / 10))
+    return f"{found:z.{digits}g} ± {_rounded(error)}, not {expected:z.{digits}g}"
+
+
+def _rounded(error: float) -> str:
+    """To one digit, with no exponent where that is plainer."""
+    return f"{float(f'{error:.1g}'):g}"

@@ -1,0 +1,194 @@
+"""Paths beside their own increments: the coefficient of each integral up to order 1.
+
+A step less Milstein's step leaves a remainder e. The integrals are orthogonal, so the mean of e times one of them is
+the error of its coefficient. Strong order γ allows e the size h^(γ + ½), and its mean the size h^(γ + 1).
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._solver.core.multi_indices import Word, label
+from litverify._verifier.paths.bias import Local
+from litverify._verifier.paths.recorded import Recorded
+from litverify._verifier.paths.tally import Regions, Tally, Terms, Totals
+
+_ROOM = 2
+"""On top of `Local.margin`. A scheme's terms beyond its order may be anything of their size."""
+_MOST_TAMED = 0.1
+"""A scheme of order ½ may divide its noise by 1 + |gΔB|, in any units. That is allowed up to this size of g√h."""
+_SHOWN = 0.5
+"""An order is shown only if an error of this share in each kind of term would be seen, and so a missing term."""
+_TURNED = 0.1
+"""Increments count as turned if turning them leaves this share of the remainder, or less."""
+
+
+def _doubles(local: Local) -> Array:
+    """The coefficient of I_(i,j) in each state, shaped (d, m, m, steps)."""
+    slopes = local.recorded.fields[1].derivative.by_rows(local.lot.x, local.lot.t)
+    return np.asarray(np.einsum("ain,cjan->cijn", local.g, slopes))
+
+
+def _remainder(local: Local, dW: Array, doubles: Array) -> Array:
+    h = local.lot.h
+    products = (dW[:, None] * dW - np.eye(len(dW))[..., None] * h) / 2
+    step = local.f * h + np.einsum("cjn,jn->cn", local.g, dW) + np.einsum("cijn,ijn->cn", doubles, products)
+    return np.asarray(local.lot.dx - step)
+
+
+def own_root(sample: Local) -> Array | None:
+    """The orthogonal Q for which the paths have the noise g·Q·dW, if that is not I. gQ is another root of ggᵀ."""
+    dW = sample.lot.dW
+    assert dW is not None
+    m = len(dW)
+    kept = sample.usable & np.isfinite(sample.lot.dx).all(axis=0)
+    doubles = _doubles(sample)
+    design = np.einsum("cjn,kn->cnjk", sample.g / sample.scale[:, None], dW)[:, kept].reshape(-1, m * m)
+
+    def rest(turn: Array) -> Array:
+        return np.asarray((_remainder(sample, turn @ dW, doubles) / sample.scale)[:, kept].ravel())
+
+    turn = np.eye(m)
+    for _ in range(3 if design.size else 0):  # each round gains a factor √h
+        left, _, right = np.linalg.svd(turn + np.linalg.lstsq(design, rest(turn))[0].reshape(m, m))
+        turn = left @ right
+    gain = np.linalg.norm(rest(turn)) < _TURNED * np.linalg.norm(rest(np.eye(m)))
+    return turn if gain and np.abs(turn - np.eye(m)).max() > _TURNED / 10 else None
+
+
+def turned(recorded: Recorded, turn: Array) -> Recorded:
+    assert recorded.dW is not None
+    return replace(recorded, dW=recorded.dW @ turn.T)
+
+
+class Coefficients:
+    """The entries are, for each word in turn and then for e² and for the square of the areas' term, one a state."""
+
+    def __init__(self, regions: Regions, noises: int, order: float) -> None:
+        self.regions = regions
+        self.order = order
+        letters = range(1, noises + 1)
+        self.words: list[Word] = [*((j,) for j in letters), (0,)]
+        self.words += combinations_with_replacement(letters, 2) if order > 0.5 else ()
+        self.tally = Tally(regions, (len(self.words) + 2) * regions.d)
+
+    def _entries(self, row: int) -> range:
+        row %= len(self.words) + 2
+        return range(row * self.regions.d, (row + 1) * self.regions.d)
+
+    def terms(self, local: Local) -> Terms:
+        dW = local.lot.dW
+        assert dW is not None
+        h = local.lot.h
+        w = dW / local.root
+        doubles = _doubles(local)
+        e = _remainder(local, dW, doubles) / local.scale
+        area = np.sqrt(np.square(doubles - doubles.swapaxes(1, 2)).sum(axis=(1, 2)) / 8) * h
+
+        room = _ROOM * local.margin
+        size = local.second + local.move * local.taming + local.bias + 2 * local.lot.rounding
+        mean = _ROOM * local.bias
+        if self.order == 0.5:
+            tamed = np.sqrt(local.stiffness) + np.where(local.move < _MOST_TAMED, local.move, 0)
+            mean = mean + room * (size + np.abs(local.f) * h * tamed)
+            size = size + local.first + local.move * tamed
+        spread = room * (size + area) / local.scale
+
+        def entry(normal: Array | float, slack: Array, coefficient: Array, integral: Array) -> Terms:
+            """`normal` has unit covariance with the integral over its size."""
+            unit = integral / local.scale
+            return Terms(e * normal, slack / local.scale, np.zeros(e.shape), coefficient * unit, unit)
+
+        rows = []
+        for word in self.words:
+            i, j = word[0] - 1, word[-1] - 1
+            if word == (0,):
+                rows.append(entry(1, mean, local.f, h))
+            elif len(word) == 1:
+                rows.append(entry(w[i], room * size, local.g[:, i], local.root))
+            else:
+                # Only a difference quotient in g puts a term of size h^1.5 here, which is even in the noise.
+                slack = local.margin * (local.of_g + local.first * local.taming) + mean
+                rows.append(
+                    entry(w[i] * w[j] - (i == j), slack, (doubles[:, i, j] + doubles[:, j, i]) / 2, h)
+                )
+        zero = np.zeros(e.shape)
+        rows.append(Terms(e * e, spread**2, zero, zero, (h**self.order * local.root / local.scale) ** 2))
+        # Its `expected` is the variance that a right scheme's areas leave in e.
+        rows.append(Terms(zero, (room * size / local.scale) ** 2, zero, (area / local.scale) ** 2, zero))
+        return Terms(*map(np.vstack, zip(*rows, strict=True)))
+
+    @cached_property
+    def totals(self) -> Totals:
+        return self.tally.by_region()
+
+    def _of(self, state: int) -> str:
+        return f" in {self.regions.names[state]}" if self.regions.d > 1 else ""
+
+    @cached_property
+    def wrong(self) -> dict[Word, tuple[int, int]]:
+        """For each wrong word, the entry and region in which that is surest."""
+        found = {word: self.totals.wrong(self._entries(row)) for row, word in enumerate(self.words)}
+        return {word: places[0] for word, places in found.items() if places}
+
+    @property
+    def wrong_terms(self) -> dict[Word, tuple[float, float]]:
+        return {word: self.totals.values(*place)[:2] for word, place in self.wrong.items()}
+
+    def faults(self) -> Iterator[str]:
+        for word, (entry, region) in self.wrong.items():
+            found, expected, error = self.totals.values(entry, region)
+            name = label(word) if len(set(word)) == 1 else f"{label(word)} + {label(word[::-1])}"
+            ratio = found / expected if expected else math.inf
+            share = f" ({ratio - 1:+.1%})" if 0.8 < ratio < 1.2 else ""
+            yield (
+                f"The coefficient of {name}{self._of(entry % self.regions.d)} is {found:z.4g} ± {error:.1g}, not "
+                f"{expected:z.4g}{share}, {self.regions.where(region)}."
+            )
+        for entry, region in [] if self.wrong else self.totals.wrong(self._entries(-2))[:1]:
+            size = math.sqrt(self.totals.values(entry, region)[0])
+            yield (
+                f"The increments leave {size:.3g}·Δt^{self.order + 0.5:g} of each step unexplained"
+                f"{self._of(entry % self.regions.d)}, {self.regions.where(region)}. That is too much for this order."
+            )
+        if self.order > 0.5 and self._lacks_areas:
+            yield "It lacks the Lévy area (I_(i,j) − I_(j,i))/2, so it has order ½: these noises do not commute."
+
+    @property
+    def _lacks_areas(self) -> bool:
+        """Whether the remainder is far smaller than the areas' term, where that stands clear of the higher terms."""
+        sums = self.totals.sums
+        squares = sums.excess[0, self._entries(-2)] + self.totals.margin[0, self._entries(-2)]
+        areas = sums.expected[0, self._entries(-1)]
+        return bool(((squares < areas / 4) & (sums.slack[0, self._entries(-1)] < areas)).any())
+
+    def missable(self) -> dict[str, float]:
+        """For each kind of term that the equation has, the share of the largest by which it could be off unseen."""
+        kinds = {"the noise's coefficients": 1, "Milstein's correction": 2}
+        found = {}
+        for name, length in kinds.items():
+            rows = [row for row, word in enumerate(self.words) if len(word) == length and 0 not in word]
+            shares = []
+            for entries in zip(*map(self._entries, rows), strict=True):
+                # A coefficient may change its sign, so its size is that in the region where it is largest.
+                sizes = np.abs(self.totals.sums.expected / self.totals.sums.unit)[:, entries]
+                size = np.where(self.totals.steps > self.totals.steps[0] / 4, sizes, 0).max()
+                if size > 0:
+                    shares.append(max(sum(self.totals.missable(entry)) for entry in entries) / size)
+            if shares:
+                found[name] = float(max(shares))
+        return found
+
+    def missable_drifts(self) -> list[tuple[float, float]]:
+        return [self.totals.missable(entry) for entry in self._entries(self.words.index((0,)))]
+
+    @property
+    def shorter(self) -> float:
+        """The factor on dt at which the order would be shown; 1 if it is. What can be missed falls like √dt."""
+        worst = max(self.missable().values(), default=0)
+        return 1.0 if worst <= _SHOWN else (_SHOWN / worst) ** 2 / 4
