@@ -63,3 +63,49 @@ def test_pyitos_debug_mode_takes_eulers_step():
     assert names["compiled"].min() > -1e-12
     assert np.mean(names["debugged"] < 0) == pytest.approx(0.1587, abs=0.018)
     np.testing.assert_allclose(names["debugged"], names["euler"], rtol=0, atol=1e-12)
+
+
+def test_pyfengs_euler_and_milstein_steps_leave_the_long_run_mean():
+    """The true deviation of v(1) is 0.026, so five standard errors of 10⁵ paths are 0.0005."""
+    names = run("pyfeng", "draw_euler")
+    assert names["exact"].mean() == pytest.approx(0.04, abs=0.0005)
+    assert names["euler"].mean() > 2 * 0.04
+    assert names["milstein"].mean() > 2 * 0.04
+
+
+def test_stochastics_geometric_brownian_motion_has_the_trend_of_one_unit_of_time():
+    """log X(4) has deviation 0.8, so five standard errors of 10,000 paths are 0.04."""
+    names = run("stochastic", "sample_at")
+    assert names["sampled"] == pytest.approx(0.22, abs=0.04)
+    assert names["at_times"] == pytest.approx(4 * 0.22, abs=0.04)
+
+
+def test_aleatory_stops_a_step_early():
+    """Five standard errors of a variance of 0.8 from 20,000 normal samples are 0.04."""
+    names = run("aleatory", "OUProcess")
+    assert names["brownian"].times[-1] == 1
+    assert names["variance"] == pytest.approx(4 / 5, abs=0.04)
+
+
+def test_sdeiu_stops_a_step_early():
+    names = run("sdeIU", "euler_maruyama")
+    assert names["grid"].time[-1] == 1
+    assert names["end"] == pytest.approx(4 / 5)
+
+
+def test_smfsb_takes_a_step_too_many():
+    names = run("smfsb", "step_sde")
+    assert names["once"] == pytest.approx(2 * 0.01)
+    assert names["series"][-1] == pytest.approx(10.58, abs=0.005)
+
+
+def test_pymles_linear_model_has_the_noise_cx():
+    assert run("pymle-diffusion", "LinearSDE1")["noise"] == pytest.approx(0.3 * 2)
+
+
+def test_sde_simulator_has_a_false_drift_and_ignores_its_seed():
+    """X(1) has deviation 0.37, so five standard errors of 20,000 paths are 0.013."""
+    names = run("sde-simulator", "Martingale")
+    first = names["first"].y[-1]
+    assert first.mean() == pytest.approx((1 - 3 / 8 * 0.01) ** 100, abs=0.013)
+    assert np.intersect1d(first, names["second"].y[-1]).size == 0
