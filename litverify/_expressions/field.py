@@ -12,7 +12,7 @@ from litverify._expressions.graph import (
     Expr,
     T,
     differentiated,
-    float_operation,
+    float_function,
     operation,
     ordered,
     variable,
@@ -69,8 +69,18 @@ class Field:
         return run
 
     @cached_property
-    def _programs(self) -> tuple[Callable[[Any, Any], list[Any]], ...]:
-        return self.program(operation), self.program(float_operation)
+    def _program(self) -> Callable[[Any, Any], list[Any]]:
+        return self.program(operation)
+
+    @cached_property
+    def at(self) -> Callable[..., Sequence[float]]:
+        """The entries at one state, as at(x1, …, xd, t), for plain floats. It costs what a lambda does."""
+
+        def by_arrays(*arguments: float) -> Array:
+            *x, t = arguments
+            return self.by_rows(np.array(x)[:, None], t).ravel()
+
+        return float_function(self.entries, self.d, by_arrays)
 
     def by_rows(self, x: Array, t: Any) -> Array:
         """For x shaped (d, …): shaped (*shape, …)."""
@@ -79,17 +89,15 @@ class Field:
             (len(self.entries), *(np.broadcast_shapes(x.shape[1:], t.shape) if t.ndim else x.shape[1:]))
         )
         with np.errstate(all="ignore"):
-            for k, value in enumerate(self._programs[0](x, t)):
+            for k, value in enumerate(self._program(x, t)):
                 out[k] = value
         return out.reshape(self.shape + out.shape[1:])
 
     def __call__(self, x: Array, t: Any) -> Array:
         """For x shaped (…, d): shaped (…, *shape)."""
         if x.size == self.d and isinstance(t, float):
-            try:
-                return np.array(self._programs[1](x.ravel().tolist(), t)).reshape(x.shape[:-1] + self.shape)
-            except (ArithmeticError, ValueError):
-                pass
+            entries = self.at(*x.ravel().tolist(), float(t))
+            return np.array(entries).reshape(x.shape[:-1] + self.shape)
         rows = self.by_rows(x.transpose(-1, *range(x.ndim - 1)), t)
         flat = rows.reshape(math.prod(self.shape), -1).T
         return np.ascontiguousarray(flat).reshape(rows.shape[len(self.shape) :] + self.shape)

@@ -1,7 +1,7 @@
 """Expressions in x and t as a shared graph: arithmetic, derivatives, evaluation and printing.
 
 Text, SymPy expressions and Python functions all become this one form. Nothing is simplified beyond
-rational constants, so building a graph takes time in proportion to its size, and no code is generated.
+rational constants, so building a graph takes time in proportion to its size. No text of a user's is ever run.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ from litverify._base.errors import InputError
 from litverify._base.inputs import Array
 
 _FOLDED_BITS = 4096
+_PRODUCTS = (3, 4, 5, 6)
+"""The powers that are taken as products. NumPy's general power is many times slower."""
 _known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
 ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -142,30 +144,14 @@ class Expr:
             return np.full(np.broadcast_shapes(np.shape(x), np.shape(t)), values[-1], float)[()]
         return values[-1] if self.varies and self is not X else np.full(np.shape(x), values[-1])[()]
 
-    def at(self, x: float) -> float:
-        """The same at one float, many times faster."""
-        known, program = self._float_program
-        values = [x, *known]
-        try:
-            for function, a, b in program:
-                values.append(function(values[a]) if b < 0 else function(values[a], values[b]))
-        except (ArithmeticError, ValueError):
-            return float(self(np.array(x)))
-        return x if self is X else values[-1]
-
     @cached_property
-    def _float_program(self) -> tuple[list[float], list[tuple[Callable[..., float], int, int]]]:
-        """The constants, which follow x; and an operation for each value after them."""
-        fixed, moving = (
-            [n for n in self.nodes if not n.varies],
-            [n for n in self.nodes if n.varies and n.args],
-        )
-        place = {item: k for k, item in enumerate([X, *fixed, *moving])}
+    def at(self) -> Callable[..., float]:
+        """The same as at(x) or, if it is timed, at(x, t), for plain floats. It costs what a lambda does."""
 
-        program = [
-            (float_operation(n), place[n.args[0]], place[n.args[1]] if n.args[1:] else -1) for n in moving
-        ]
-        return [float(item(np.zeros(()))) for item in fixed], program
+        def by_arrays(x: float, t: float) -> float:
+            return float(self(np.array([x]), t)[0])
+
+        return float_function(self, 1, by_arrays)
 
     @cached_property
     def _program(self) -> list[tuple[Callable[..., Any] | None, list[int]]]:
@@ -370,19 +356,67 @@ def operation(item: Expr) -> Callable[..., Any]:
             return lambda t: values[np.searchsorted(times[1:], t, side="right")]
         return lambda t: np.interp(t, times, values)
     value = np.float64(math.pi) if item is PI else item.rounded
-    if (
-        item.value in (3, 4, 5, 6) and item.args
-    ):  # NumPy's general power is many times slower than a few products
+    if item.value in _PRODUCTS and item.args:
         return lambda base: math.prod([base] * int(value))
     return (lambda base: base**value) if item.args else lambda: value
 
 
-def float_operation(item: Expr) -> Callable[..., float]:
-    """The same for plain floats. It raises where NumPy gives inf or NaN."""
-    power = float(item.rounded)
+def float_function(roots: Expr | Sequence[Expr], d: int, by_arrays: Callable[..., Any]) -> Callable[..., Any]:
+    """A Python function of d states and t, all plain floats, that gives the root's value or a list of the roots'.
+
+    Python raises where NumPy gives inf or NaN, and the result is then that of `by_arrays`, on the same arguments.
+
+    The source holds only the fixed text of this file and numbered names. Constants, tables and functions reach it as
+    objects, so nothing that a user wrote is compiled.
+    """
+    nodes = ordered([roots] if isinstance(roots, Expr) else roots)
+    names = {item: f"v{k}" for k, item in enumerate(nodes)}
+    names |= {variable(k): f"x{k}" for k in range(d)}
+    names[T] = "t"
+    scope: dict[str, Any] = {"__builtins__": {}, "by_arrays": by_arrays, "errors": (ArithmeticError, ValueError)}
+    body = []
+    for item in nodes:
+        name = names[item]
+        if not (item.varies or item.timed):
+            scope[name] = float(item(np.zeros(())))
+        elif item.args:
+            body.append(f"{name} = {_float_formula(item, names, scope)}")
+    result = names[roots] if isinstance(roots, Expr) else f"[{', '.join(names[root] for root in roots)}]"
+    states = ", ".join(f"x{k}" for k in range(d))
+    lines = [
+        f"def value({states}, t=None):",
+        "    try:",
+        *(f"        {line}" for line in body),
+        f"        return {result}",
+        "    except errors:",
+        f"        return by_arrays({states}, t)",
+    ]
+    exec(compile("\n".join(lines), "<litverify expression>", "exec"), scope)
+    function: Callable[..., Any] = scope["value"]
+    return function
+
+
+def _float_formula(item: Expr, names: Mapping[Expr, str], scope: dict[str, Any]) -> str:
+    """The source of one operation on floats. `scope` gains the function that it calls."""
+    args = [names[arg] for arg in item.args]
+    if item.op in ARITHMETIC:
+        return f" {item.op} ".join(args)
+    if item.op == "^" and item.value in (2, *_PRODUCTS):
+        return " * ".join(args * int(item.value))
+    function = f"{names[item]}_of"
+    scope[function] = _float_operation(item)
+    return f"{function}({args[0]})"
+
+
+def _float_operation(item: Expr) -> Callable[[float], float]:
+    """`operation` for one plain float. It never gives a NumPy float, which would warn where a plain one raises."""
     if item.op == "^":
-        return lambda base: math.pow(base, power)
-    return getattr(math, item.op, None) or operation(item)
+        power = float(item.rounded)
+        return math.sqrt if item.value == HALF else lambda base: math.pow(base, power)
+    if item.op == "abs":
+        return math.fabs
+    of_arrays = operation(item)
+    return getattr(math, item.op, lambda value: float(of_arrays(value)))
 
 
 def _number(value: Fraction) -> tuple[str, int]:

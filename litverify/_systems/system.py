@@ -85,7 +85,7 @@ class System:
         if type(derivative) is not int or not 0 <= derivative <= _MAX_DERIVATIVE:
             derivative = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
         time = self._now if t is None else float(t) if isinstance(t, int | float) else reals("t", t)
-        return self._equation.seen(name, derivative, reals("x", x), time)
+        return self._equation.seen(name, derivative)(reals("x", x), time)
 
     def __repr__(self) -> str:
         given = self._equation.written

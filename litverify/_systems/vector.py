@@ -1,6 +1,7 @@
 """A system as the inner code reads it, and the kinds of noise."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal
@@ -101,19 +102,17 @@ class VectorEquation:
                 raise InputError(f"{name} has no finite value at x0={list(start)}, t={self.span[0]:g}.")
         return start
 
-    def seen(self, name: str, derivative: int, x: Array, t: Any) -> Array:
-        """f or g, or a derivative, at its `speed`."""
-        part = self.f if name == "f" else self.g
-        if x.shape[-1:] != (self.d,):
-            raise InputError(
-                f"x has shape {x.shape}; it must be (paths, {self.d}), or ({self.d},) for one state."
-            )
-        if t is None and part.timed:
-            raise InputError(f"The system depends on time, so give that too, as in {name}(x, t=0.5).")
-        for _ in range(derivative):
-            part = part.derivative
-        values = part(x, t * self.speed if part.timed else 0.0)
-        return values if self.speed == 1 else values * (self.speed if name == "f" else math.sqrt(self.speed))
+    def seen(self, name: str, derivative: int) -> Callable[[Array, Any], Array]:
+        """f or g, or a derivative, at its `speed`: a function of x and t."""
+        key = name, derivative
+        if key not in self._seen:
+            part = self.f if name == "f" else self.g
+            self._seen[key] = _Seen(name, part, derivative, self.speed).value
+        return self._seen[key]
+
+    @cached_property
+    def _seen(self) -> dict[tuple[str, int], Callable[[Array, Any], Array]]:
+        return {}
 
     @property
     def text(self) -> tuple[Any, Any]:
@@ -133,6 +132,42 @@ class VectorEquation:
         sentence = f"f = {f} and g = {g} in ({', '.join(self.states)}), with {self.kind} noise"
         params = self.written.params.items() if self.written else ()
         return ", ".join([sentence, *(f"{name} = {shown(value)}" for name, value in params)])
+
+
+class _Seen:
+    """A coefficient as users' code calls it. Whatever does not change from call to call is found once."""
+
+    def __init__(self, name: str, coefficient: Field, derivative: int, speed: float) -> None:
+        self._name = name
+        self._coefficient = coefficient
+        self._derivative = derivative
+        self._speed = speed
+        self._factor = speed if name == "f" else math.sqrt(speed)
+        self._state_shape = (coefficient.d,)
+
+    @cached_property
+    def _part(self) -> Field:
+        part = self._coefficient
+        for _ in range(self._derivative):
+            part = part.derivative
+        return part
+
+    def value(self, x: Array, t: Any) -> Array:
+        part = self._part
+        if t is None and self._coefficient.timed:
+            raise InputError(f"The system depends on time, so give that too, as in {self._name}(x, t=0.5).")
+        time = t * self._speed if part.timed else 0.0
+        if x.shape == self._state_shape and type(time) is float:
+            values = np.array(part.at(*x.tolist(), time))
+            if len(part.shape) > 1:
+                values = values.reshape(part.shape)
+        elif x.shape[-1:] == self._state_shape:
+            values = part(x, time)
+        else:
+            raise InputError(
+                f"x has shape {x.shape}; it must be (paths, {part.d}), or ({part.d},) for one state."
+            )
+        return values if self._speed == 1 else values * self._factor
 
 
 @lru_cache(maxsize=32)

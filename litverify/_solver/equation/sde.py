@@ -241,10 +241,13 @@ def _differentiated(expr: Expr, derivative: int) -> Expr:
 
 
 def _value(expr: Expr, x: ArrayLike, t: ArrayLike | None) -> Array:
+    if isinstance(x, float):  # a loop over single floats is spared the cost of arrays
+        if not expr.timed:
+            return cast(Array, np.float64(expr.at(float(x))))
+        if isinstance(t, float):
+            return cast(Array, np.float64(expr.at(float(x), float(t))))
     if expr.timed:
         return expr(reals("x", x), None if t is None else reals("t", t))
-    if isinstance(x, float):  # a loop over single floats is spared the cost of arrays
-        return cast(Array, np.float64(expr.at(float(x))))
     return expr(reals("x", x))
 
 

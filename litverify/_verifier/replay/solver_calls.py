@@ -14,12 +14,12 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, nearest, shown
-from litverify._expressions.graph import Expr
 from litverify._solver.equation.sde import face
 from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.times import in_ticks, tick_at
 from litverify._verifier.replay.clock import Watch, with_times
+from litverify._verifier.replay.coefficients import _array, _coefficient, _field
 from litverify._verifier.terms.points import State
 
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
@@ -59,48 +59,6 @@ def increments(seed: int, count: int, *shape: int) -> Array:
 def seeds_of(seed: int, count: int) -> list[int]:
     """One for each path of a solver that takes one at a time. The first is `seed`, and all suit any generator."""
     return [(seed + k * 0x4F1BBCDD) % 2**31 for k in range(count)]
-
-
-def _coefficient(expr: Expr) -> Callable[..., Any]:
-    """A function of a float, an array or a tensor, which returns the same kind."""
-
-    def value(x: Any, t: Any = None) -> Any:
-        if expr.timed:
-            return (
-                x.new_tensor(expr(_array(x), _time(t)))
-                if hasattr(x, "new_tensor")
-                else expr(np.asarray(x), _time(t))
-            )
-        if isinstance(x, float):
-            return expr.at(x) if type(x) is float else np.float64(expr.at(float(x)))
-        if hasattr(x, "new_tensor"):
-            return x.new_tensor(expr(x.detach().cpu().double().numpy()))
-        array = np.asarray(x)
-        if array.dtype.kind == "c":  # a complex-step derivative
-            return expr(array)
-        if array.size == 1:
-            return np.array(expr.at(float(array.item())), ndmin=array.ndim)[()]
-        return expr(array.astype(float))
-
-    return value
-
-
-def _time(t: Any) -> Array:
-    if t is None:
-        raise InputError("The equation depends on time, so the solver must call f(x, t) and g(x, t).")
-    return _array(t)
-
-
-def _field(equation: VectorEquation, name: str, derivative: int) -> Callable[..., Any]:
-    """The same for a system, whose states lie along the last axis."""
-
-    def value(x: Any, t: Any = None) -> Any:
-        time = t if t is None or isinstance(t, float) else _array(t)
-        if hasattr(x, "new_tensor"):
-            return x.new_tensor(equation.seen(name, derivative, _array(x), time))
-        return equation.seen(name, derivative, np.asarray(x, dtype=float), time)
-
-    return value
 
 
 def _shifted(handed: dict[str, Any], origin: float, start: float) -> dict[str, Any]:
@@ -338,16 +296,3 @@ class Solver:
                 "start, and the state after each step."
             )
         return x.transpose(self._axes).reshape(shape)
-
-
-def _array(result: Any) -> Array:
-    """Complex values, as the root of a negative float is, count as NaN."""
-    if hasattr(result, "detach"):
-        result = result.detach().cpu().numpy()
-    try:
-        x = np.asarray(result)
-    except (ValueError, RuntimeError):  # the start as a float, and then arrays or tensors
-        x = np.array(np.broadcast_arrays(*map(_array, result)))
-    if x.dtype.kind == "c":
-        return np.where(x.imag == 0, x.real, math.nan)
-    return x.astype(float) if x.dtype.kind in "iuf" else np.zeros(())
