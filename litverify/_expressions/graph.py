@@ -373,7 +373,11 @@ def float_function(roots: Expr | Sequence[Expr], d: int, by_arrays: Callable[...
     names = {item: f"v{k}" for k, item in enumerate(nodes)}
     names |= {variable(k): f"x{k}" for k in range(d)}
     names[T] = "t"
-    scope: dict[str, Any] = {"__builtins__": {}, "by_arrays": by_arrays, "errors": (ArithmeticError, ValueError)}
+    scope: dict[str, Any] = {
+        "__builtins__": {},
+        "by_arrays": by_arrays,
+        "errors": (ArithmeticError, ValueError),
+    }
     body = []
     for item in nodes:
         name = names[item]

@@ -118,7 +118,7 @@ def test_the_reference_errs_by_about_what_it_says():
 
 @pytest.mark.parametrize("kind", ["general", "commutative", "diagonal", "additive", None])
 def test_a_term_vanishes_on_a_built_in_system_only_if_it_must(kind):
-    sde, x0, _ = built_in.system(kind) if kind else built_in.larger_system()
+    sde, x0, _ = built_in.system(kind) if kind else built_in.shaped("general", 2, 3, False)
     assert sde.noise == (kind or "general")
     for point in points_at(any_equation(sde), x0):
         for word in (word for k in (1, 2, 3) for word in point.words(k)):

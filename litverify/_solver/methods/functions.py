@@ -82,7 +82,7 @@ class StepIntegrals(Mapping[Word, Array]):
         return len(self._rows)
 
 
-def _takes_time(function: Callable[..., Any], timed: bool) -> bool:
+def takes_time(function: Callable[..., Any], timed: bool) -> bool:
     """Whether it has a parameter t, beyond the first four. One with a default counts only if f or g has time."""
     if isinstance(function, partial) and "t" in function.keywords:
         return False
@@ -99,7 +99,7 @@ def _takes_time(function: Callable[..., Any], timed: bool) -> bool:
 def check_arguments(function: Callable[..., Any], name: str | None, wanted: str) -> None:
     """Refuse a function that cannot take the four arguments `wanted`."""
     try:
-        time = {"t": 0} if _takes_time(function, timed=False) else {}
+        time = {"t": 0} if takes_time(function, timed=False) else {}
         inspect.signature(function).bind(*range(_ARGUMENTS), **time)
     except ValueError:  # a compiled function may have no signature
         return
@@ -125,6 +125,8 @@ class Function(Method):
     whole_path: bool = False
     reads: tuple[Word, ...] | None = None
     """The integrals that it is known to ask for, of each noise. Any other is drawn when it does."""
+    one_by_one: bool = False
+    """Whether it is a step that is written for floats, and so is called once for each path."""
 
     built_in = False
     compiled = False
@@ -155,7 +157,9 @@ class Function(Method):
 
     def start(self, equation: Steppable, x0: Array, paths: int, T: float) -> Stepper:
         x = np.broadcast_to(x0, (paths, *x0.shape[1:])).copy()
-        stepper = _WholePathStepper if self.whole_path else FunctionStepper
+        stepper = _OneByOneStepper if self.one_by_one else FunctionStepper
+        if self.whole_path:
+            stepper = _WholePathStepper
         return stepper(self.function, equation, self.calculus, self.words, x)
 
 
@@ -200,7 +204,7 @@ class FunctionStepper(Stepper):
         self.sde = face(equation, calculus)
         self.words = words
         self.state = x
-        self._names_time = _takes_time(function, equation.timed)
+        self._names_time = takes_time(function, equation.timed)
         self._unit = "one real value" if x.ndim == 1 else "one real state"
 
     def advance(self, track: Track, first: int, tile: Array) -> Array:
@@ -216,13 +220,56 @@ class FunctionStepper(Stepper):
             t = self.equation.span[0] + track.start + (first + step) * track.h
             time = {"t": t} if self._names_time else {}
             with np.errstate(all="ignore"):
-                result = self.function(at_time(self.sde, t), self.state.copy(), track.h, I, **time)
+                result = self._step(at_time(self.sde, t), track.h, I, time)
             self.state = _returned(result, self.state.shape, f"{self._unit} a path")
             history[step] = self.state
         return history
 
+    def _step(self, sde: Any, h: float, I: StepIntegrals, time: dict[str, float]) -> Any:
+        return self.function(sde, self.state.copy(), h, I, **time)
+
     def values(self, states: Array) -> Values:
         return Values(states)
+
+
+class _PathIntegrals(Mapping[Word, float]):
+    """The `I` of one path. `of_all` gives an integral for all paths."""
+
+    def __init__(self, I: StepIntegrals, of_all: Callable[[Any], Array], path: int) -> None:
+        self._I = I
+        self._of_all = of_all
+        self._path = path
+
+    def __getitem__(self, key: Any) -> float:
+        value: float = self._of_all(key)[self._path]
+        return value
+
+    def __iter__(self) -> Iterator[Word]:
+        return iter(self._I)
+
+    def __len__(self) -> int:
+        return len(self._I)
+
+
+class _OneByOneStepper(FunctionStepper):
+    """Calls a step that is written for floats once for each path."""
+
+    def _step(self, sde: Any, h: float, I: StepIntegrals, time: dict[str, float]) -> Any:
+        of_all = cache(I.__getitem__)
+        results = []
+        for path, x in enumerate(self.state.copy()):
+            try:
+                results.append(self.function(sde, x, h, _PathIntegrals(I, of_all, path), **time))
+            except (ArithmeticError, ValueError) as error:
+                if not _stands_for_nan(error):
+                    raise
+                results.append(x * np.nan)
+        return results
+
+
+def _stands_for_nan(error: Exception) -> bool:
+    """Plain Python raises where NumPy gives inf or NaN. From 3.14 its math module says what input it expected."""
+    return isinstance(error, ArithmeticError) or str(error).startswith(("math domain", "expected a "))
 
 
 class _WholePathStepper(FunctionStepper):

@@ -29,7 +29,7 @@ def _coefficient(expr: Expr) -> Callable[..., Any]:
         time = float(t) if timed else None
         if isinstance(x, float):
             return float64(at(float(x), time))
-        if type(x) is np.ndarray and x.size == 1 and x.dtype.kind == "f":
+        if isinstance(x, np.ndarray | np.number) and x.size == 1 and x.dtype.kind != "c":
             return np.array(at(float(x.item()), time), ndmin=x.ndim)[()]
         return _by_arrays(expr, x, time)
 

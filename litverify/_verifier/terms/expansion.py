@@ -8,7 +8,7 @@ import numpy as np
 
 from litverify._solver.core.multi_indices import Word, weight
 from litverify._verifier.terms import multistep
-from litverify._verifier.terms.local_error import Fault
+from litverify._verifier.terms.local_error import Fault, share_tolerance
 from litverify._verifier.terms.points import Point, Sizes, State
 from litverify._verifier.terms.series import PER_OCTAVE, ROUGH, slopes
 from litverify._verifier.terms.single_steps import FIRST, Steps
@@ -32,6 +32,8 @@ class Expansion:
             nearest = [0.0] if points and not subject.system and points[0].x < 0 < points[-1].x else []
             sharp = steps.probes(steps.central + steps.points(np.array(nearest)), subject.rule(order, True))
             self.probes = sharp + self.probes[len(self.central) :]
+        self.jump = share_tolerance(self.probes)
+        """The typical size of the jumps that a tolerance leaves in its steps, or 0."""
         self.memory = subject.has_memory(0.02 / self.rate)
         self.walks: list[multistep.Walks] = []
         self.faults = self._faults() if self.central else []
@@ -104,6 +106,8 @@ class Expansion:
     def _single(self) -> list[Fault]:
         found, rule = dict[Word | None, Fault](), self.steps.subject.tails()
         tails = self.steps.probes(self.steps.central[: 2 * len(self._sizes)], rule) if rule else []
+        for probe in tails:
+            probe.allow(self.jump)
         for k in range(self.top + 2):
             far = (
                 probe.tail_fault(k, self.rate, self.sizes(probe.point))
@@ -141,7 +145,7 @@ class Expansion:
         rungs, rule = min(probe.s.size for probe in self.central), self.central[0].rule
         errors = np.array([probe.errors[-rungs:] for probe in self.central])
         noise, means = (
-            np.max([probe.noise[-rungs:] for probe in self.central], axis=0),
+            np.max([(probe.noise + probe.bias)[-rungs:] for probe in self.central], axis=0),
             rule.means(self.top + 2),
         )
         mean = np.linalg.norm(errors @ means, axis=0)

@@ -9,6 +9,7 @@ of a derivative-free scheme cannot pass for an error. Means come from a `Rule`, 
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from statistics import median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from litverify._solver.core.multi_indices import MAX_ORDER, Word, label, weight
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes
 from litverify._verifier.terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
+from litverify._verifier.terms.tolerance import Biased, bias_of, jumps
 
 
 class Fault(NamedTuple):
@@ -74,6 +76,9 @@ class Probe:
         self.noise = np.maximum(self.noise, rounding * rule.rms(change))
         if (runs[-1] == runs[-2]).all():  # the shortest steps are lost to rounding, which then looks smooth
             self.noise = np.maximum(self.noise, min(np.diff(np.unique(runs)), default=0))
+        self._jumps = jumps(s, self.errors * rule.root, float(self.size[0]))
+        self.jump = float(self._jumps.max())
+        """The largest small jump of its steps along the ladder, which a tolerance leaves. 0 if there is none."""
         self._errors: dict[tuple[int, bool], dict[Word, tuple[float, float]]] = {}
 
     @property
@@ -81,12 +86,25 @@ class Probe:
         """Those to which its steps are smooth."""
         return -math.log10(self.noise[SMOOTH] / self.size[SMOOTH])
 
+    def allow(self, jump: float) -> None:
+        """Allow for a jump of this size above the longest step. This must come before any fit."""
+        self._jumps[0] = max(self._jumps[0], jump)
+
+    @property
+    def bias(self) -> Array:
+        """At each rung, the error that the code's tolerance may leave."""
+        return bias_of(self.s, self._jumps)
+
     @cached_property
     def series(self) -> Series:
-        return self.fits(self.noise)
+        return self.fits(1.0)
 
-    def fits(self, noise: Array) -> Series:
-        return (Sharpened if self.digits < ROUGH else Series)(self.s, noise)
+    def fits(self, gain: Array | float, least: float = 0.0) -> Series:
+        """For values in which the errors of its steps are multiplied by `gain`, with `least` more noise."""
+        bias = gain * self.bias
+        noise = np.maximum(gain * self.noise, bias) + least
+        series = (Sharpened if self.digits < ROUGH else Series)(self.s, noise)
+        return Biased(series, bias) if bias.any() else series
 
     def at_nodes(self, k: int) -> tuple[Array, float]:
         """c_k, and its root-mean-square uncertainty."""
@@ -157,3 +175,20 @@ class Probe:
             "on it must grow as Δt shrinks, like √(4·|log Δt|) deviations."
         )
         return Fault(k, self.point, text)
+
+
+def share_tolerance(probes: list[Probe]) -> float:
+    """Let each allow for the typical jump, and give that. It is 0 unless half of the states show one.
+
+    Where a term is small, the code may stop after its first iteration on every rung, so no jump shows there. A jump at
+    a few states alone is no tolerance but a branch, as beside an end.
+    """
+    if not probes:
+        return 0.0
+    typical = {
+        component: median_high(probe.jump for probe in probes if probe.point.component == component)
+        for component in {probe.point.component for probe in probes}
+    }
+    for probe in probes:
+        probe.allow(typical[probe.point.component])
+    return max(typical.values())

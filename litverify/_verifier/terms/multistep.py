@@ -19,6 +19,7 @@ from litverify._verifier.terms.local_error import Fault
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes, State
 from litverify._verifier.terms.series import EPS, FEWEST, SURE, Series, first_finite, on_ticks, roughness
 from litverify._verifier.terms.subject import Subject
+from litverify._verifier.terms.tolerance import Biased, bias_of, jumps
 
 STEPS, _LAGS, _SETTLED = 32, 8, 12
 
@@ -61,7 +62,10 @@ class Walks:
         if self.usable:
             flat = self.errors.reshape(len(self.errors), -1) / math.sqrt(self.errors[0].size)
             size = np.abs(runs[first:]).max(axis=(1, 2)) + 1e-280
-            self.series = Series(s[first:], np.maximum(4 * EPS * size, roughness(s[first:], flat)))
+            s = s[first:]
+            bias = bias_of(s, jumps(s, flat, float(size[0])))
+            noise = np.max([4 * EPS * size, roughness(s, flat), bias], axis=0)
+            self.series = Biased(Series(s, noise), bias)
         self.seen: dict[Word, float] = {}
         """For each word that `faults` has tried, the least error that would count."""
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._report.contents import Verdict
-from litverify._verifier.terms.local_error import Probe
+from litverify._verifier.terms.local_error import Probe, share_tolerance
 from litverify._verifier.terms.points import TOLERANCE
 from litverify._verifier.terms.series import SURE, Series
 
@@ -44,6 +44,7 @@ class Weak(NamedTuple):
 
 def weak_order(probes: list[Probe], rate: float, blur: float = 0.0) -> Weak:
     """From the first power of s in which a moment is wrong at some probe."""
+    share_tolerance(probes)
     moments, low = [_Moments(probe, rate) for probe in probes], math.inf
     for level in range(1, _TOP + 1 if probes else 0):
         for k in range(1, level + 1):
@@ -78,9 +79,7 @@ class _Moments:
         """The coefficient of s^level in the error of moment k, and its uncertainty."""
         probe = self.probe
         if k not in self._fits:
-            self._fits[k] = probe.fits(
-                k * probe.noise * probe.rule.rms((np.abs(probe.steps) + probe.noise[:, None]) ** (k - 1))
-                + 1e-140
-            )
+            gain = k * probe.rule.rms((np.abs(probe.steps) + probe.noise[:, None]) ** (k - 1))
+            self._fits[k] = probe.fits(gain, least=1e-140)
         exact = np.polynomial.polynomial.polyval(probe.s**2, self._exact[k])
         return probe.rule.mean(self._fits[k], level, probe.steps**k - exact[:, None])

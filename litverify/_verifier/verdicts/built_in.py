@@ -1,5 +1,6 @@
 """The equations on which code is tried when the caller gives none."""
 
+import re
 from functools import cache
 
 from litverify._model_file import Model
@@ -41,20 +42,71 @@ def system(kind: Kind) -> Model:
 
 
 @cache
-def larger_system() -> Model:
-    """Some terms hold three different noises, and some slips of an index need them."""
-    f = [
-        "0.7sin(x/2 - y/4 + z + 0.3) - x/2",
-        "0.6cos(x + y/2 - z/3 + 0.6) - y/3",
-        "0.5sin(x/3 + y + z/2 + 1) - z/2",
-    ]
-    g = [
-        ["0.4cos(x/3 - y/2 + z + 0.4)", "0.3sin(x - y/3 + z/2)", "-0.3cos(x/2 + y + z/4 + 1)"],
-        ["-0.3sin(x + y/2 - z/3 + 0.5)", "0.4cos(x/2 + y - z + 1.2)", "0.3sin(x/4 - y + z/2 + 0.3)"],
-        ["0.3sin(x/2 + y + z/3 + 0.9)", "-0.3cos(x - y/4 - z/2 + 0.5)", "0.4cos(x/3 + y/2 - z - 0.6)"],
-    ]
-    return Model(
-        System(f, g, name="General noise, three states and noises", state=["x", "y", "z"]),
-        (0.4, -0.3, 0.2),
-        0.75,
-    )
+def timed_equation() -> Model:
+    """The first of `BUILT_IN`, forced. Each phase holds x, so that ∂f/∂t and ∂g/∂t show at whatever time it starts."""
+    f = "(1 - x^2)(x - 0.2 + 0.5sin(x + 1.3t + 0.3))"
+    g = "0.6(1 - x^2)(1 + 0.4sin(x - 1.1t + 0.2))"
+    return Model(SDE(f, g, (-1, 1), name="Polynomial, with time"), 0.5, 1.0)
+
+
+_STATES = ["x", "y", "z"]
+_START = (0.4, -0.3, 0.2)
+_WIDE_DRIFT = [
+    "0.7sin(x/2 - y/4 + z + 0.3 + 1.3t) - x/2",
+    "0.6cos(x + y/2 - z/3 + 0.6 - 0.9t) - y/3",
+    "0.5sin(x/3 + y + z/2 + 1 + 0.7t) - z/2",
+]
+_P, _Q = "sin(x - y/2 + 0.2 + 0.8t)", "cos((x + y)/2 + 0.9 - 1.1t)"
+_R = "cos(z - x/2 - y/2 + 0.7 + 0.6t)"
+_WIDE_NOISES: dict[Kind, list[list[str]]] = {
+    "general": [
+        [
+            "0.4cos(x/3 - y/2 + z + 0.4 + t)",
+            "0.3sin(x - y/3 + z/2 - 0.7t)",
+            "-0.3cos(x/2 + y + z/4 + 1 + t/2)",
+        ],
+        [
+            "-0.3sin(x + y/2 - z/3 + 0.5 - t)",
+            "0.4cos(x/2 + y - z + 1.2 + t/2)",
+            "0.3sin(x/4 - y + z/2 + 0.3 + t)",
+        ],
+        [
+            "0.3sin(x/2 + y + z/3 + 0.9 + t/2)",
+            "-0.3cos(x - y/4 - z/2 + 0.5 + t)",
+            "0.4cos(x/3 + y/2 - z - 0.6 - t)",
+        ],
+    ],
+    # As above, with a third field. P moves the state along (1, −1, 0), Q along (1, 2, 3/2) and R along (0, 0, 1).
+    "commutative": [
+        [f"0.4{_P} + 0.15{_Q}", f"-0.25{_P} + 0.3{_Q}", f"0.3{_P} - 0.1{_Q}"],
+        [f"-0.4{_P} + 0.3{_Q}", f"0.25{_P} + 0.6{_Q}", f"-0.3{_P} - 0.2{_Q}"],
+        [f"0.225{_Q} + 0.3{_R}", f"0.45{_Q} - 0.2{_R}", f"-0.15{_Q} + 0.4{_R}"],
+    ],
+    "diagonal": [
+        ["0.3 + 0.5cos(x + 0.5 + 0.8t)", "0", "0"],
+        ["0", "-0.6sin(y + 1.2 - 0.6t)", "0"],
+        ["0", "0", "0.2 + 0.4sin(z + 0.4 + t)"],
+    ],
+    "additive": [
+        ["0.5 + 0.2sin(t + 0.3)", "-0.2 - 0.1cos(t + 0.5)", "0.4 - 0.2sin(t + 0.9)"],
+        ["0.3 + 0.1cos(t + 0.8)", "0.6 - 0.2sin(t - 0.4)", "-0.3 + 0.1cos(t + 1.2)"],
+        ["-0.4 + 0.2cos(t + 1)", "0.3 + 0.1sin(t + 0.6)", "0.5 + 0.2sin(t + 0.1)"],
+    ],
+}
+"""With three states, three noises and time. A smaller system takes a corner, with 0 for z or t where it has none."""
+
+
+@cache
+def shaped(kind: Kind, d: int, m: int, timed: bool) -> Model:
+    """With two or three states and noises. Some terms hold three different noises, and some slips need them."""
+    absent = _STATES[d:] + ([] if timed else ["t"])
+
+    def entry(text: str) -> str:
+        for name in absent:
+            text = re.sub(rf"(?<![a-z]){name}(?![a-z])", "(0)", text)
+        return text
+
+    f = [entry(text) for text in _WIDE_DRIFT[:d]]
+    g = [[entry(text) for text in row[:m]] for row in _WIDE_NOISES[kind][:d]]
+    name = f"{kind.capitalize()} noise, {d} states and {m} noises{', with time' if timed else ''}"
+    return Model(System(f, g, name=name, state=_STATES[:d]), _START[:d], 0.75)

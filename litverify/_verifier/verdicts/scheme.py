@@ -1,17 +1,19 @@
 """`verify`: the checks, turned on a scheme that takes the noise which it is handed."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, LimitError
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, real
 from litverify._solver.equation.sde import SDE
-from litverify._solver.methods.functions import Function
+from litverify._solver.methods.functions import Function, takes_time
 from litverify._solver.methods.method import Method
 from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, method_of
 from litverify._solver.runs.brownian import check_seed
@@ -19,7 +21,7 @@ from litverify._solver.runs.workers import Workers
 from litverify._systems.methods import method_for
 from litverify._systems.system import AnyEquation, System
 from litverify._verifier.replay.clock import Clock, Watch, clock
-from litverify._verifier.terms.subject import AT_ONCE, Effort, InitialValueProblem, Stepped
+from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.summary import command, verification
@@ -48,9 +50,10 @@ def verify(
     """Test the claim that `scheme` has strong order `order`, or `weak_order`, and say what is wrong if it has not.
 
     `scheme` is a step function, a method's name or a `Scheme`, which describes `calculus` and `whole_path`. With
-    no `sde`, two built-in equations are used. `steps` and `paths` are chosen to suit the equation unless they are
+    no `sde`, built-in equations are used. `steps` and `paths` are chosen to suit the equation unless they are
     given. With `keep_domain`, a step that leaves the domain fails the scheme too. Paths run from `t0` to the last
-    time `T`. If that is left out, they run for a time of 1, or a built-in equation's own.
+    time `T`. If that is left out, they run for a time of 1, or a built-in equation's own. A step that is written
+    for floats is called for one path at a time.
 
     A scheme for systems is tried on the `System` given as `sde`, or on built-in ones whose `noise` is "general",
     "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation.
@@ -65,14 +68,15 @@ def verify(
     seed, workers = check_seed(seed), Workers(threads)
     t0 = real("t0", t0)
 
-    def rehearse(problem: InitialValueProblem) -> Array:
-        subject = Stepped(method_for(scheme, problem.equation), *problem, seed, workers)
-        return subject.step(np.array([problem.x0]), problem.length / 1024, subject.rule(0.5, False).normals)
+    def setting_for(scheme: Scheme) -> Setting:
+        return Setting.of(sde, x0, t0, T, noise, claim, partial(_rehearse, scheme, seed, workers))
+
+    setting, stepped = _as_it_runs(scheme, setting_for)
 
     def trial_on(problem: InitialValueProblem) -> Trial:
-        return trial_of(method_for(scheme, problem.equation), problem, claim, seed, workers)
+        effort = AT_ONCE if stepped is scheme else ONE_BY_ONE
+        return trial_of(method_for(stepped, problem.equation), problem, claim, seed, workers, effort)
 
-    setting = Setting.of(sde, x0, t0, T, noise, claim, rehearse)
     trials = setting.trials(trial_on)
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
@@ -83,6 +87,66 @@ def verify(
         "verify", as_typed(method_of(scheme)), sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options
     )
     return verification(scheme.name, claim, trials, call, seed, [], setting)
+
+
+def _few_steps(method: Method, problem: InitialValueProblem, seed: int, workers: Workers) -> Array:
+    """One short step of each of a few paths."""
+    subject = Stepped(method, *problem, seed, workers)
+    return subject.step(np.array([problem.x0]), problem.length / 1024, subject.rule(0.5, False).normals)
+
+
+def _rehearse(scheme: Scheme, seed: int, workers: Workers, problem: InitialValueProblem) -> Array:
+    """Refuses an equation with time to a step that is not written for one, though it would run there."""
+    method = method_of(scheme)
+    if not problem.equation.timed or method.whole_path:
+        return _few_steps(method_for(scheme, problem.equation), problem, seed, workers)
+    if not isinstance(method, Function):
+        raise InputError("give an equation that has it, as sde=")
+    function = method.function
+    if not takes_time(function, timed=True):
+        raise InputError("it takes no t")
+    if not takes_time(function, timed=False):
+        # A parameter t with a default may be anything, such as a tableau. It is the time if it reaches f or g.
+        watch = Watch()
+        watched = replace(method, function=lambda sde, x, dt, I, t: function(watch.sde(sde), x, dt, I, t=t))
+        with suppress(Exception):
+            _few_steps(watched, problem, seed, workers)
+        if not any(map(watch.saw, ("f", "g", "df", "dg"))):
+            raise InputError("its t has a default, and is not handed to f or g")
+    return _few_steps(method, problem, seed, workers)
+
+
+def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tuple[Setting, Scheme]:
+    """The setting, and the scheme as it is or, if it is a step that runs on floats alone, called path by path."""
+    method = method_of(scheme)
+    if not isinstance(method, Function) or method.whole_path:
+        return setting_for(scheme), scheme
+
+    def tried(method: Function) -> Setting:
+        setting = setting_for(Scheme(method))
+        with warnings.catch_warnings(action="ignore"), suppress(LimitError):
+            _few_steps(method, setting.problems[0], 0, Workers(1))
+        return setting
+
+    try:
+        return tried(method), scheme
+    except InputError:
+        raise
+    except (TypeError, ValueError) as on_arrays:  # as from math.sqrt(x), `if x < 0` or max(x, 0)
+        one_by_one = replace(method, one_by_one=True)
+        try:
+            setting = tried(one_by_one)
+        except Exception as on_floats:
+            if repr(on_floats) != repr(on_arrays):
+                on_arrays.add_note(
+                    f"It was handed arrays of paths. On one path at a time it raises {on_floats!r}."
+                )
+            raise on_arrays from on_arrays.__cause__
+        setting.untested.append(
+            f"arrays of paths, which solve and convergence hand it: it raises {type(on_arrays).__name__} on them, "
+            "so it was called for one path at a time"
+        )
+        return setting, Scheme(one_by_one)
 
 
 def trial_of(
