@@ -55,6 +55,8 @@ class Measurement:
     t0: float = 0.0
     tick: float = 0.0
     """The rounding of its times, where that matters."""
+    precision: float = 0.0
+    """The share of a path's size to which the code works, or to which its noise is known."""
 
     @property
     def paths(self) -> int:
@@ -132,7 +134,7 @@ class Measurement:
         in_steps = size * _ROUND_OFF * math.sqrt(max(1, self.reference_run.steps / 4096))
         # A path moves by about its size in the time T, and times are known only to a tick.
         in_times = size * self.tick / self.T
-        return max(in_steps, in_times)
+        return max(in_steps, in_times, size * self.precision)
 
     @property
     def at_round_off(self) -> NDArray[np.bool_]:

@@ -116,18 +116,28 @@ def settle(
         return attempt([claim], levels, paths)[0]
 
     pairs = zip(attempt(claims, levels, paths), claims, strict=True)
-    return [retry(first, partial(again, claim), _RETRY, x0.size == 1) for first, claim in pairs]
+    return [retry(first, partial(again, claim), _RETRY, more_paths=x0.size == 1) for first, claim in pairs]
 
 
 def retry(
-    found: Judged, attempt: Callable[[list[int], int], Judged], budget: int, more_paths: bool = True
+    found: Judged,
+    attempt: Callable[[list[int], int], Judged],
+    budget: int,
+    affords: Callable[[int], bool] = lambda _: True,
+    more_paths: bool = True,
 ) -> Judged:
-    """Try a claim again, within a budget: on more paths if its interval is wide, and else on finer grids."""
+    """Try a claim again, within a budget: on more paths if its interval is wide, and else on finer grids.
+
+    `affords` says whether the code may be run on so many paths.
+    """
     while found.verdict != "pass" and (study := found.study).paths * study.steps.max() <= budget:
         if found.verdict == "fail" and not study.order > 0.25:  # it does not converge at all
             break
         wide = 0.2 < study.interval[1] - study.interval[0] < 2 and not study.lost.any() and more_paths
+        wide = wide and affords(4 * study.paths)
         steps, count = (study.steps, 4 * study.paths) if wide else (4 * study.steps, study.paths)
+        if not affords(count):
+            break
         again = attempt(steps.tolist(), count)
         if again.study.used.sum() < min(3, study.used.sum()) and not again.study.lost.any():
             break

@@ -1,8 +1,9 @@
 """Every check of some paths, and what they could have missed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.tally import FALSE_ALARM, Regions
 from litverify._verifier.paths.whole_paths import WholePaths
 from litverify._verifier.paths.with_increments import Coefficients, own_root, turned
-from litverify._verifier.statistics.noise_law import several_flaws, unpaired
+from litverify._verifier.statistics.noise_law import independent_paths, several_flaws
 
 OTHER_ROOT = "It uses another square root of the same g·gᵀ, which is the same model."
 _MOMENTS = "Its steps have the equation's drift and noise"
@@ -213,7 +214,7 @@ class Examination:
         normals = recorded.dW[:paths, :steps].T / np.sqrt(np.diff(recorded.t)[:steps, None])
         if paths * steps < _FEWEST_STEPS:
             return ""
-        flaws = several_flaws(unpaired(normals)[:, None], FALSE_ALARM / 4, _INCREMENT_DIGITS)
+        flaws = several_flaws(independent_paths(normals)[0][:, None], FALSE_ALARM / 4, _INCREMENT_DIGITS)
         return " ".join(flaw.text for flaw in flaws)
 
     @property
@@ -227,9 +228,8 @@ class Examination:
         return self._wrong_terms if failed else {}
 
     @property
-    def untested(self) -> Iterator[str]:
-        if self.verdict != "fail" and self._used >= _FEWEST_STEPS:
-            yield self._blind_spots()
+    def left_out(self) -> Iterator[str]:
+        """The steps that were not tested."""
         total = self.recorded.paths * self.recorded.steps
         if self.near_end:
             yield (
@@ -240,25 +240,32 @@ class Examination:
         if (long := finite - self._used - self.near_end) > 0:
             yield f"{_share(long / total)} of the steps, over which f or g changes too much"
 
-    def _blind_spots(self) -> str:
-        moments = self.moments
-        totals = moments.totals
-        sharp = self.coefficients.missable() if self.coefficients else {}
-        errors = [f"{_share(share)} in {name}" for name, share in sharp.items()]
-        if moments.noisy:
-            errors.append(f"{_share(sum(self._worst_missable))} in the size of the noise")
-        drifts = [totals.missable(state) for state in moments.drifts]
-        if self.coefficients:
-            drifts = [
-                min(pair, key=sum) for pair in zip(drifts, self.coefficients.missable_drifts(), strict=True)
-            ]
-        errors += [
-            f"{sum(each):.2g} in the drift of {name}"
-            for name, each in zip(moments.names, drifts, strict=True)
+    def blind_spots(self, others: Sequence["Examination"] = ()) -> Iterator[str]:
+        """The errors that neither these paths would show, nor some other runs of the same code."""
+        runs = [each for each in (self, *others) if each._used >= _FEWEST_STEPS]  # noqa: SLF001
+        if self.verdict == "fail" or not runs:
+            return
+        least: dict[str, float] = {}
+        for name, size in (pair for each in runs for pair in each._missable()):  # noqa: SLF001
+            least[name] = min(size, least.get(name, math.inf))
+        errors = [
+            f"{f'{size:.2g}' if 'drift' in name else _share(size)} in {name}" for name, size in least.items()
         ]
-        halved = "the last of those" if sharp else "that"
-        advice = f"{4 * self.recorded.paths:,} paths at dt = {self.recorded.dt / 2:.2g} would halve {halved}"
-        return f"errors under {', '.join(errors)} ({advice})"
+        advice = f"{4 * self.recorded.paths:,} paths at dt = {self.recorded.dt / 2:.2g} would halve that"
+        if self.coefficients:
+            advice = f"dt = {self.recorded.dt / 4:.2g} would halve that"
+        yield f"errors under {', '.join(errors)}" + ("" if others else f" ({advice})")
+
+    def _missable(self) -> Iterator[tuple[str, float]]:
+        moments = self.moments
+        drifts = [moments.totals.missable(state) for state in moments.drifts]
+        if moments.noisy:
+            yield "the size of the noise", sum(self._worst_missable)
+        if self.coefficients:
+            yield from self.coefficients.missable().items()
+            drifts += self.coefficients.missable_drifts()
+        for name, parts in zip(cycle(moments.names), drifts):
+            yield f"the drift of {name}", sum(parts)
 
     @property
     def facts(self) -> list[str]:

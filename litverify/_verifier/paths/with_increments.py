@@ -169,7 +169,7 @@ class Coefficients:
 
     def missable(self) -> dict[str, float]:
         """For each kind of term that the equation has, the share of the largest by which it could be off unseen."""
-        kinds = {"the noise's coefficients": 1, "Milstein's correction": 2}
+        kinds = {"the size of the noise": 1, "Milstein's correction": 2}
         found = {}
         for name, length in kinds.items():
             rows = [row for row, word in enumerate(self.words) if len(word) == length and 0 not in word]

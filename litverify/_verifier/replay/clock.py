@@ -77,6 +77,17 @@ def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: St
     return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))
 
 
+def clock_of_noise(first: Callable[[int], float]) -> Clock:
+    """For code that runs on one equation alone. first(steps) is the noise of its first step, among so many."""
+    few, more = _COUNTS
+    ratio = (first(few) / first(more)) ** 2
+    for text, share in _SLIPS.items():
+        if abs(ratio * share(more, more * _H) / share(few, few * _H) - 1) < _MATCH / 10:
+            seen = f"Its first step has {ratio:.3g} times the variance among {few} steps that it has among {more}."
+            return Clock(f"{text} {seen}", True)
+    return Clock()
+
+
 class Watch:
     """The latest time at which a loop takes f, g and g's derivative. Its first step cannot show that."""
 

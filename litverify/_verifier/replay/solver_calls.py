@@ -2,13 +2,11 @@
 
 import inspect
 import math
-import random
-import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,35 +18,14 @@ from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.times import in_ticks, tick_at
 from litverify._verifier.replay.clock import Watch, with_times
 from litverify._verifier.replay.coefficients import _array, _coefficient, _field
+from litverify._verifier.replay.generators import Globals, same
 from litverify._verifier.terms.points import State
 
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
 NAMES = (*_FUNCTIONS, "sde", "x0", "t", "t0", "T", "t_span", "dt", "steps", "paths", "seed", "rng", "dW")
-
-
-class _Global(NamedTuple):
-    """A generator that code draws from without being handed it."""
-
-    seed: Callable[[int], Any]
-    save: Callable[[], Any]
-    restore: Callable[[Any], Any]
-
-
-def _globals() -> dict[str, _Global]:
-    legacy: Any = np.random
-    found = {
-        "random": _Global(random.seed, random.getstate, random.setstate),
-        "numpy": _Global(legacy.seed, legacy.get_state, legacy.set_state),
-    }
-    if torch := sys.modules.get("torch"):
-        found["torch"] = _Global(
-            torch.default_generator.manual_seed, torch.get_rng_state, torch.set_rng_state
-        )
-    return found
-
-
-def _same(a: Any, b: Any) -> bool:
-    return all(map(_same, a, b)) if isinstance(a, tuple) else bool(np.array_equal(a, b))
+_EVERY_STATE = "the start, and the state after each step"
+_CALLS = 5000
+"""A solver of one path is spared further calls beyond these, unless its verdict needs them."""
 
 
 def increments(seed: int, count: int, *shape: int) -> Array:
@@ -91,11 +68,19 @@ class Solver:
         self.takes_start = bool(names & {"t0", "t_span"}) or ("t" in names and "T" not in names)
         """If not, its clock starts at 0, and f and g are shifted to suit. With t, it may read T as a length."""
         self._watch: Watch | None = None
-        self._seeders: list[Callable[[int], Any]] = []
+        self.turn: Array | None = None
+        """If it has the noise g·turn·dW, its dW is turned back."""
+        self.batch = 0
+        """The paths of every call, if the caller chose them."""
+        self.spares = 0
+        """1 if it returns no value at T, and so is asked for a step more."""
+        self._calls = 0
+        self._globals = Globals()
+        self._rng: np.random.Generator | None = None
         self._equations: dict[AnyEquation, dict[str, Any]] = {}
         self._fewest, self._part, self._tried = 1, -1, False
         self._axes: list[int] = []
-        """Where a system's paths, times and states lie in what it returns."""
+        """Where the paths, times and states lie in what it returns."""
 
     def _parameters(self) -> tuple[list[str], list[str]]:
         try:
@@ -121,21 +106,20 @@ class Solver:
             )
         return names, [p.name for p in named if p.kind is p.POSITIONAL_ONLY and p.name in NAMES]
 
+    def keep_to(self, paths: int | None) -> None:
+        """Ask for this many paths in every call. Antithetic code needs an even number."""
+        self.batch = max(paths - paths % 2, 2) if paths and self.batched else 0
+
+    def affords(self, paths: float) -> bool:
+        return self.batched or self._calls + paths <= _CALLS
+
     @contextmanager
     def in_use(self, equation: AnyEquation, x0: State, h: float) -> Iterator[None]:
         """Make a first call, and at the end put back the global generators' states."""
-        with ExitStack() as stack, np.errstate(all="ignore"), warnings.catch_warnings():
+        self.rehearse(equation, x0, h)  # it may import a library
+        with self._globals.kept(), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            for each in _globals().values():
-                stack.callback(each.restore, each.save())
-            self.rehearse(equation, x0, h)  # it may import a library
-            for each in _globals().values():
-                each.seed(1)
-            before = {name: each.save() for name, each in _globals().items()}
-            self(equation, x0, h, 8, 1, 2)
-            self._seeders = [
-                each.seed for name, each in _globals().items() if not _same(each.save(), before[name])
-            ]
+            self._globals.find(lambda: self(equation, x0, h, 8, 1, 2))
             try:
                 self(equation, x0, h, 1, 1, 2)
             except (IndexError, ValueError):  # a multistep solver may be written for several steps
@@ -145,10 +129,30 @@ class Solver:
 
     def rehearse(self, equation: AnyEquation, x0: State, h: float) -> Array:
         """A short run that leaves the global generators alone. No two of its sizes are the same."""
-        with ExitStack() as stack, np.errstate(all="ignore"):
-            for each in _globals().values():
-                stack.callback(each.restore, each.save())
-            return self(equation, x0, h, 8, 1, 7)
+        with self._globals.kept(), np.errstate(all="ignore"):
+            return self(equation, x0, h, 8, 1, 12 if self.batched else 2)
+
+    def seeds_numba(self) -> bool:
+        """Seed Numba's own generators from now on. False if it cannot be using them."""
+        return self._globals.add_numba()
+
+    def ignores_seed(self, equation: AnyEquation, x0: State, h: float) -> bool:
+        """Whether it takes a `seed` which, without the global generators' own, does not repeat a run."""
+        if "seed" not in self.names:
+            return False
+        runs = []
+        for other in (2, 3):
+            with self._globals.seeded_once(other):
+                runs.append(self(equation, x0, h, 8, 1, 1))
+        return not np.array_equal(runs[0], runs[1], equal_nan=True)
+
+    def draws_change(self, equation: AnyEquation, x0: State, h: float) -> bool:
+        """Whether it leaves its generators elsewhere on shorter steps. It may then draw without end on tiny ones."""
+        states = []
+        for length in (h, h / 64):
+            self(equation, x0, length, 8, 1, 1)
+            states.append((self._rng and self._rng.random(), self._globals.states()))
+        return not same(*states)
 
     def __call__(
         self,
@@ -162,40 +166,51 @@ class Solver:
         t0: float | None = None,
     ) -> Array:
         """`count` paths, shaped (count, steps + 1) or (…, d). Their dW, if it takes one, follows from the seed."""
-        n, shape = max(steps, self._fewest), np.shape(x0)
-        noises = [equation.noises] if shape else []
         t0 = self.t0 if t0 is None else t0
-        first = self._origin(t0)
         if self.takes_start:
             h = in_ticks(h, tick_at(self.t0))
-        last = first + n * h
-        grid = {"t0": first, "T": last, "t_span": (first, last), "dt": h, "steps": n}
-        known = self._handed(equation, t0) | grid | {"x0": x0, "paths": count}
-        given = {name: known[name] for name in self.names if name in known}
+        n = max(steps, self._fewest)
+        size = (self.batch or count + count % 2) if self.batched else 1
+        calls = -(-count // size)
         if "dW" in self.names:
-            dW = (
-                increments(seed, count, n, *noises) * math.sqrt(h)
-                if dW is None
-                else dW.take(range(n), 1, mode="wrap")
-            )
-        seeds = [seed] if self.batched else seeds_of(seed, count)
-        t = first + h * np.arange(n + 1, dtype=np.float64)
+            noises = [equation.noises] if np.ndim(x0) else []
+            dW = increments(seed, count, steps, *noises) * math.sqrt(h) if dW is None else dW
+            dW = dW.take(range(n), 1, mode="wrap").take(range(calls * size), 0, mode="wrap")
+            if self.turn is not None:
+                dW = dW @ self.turn if noises else dW * self.turn.item()
+        known = self._handed(equation, t0) | {"paths": size}
         found = []
-        for k, own in enumerate(seeds):
-            if shape:
-                given["x0"] = np.array(x0)
-            if "t" in self.names:
-                given["t"] = t.copy()
+        for k, own in enumerate(seeds_of(seed, calls)):
             if dW is not None:
-                given["dW"] = dW if self.batched else dW[k]
-            if "rng" in self.names:
-                given["rng"] = np.random.default_rng(own)
-            if "seed" in self.names:
-                given["seed"] = own
-            for seeder in self._seeders:
-                seeder(own)
-            found.append(self._call(given, t, count if self.batched else 1, x0))
-        return np.concatenate(found)[:, : steps + 1]
+                known["dW"] = dW[k * size : (k + 1) * size] if self.batched else dW[k]
+            found.append(self._paths(known, x0, self._origin(t0), h, n, own))
+        return np.concatenate(found)[:count, : steps + 1]
+
+    def _paths(
+        self, known: dict[str, Any], x0: State, first: float, h: float, steps: int, seed: int
+    ) -> Array:
+        """Those of one call."""
+        asked = steps + self.spares
+        # Code that rounds T/dt down must not lose a step to that.
+        last = first + asked * h * (1 + 1e-15 * self.spares * ("dt" in self.names))
+        last = first + steps * h if self.spares and "dt" not in self.names else last
+        t = first + h * np.arange(steps + 1, dtype=np.float64)
+        grid = {"t0": first, "T": last, "t_span": (first, last), "dt": h, "steps": asked, "t": t.copy()}
+        self._rng = np.random.default_rng(seed) if "rng" in self.names else None
+        known = known | grid | {"x0": np.array(x0) if np.ndim(x0) else x0, "rng": self._rng, "seed": seed}
+        self._globals.seed(seed)
+        self._calls += 1
+        shape = (known["paths"], steps + 1, *np.shape(x0))
+        x = self._call({name: known[name] for name in self.names}, t, x0)
+        if x is not None and not (self._axes or self.spares) and self._is_short(x, shape, x0):
+            self.spares = 1
+            return self._paths(known, x0, first, h, steps, seed)
+        return np.full(shape, math.nan) if x is None else self._arranged(x, shape)
+
+    def _is_short(self, x: Array, shape: tuple[int, ...], x0: State) -> bool:
+        """Whether it counts its values, the start included, where steps are meant."""
+        counts = not {"t", "dW"} & set(self.names) and x.size * shape[1] == math.prod(shape) * (shape[1] - 1)
+        return counts and bool(np.isclose(x.flat[0], np.ravel(x0)[0]))
 
     def _origin(self, t0: float) -> float:
         """What its own clock shows at t0."""
@@ -251,7 +266,8 @@ class Solver:
                     "is handed."
                 )
 
-    def _call(self, given: dict[str, Any], t: Array, count: int, x0: State) -> Array:
+    def _call(self, given: dict[str, Any], t: Array, x0: State) -> Array | None:
+        """What it returns for x. None if its arithmetic overflows."""
         try:
             if self._by_place:
                 named = {name: value for name, value in given.items() if name not in self._by_place}
@@ -262,37 +278,44 @@ class Solver:
         except (ArithmeticError, ValueError) as error:
             # Plain Python raises where NumPy gives inf or NaN.
             if self._tried and (isinstance(error, ArithmeticError) or "math domain" in str(error)):
-                return np.full((count, t.size, *np.shape(x0)), math.nan)
+                return None
             raise
         if isinstance(result, tuple) and 1 < len(result) < 5 and np.ndim(result[0]):  # such as (t, x)
             if self._part < 0:
                 fits = (
-                    np.allclose(_array(part).flat[:1], np.ravel(x0)[0]) and not _same(_array(part), t)
+                    np.allclose(_array(part).flat[:1], np.ravel(x0)[0]) and not same(_array(part), t)
                     for part in result
                 )
                 self._part = next((k for k, good in enumerate(fits) if good), 0)
             result = result[self._part]
         x = _array(result)
-        if np.ndim(x0):
-            return self._arranged(x, (count, t.size, np.size(x0)))
-        if x.size != count * t.size or (count > 1 and t.size not in x.shape):
-            wanted = f"shape ({count}, {t.size}) for paths={count}" if self.batched else f"{t.size} values"
-            found = f"shape {x.shape}" if x.ndim else shown(result)
-            raise InputError(
-                f"{self.name} returned {found}. On {t.size - 1} steps it must return {wanted}: the start, and the "
-                "state after each step."
-            )
-        return x.reshape(t.size, count).T if count > 1 and x.shape[0] != count else x.reshape(count, t.size)
+        if not x.ndim:
+            raise InputError(f"{self.name} returned {shown(result)}. It must return {_EVERY_STATE}.")
+        return x
 
-    def _arranged(self, x: Array, shape: tuple[int, int, int]) -> Array:
-        """A system's paths in this shape. The first call shows the order of their axes."""
-        wanted = shape if self.batched else shape[1:]
-        x = x[..., None] if x.ndim < len(wanted) and shape[2] == 1 else x
-        if not self._axes and sorted(x.shape) == sorted(wanted):
-            self._axes = [x.shape.index(size) for size in wanted]
-        if x.ndim != len(self._axes) or x.transpose(self._axes).shape != wanted:
-            raise InputError(
-                f"{self.name} returned shape {x.shape}. On {shape[1] - 1} steps it must return shape {wanted}: the "
-                "start, and the state after each step."
+    def _arranged(self, x: Array, shape: tuple[int, ...]) -> Array:
+        """The paths in this shape. The first call shows the order of their axes. Any of length 1 may be added or lack."""
+        wanted = tuple(size for size in shape if size > 1)
+        found = x.squeeze()
+        if not self._axes or len(self._axes) != len(wanted):
+            self._axes = []
+            for size in wanted:
+                self._axes += [k for k, own in enumerate(found.shape) if own == size and k not in self._axes][
+                    :1
+                ]
+        if self.spares and len(self._axes) == found.ndim == len(wanted):
+            found = found.take(
+                range(min(shape[1], found.shape[self._axes[self.batched]])), self._axes[self.batched]
             )
-        return x.transpose(self._axes).reshape(shape)
+        if len(self._axes) == found.ndim and found.transpose(self._axes).shape == wanted:
+            return found.transpose(self._axes).reshape(shape)
+        self._axes = []
+        shown_shape = shape[not self.batched :]
+        text = f"{shape[1]} values" if len(shown_shape) == 1 else f"shape {shown_shape}"
+        text += f" for paths={shape[0]}" if self.batched else ""
+        hint = ""
+        if len(shape) > 2 and x.size < math.prod(shape) and x.size % (shape[0] * shape[1]) == 0:
+            hint = f" Return all {shape[2]} states of the system, as np.stack([first, second], axis=-1) does for two."
+        raise InputError(
+            f"{self.name} returned shape {x.shape}. On {shape[1] - 1} steps it must return {text}: {_EVERY_STATE}.{hint}"
+        )

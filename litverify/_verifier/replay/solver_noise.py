@@ -9,12 +9,17 @@ from scipy import stats
 
 from litverify._base.inputs import Array
 from litverify._report.contents import Verdict
-from litverify._verifier.replay.recovery import Recovery
-from litverify._verifier.replay.replayed import seed_for
-from litverify._verifier.statistics.noise_law import Flaw, blind_spots, flaws, unpaired
+from litverify._verifier.replay.reading import Draw, H, Reading, seed_for
+from litverify._verifier.statistics.noise_law import Flaw, blind_spots, independent_paths, several_flaws
 
 FALSE_ALARM = 1e-6
-_STEPS, _PATHS = 1024, 256
+LAW = "Its noise has the law of Brownian motion"
+_SAMPLE = 1 << 18
+"""The increments that are read: a variance 2% off then shows. A system's steps and an area cost 8 times as much."""
+_PATHS, _FEW_PATHS = 256, 32
+"""They lie on this many paths; on the second, if each takes a call."""
+_WHOLE_BATCH = 2048
+"""A batch of up to this size is read whole. Of a larger one, `_PATHS` are nearly independent whatever ties them."""
 _POWERS = {
     1.0: "Its increments have variance Δt², not Δt: it takes the variance Δt where the deviation √Δt belongs.",
     0.0: "Its increments have the same variance at any Δt: the factor √Δt is missing.",
@@ -33,10 +38,34 @@ def scale_fault(power: float) -> str:
 class Law:
     """The noise of a solver whose increments are of size √Δt. Only a `strong` claim needs it to be normal."""
 
-    def __init__(self, noise: Recovery, strong: float | None) -> None:
-        self.noise, self.strong = noise, strong
+    def __init__(self, noise: Reading, strong: float | None) -> None:
+        self.noise = noise
+        self.strong = strong
         self.blur = 32 * noise.blur + 1e-9  # long runs are read less sharply than single steps
-        self._sample = unpaired(noise.normals(_STEPS, seed_for(noise.seed, 2), _PATHS, 1))
+        self.notes: list[str] = []
+        """What ties its paths to each other, and is allowed."""
+        self._sample = self._read(H, 1)
+
+    def _read(self, h: float, modes: int) -> Array:
+        """Shaped (noises, modes, paths, steps)."""
+        noise = self.noise
+        solver = noise.solver
+        paths = (
+            _FEW_PATHS if not solver.batched else solver.batch if 0 < solver.batch <= _WHOLE_BATCH else _PATHS
+        )
+        size = _SAMPLE // 8 if modes > 1 or noise.with_dt else _SAMPLE
+        steps = min(max(size // paths, 32), 1 << 13)
+        normals = noise.normals(Draw(h, steps, seed_for(noise.seed, 2, modes, round(1 / h)), paths), modes)
+        rows, tie = independent_paths(normals.reshape(-1, steps, paths))
+        self.notes = [f"Its paths are tied by {tie}, which is allowed."] if tie else self.notes
+        return rows.reshape(modes, noise.noises, -1, steps).swapaxes(0, 1)
+
+    def _lasting(self, sample: Array, blur: float) -> list[Flaw]:
+        """Where its draws may change with dt, a flaw must stay on shorter steps: it may clip on long ones."""
+        found = several_flaws(sample, FALSE_ALARM / 2, blur)
+        if found and self.noise.with_dt:
+            return several_flaws(self._read(H / 16, sample.shape[1]), FALSE_ALARM / 2, blur)
+        return found
 
     @cached_property
     def atoms(self) -> tuple[Array, Array] | None:
@@ -52,25 +81,32 @@ class Law:
     def _increments(self) -> list[Flaw]:
         if not np.isfinite(self._sample).all():
             return [Flaw("shape", 0, "Some of its increments are not finite.")]
-        return self._sharpened(flaws(self._sample, FALSE_ALARM / 2, self.blur), 0)
+        return self._sharpened(self._lasting(self._sample, self.blur), 0)
 
     @cached_property
     def area(self) -> list[Flaw]:
         """What is wrong with its I_(1,0), if it draws one."""
         if self.noise.modes == 1 or self.atoms:
             return []
-        sample = unpaired(self.noise.normals(256, seed_for(self.noise.seed, 3), 128, 2))
-        return self._sharpened(
-            [flaw for flaw in flaws(sample, FALSE_ALARM / 2, self.blur + 2e-3) if flaw.mode], 1
-        )
+        found = [flaw for flaw in self._lasting(self._read(H, 2), self.blur + 2e-3) if flaw.mode]
+        if found and self.noise.with_dt:
+            doubt = "That normal is read through its term in I_(j,0), so the fault may be in that term."
+            return [*found, Flaw("shape", 1, doubt)]
+        return found if self.noise.with_dt else self._sharpened(found, 1)
 
     def _sharpened(self, found: list[Flaw], mode: int) -> list[Flaw]:
         """With the exact variances, where they are known, in place of the sample's."""
         if (exact := self.noise.covariance) is None:
             return found
         others = [flaw for flaw in found if flaw.kind != "variance"]
-        if np.abs(exact - np.eye(len(exact)))[mode, : mode + 1].max() <= 2e-4 + 8 * self.noise.blur:
+        errors = np.abs(exact - np.eye(len(exact)))
+        if (
+            errors if self.noise.noises > 1 else errors[mode, : mode + 1]
+        ).max() <= 2e-4 + 8 * self.noise.blur:
             return found
+        if self.noise.noises > 1:
+            text = f"Its increments have the covariance {exact.round(4).tolist()}·Δt, unless g is off by as much."
+            return [Flaw("variance", 0, text)]
         if mode == 0:
             text = f"ΔB has variance {exact[0, 0]:.5g}·Δt, not Δt, unless g is scaled by {exact[0, 0] ** 0.5:.5g}."
         else:
@@ -117,9 +153,7 @@ class Law:
 
     def finding(self, excused: bool) -> tuple[str, Verdict, str]:
         """With `excused`, the variances are put down to a wrong term."""
-        claim = (
-            "Its noise has the law of Brownian motion" if self.strong else "Its noise has the right moments"
-        )
+        claim = LAW if self.strong else "Its noise has the right moments"
         if texts := [flaw.text for flaw in self.faults if not (excused and flaw.kind == "variance")]:
             return claim, "fail", " ".join(texts)
         if not self.known:

@@ -79,11 +79,30 @@ def several_flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list
     return list(found.values())
 
 
-def unpaired(normals: Array) -> Array:
-    """Shaped (modes, paths, steps), without the antithetic twin of any path. Each such path is right by itself."""
+def independent_paths(normals: Array) -> tuple[Array, str]:
+    """From (rows, steps, paths) to (rows, paths, steps), without what ties paths on purpose; and the name of that.
+
+    An antithetic twin is left out. Normals that were centred, or also scaled, across the paths of each step get a
+    random mean and scale back, which makes them independent again.
+    """
     dB = normals[0] / np.linalg.norm(normals[0], axis=0)
     twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
-    return normals[..., ~twins].swapaxes(1, 2)
+    normals = normals[..., ~twins]
+    paths = normals.shape[-1]
+    tie = "antithetic pairs" if twins.any() else ""
+    # Chance gives a step's mean and deviation about 1/√paths of scatter. A hundredth of that is no chance.
+    chance = 0.01 / math.sqrt(paths)
+    rng = np.random.default_rng(0)
+    shape = (*normals.shape[:2], 1)
+    centred = paths > 1 and np.abs(normals.mean(axis=-1)).max() < chance * normals.std()
+    if paths > 2 and normals.shape[1] > 2 and np.square(normals).mean(axis=-1).std() < chance * normals.var():
+        if np.unique(np.abs(normals).round(2)).size > 1:  # noise of two values has a fixed size too
+            normals = normals * np.sqrt(rng.chisquare(paths - centred, shape) / paths)
+            tie = "moment matching"
+    if centred:
+        normals = normals + rng.standard_normal(shape) * normals.std() / math.sqrt(paths)
+        tie = "moment matching"
+    return normals.swapaxes(1, 2), tie
 
 
 def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) -> float:

@@ -23,9 +23,10 @@ _FEWEST_RUNGS = FEWEST + 2 * PER_OCTAVE
 
 
 class Steps:
-    """`rate` is a `pace`."""
+    """`rate` is a `pace`. With `only`, no other state is probed."""
 
-    def __init__(self, subject: Subject, rate: float) -> None:
+    def __init__(self, subject: Subject, rate: float, only: State | None = None) -> None:
+        self._only = only
         self.subject, self.rate, equation = subject, max(rate, min(1 / subject.T, 1)), subject.equation
         rungs = ladder(self._longest(FIRST / math.sqrt(self.rate)))
         check_step(rungs[_FEWEST_RUNGS] ** 2, subject.t0, subject.tick)
@@ -39,7 +40,7 @@ class Steps:
             beside = x[[len(x) // 3, -1]]
         else:
             beside = equation.chart.x(equation.chart.u(self._x0) + np.array([0.7, -0.7]))
-        self.central = self.points(np.concatenate([self._x0, beside]))
+        self.central = self.points(np.concatenate([self._x0, beside]) if only is None else np.array([only]))
         """At x0, and at two states nearby in case a term vanishes there."""
 
     def points(self, x: Array) -> list[Point]:
@@ -48,6 +49,8 @@ class Steps:
 
     def others(self, count: int) -> list[Point]:
         """Over the range that paths visit."""
+        if self._only is not None:
+            return []
         equation, x = self.subject.equation, visited(self.subject.equation, self._x0, self.subject.T)
         x = (
             _outermost(x, count)

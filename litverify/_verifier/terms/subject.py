@@ -39,16 +39,29 @@ class Effort(NamedTuple):
     paths: int
     budget: int
     """The most path-steps on its finest grid with which a study is repeated at four times the size."""
+    chained: bool = False
+    """Whether each path is a call, so that single steps are taken from runs of many."""
 
     def for_systems(self) -> "Effort":
         """Their steps and their reference cost far more."""
         return self._replace(
-            states=self.states // 3, paths=min(self.paths * 5 // 8, 200), budget=self.budget // 2
+            states=self.states // 3,
+            paths=min(max(self.paths * 5 // 8, _FEWEST_PATHS), 200),
+            budget=self.budget // 2,
         )
 
 
 AT_ONCE, ONE_BY_ONE = Effort(24, 2048, 500, 2**20), Effort(8, 256, 160, 2**18)
 """For code that takes many paths in a call, and for code that takes one."""
+_STUDY_CALLS = 2000
+_FEWEST_PATHS = 56
+"""A solver of one path gets this many calls for its studies, of five grids each, unless that leaves fewer paths."""
+
+
+def one_by_one(share: float, calls_a_path: int) -> Effort:
+    """For a solver of one path, in a trial that has this share of its calls."""
+    paths = int(share * _STUDY_CALLS / (5 * calls_a_path))
+    return ONE_BY_ONE._replace(paths=min(max(paths, _FEWEST_PATHS), ONE_BY_ONE.paths), chained=True)
 
 
 class InitialValueProblem(NamedTuple):
@@ -82,6 +95,14 @@ class Subject(ABC):
     def rule(self, order: float, rough: bool) -> Rule:
         """Nodes that tell the terms of this order apart."""
 
+    def chained_rule(self, order: float, rough: bool) -> Rule:
+        """The same, as the steps of one path."""
+        return self.rule(order, rough)
+
+    def affords(self, calls: float) -> bool:
+        """Whether it may be run on this many more paths, for what the verdict can do without."""
+        return True
+
     def weak_rule(self, s: float) -> Rule | None:
         """Nodes that give the moments of a scalar step, by what one of length s² shows. None if no nodes can."""
         return None
@@ -90,9 +111,9 @@ class Subject(ABC):
     def noise(self, steps: int) -> Normals:
         """Random normals for several steps."""
 
-    def extremes(self, h: float) -> Normals:
+    def extremes(self, h: float) -> list[Normals]:
         """Normals that may take a step out of the domain, the likeliest first."""
-        return self.rule(0.5, False).normals
+        return [self.rule(0.5, False).normals]
 
     @abstractmethod
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
@@ -242,12 +263,13 @@ class Stepped(Subject):
             return Signatures(rng.standard_normal((4, m, steps, 8 * m * m)).clip(-3, 3))
         return Normals(rng.standard_normal((4, steps, 32)).clip(-3, 3))
 
-    def extremes(self, h: float) -> Normals:
+    def extremes(self, h: float) -> list[Normals]:
         """Out to ten deviations, with ΔB a round number."""
-        sizes = (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10)
+        sizes = (3, 10) if self.effort.chained else (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10)
+        areas = (0,) if self.effort.chained else (0, 2, -2, 5, -5)
         first = {float(f"{sign * size * h**0.5:.2g}") / h**0.5 for size in sizes for sign in (1, -1)}
-        pairs = sorted(product(sorted(first), (0, 2, -2, 5, -5)), key=lambda pair: math.hypot(*pair))
-        return Normals(np.transpose(pairs))
+        pairs = sorted(product(sorted(first), areas), key=lambda pair: math.hypot(*pair))
+        return [Normals(np.transpose(pairs))]
 
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
         run = self.equation, np.array([self.x0]), horizon, levels, paths, self.seed, self.workers

@@ -38,7 +38,7 @@ def verify_paths(
         found = Examination(recorded, order)
         title = f"{recorded.paths:,} paths of {recorded.steps:,} steps"
         title += f", claimed to have strong order {order:g}" if order else ""
-        untested = [*([] if order else ["its order"]), *found.untested]
+        untested = [*([] if order else ["its order"]), *found.blind_spots(), *found.left_out]
         call = f"litverify.verify_paths(x, {sde!r}, t{f', dW=dW, order={order:g}' if order else ''})"
         summary = OTHER_ROOT if found.other_root else ""
         report = Report(title, found.checks, [found.section], run_record(call, None), untested, summary)

@@ -24,7 +24,7 @@ from litverify._verifier.replay.clock import Clock, Watch, clock
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
-from litverify._verifier.verdicts.summary import command, verification
+from litverify._verifier.verdicts.summary import Findings, command, verification
 from litverify._verifier.verdicts.trial import Claim, Trial
 
 
@@ -86,7 +86,7 @@ def verify(
     call = command(
         "verify", as_typed(method_of(scheme)), sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options
     )
-    return verification(scheme.name, claim, trials, call, seed, [], setting)
+    return verification(scheme.name, claim, Findings(trials=trials), call, seed, setting)
 
 
 def _few_steps(method: Method, problem: InitialValueProblem, seed: int, workers: Workers) -> Array:

@@ -2,16 +2,28 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 from litverify._base.inputs import shown
-from litverify._report.contents import Check, Report, run_record
-from litverify._solver.core.multi_indices import label
+from litverify._report.contents import Check, Report, Section, run_record
+from litverify._solver.core.multi_indices import Word, label
 from litverify._verifier.convergence.study import study_of
-from litverify._verifier.terms.weak_order import Weak
-from litverify._verifier.verdicts.result import Verification
+from litverify._verifier.verdicts.result import Verification, unmeasured
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.trial import Claim, Trial
+
+
+@dataclass
+class Findings:
+    """The trials of some code, and what was found apart from them."""
+
+    trials: list[Trial] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What to say right after the verdict."""
+    wrong_terms: dict[Word, tuple[float, float]] = field(default_factory=dict)
 
 
 def command(function: str, code: str, sde: Any, claim: Claim, **given: Any) -> str:
@@ -42,31 +54,20 @@ def _blind(trials: list[Trial]) -> Iterator[str]:
 
 
 def verification(
-    name: str,
-    claim: Claim,
-    trials: list[Trial],
-    call: str,
-    seed: int,
-    checks: list[Check],
-    setting: Setting,
+    name: str, claim: Claim, found: Findings, call: str, seed: int, setting: Setting
 ) -> Verification:
-    """The verdict over the trials, which may be none, and over `checks` that came before them."""
-    checks = checks + [check for trial in trials for check in trial.checks]
-    untested = [
-        *dict.fromkeys(
-            [*(text for trial in trials for text in trial.untested), *_blind(trials), *setting.untested]
-        )
-    ]
-    sections, title = [trial.section for trial in trials], f"{name}, claimed to have {claim}"
+    """The verdict over all that was found. There may be no trials."""
+    trials = found.trials
+    checks = found.checks + [check for trial in trials for check in trial.checks]
+    untested = [*(text for trial in trials for text in trial.untested), *_blind(trials), *setting.untested]
+    sections = found.sections + [trial.section for trial in trials]
+    title = f"{name}, claimed to have {claim}"
     title += f" for {setting.noise} noise" if setting.noise else ""
-    report, claimed = (
-        Report(title, checks, sections, run_record(call, seed), untested, setting.summary),
-        claim.order or math.nan,
-    )
+    summary = " ".join(filter(None, [setting.summary, *found.notes]))
+    report = Report(title, checks, sections, run_record(call, seed), list(dict.fromkeys(untested)), summary)
+    claimed = claim.order or math.nan
     if not trials:
-        return Verification(
-            report, [], claimed, None, math.nan, math.nan, {}, math.nan, Weak()[:2], None, None
-        )
+        return unmeasured(report, [], claimed, found.wrong_terms)
     worst = min(trials, key=lambda trial: (trial.standing, not trial.faults))
     leaving = min(trials, key=lambda trial: (False, None, True).index(trial.search.keeps)).search
     weak = min((trial.weak for trial in trials), key=lambda weak: (weak.high, weak.low))

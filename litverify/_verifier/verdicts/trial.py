@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from litverify._verifier.convergence.time_scale import pace
 from litverify._verifier.convergence.times import span_text
 from litverify._verifier.convergence.verdict import Judged, grids, judge, retry
 from litverify._verifier.replay.clock import Clock
-from litverify._verifier.terms import weak_order
+from litverify._verifier.terms import chained, weak_order
 from litverify._verifier.terms.causes import OWN_NOISE, causes
 from litverify._verifier.terms.expansion import Expansion, span
 from litverify._verifier.terms.local_error import Fault
@@ -31,6 +31,12 @@ from litverify._verifier.verdicts import domain
 GRID = "Its steps are those of the grid"
 SYSTEM_ORDER = 1.5
 _RARE = 0.02
+_COARSEST = 1e-5
+"""No more of a path's size is put down to the code's precision: ten times this is a fine grid's error at order 1."""
+_CALLS_A_PATH = 3
+"""About those of a solver of one path, on each grid of a study: one to run it, and two to read its noise."""
+_WEAK_CALLS = 2400
+"""At most those for its weak order, which is left unmeasured if it is not claimed and they cannot be spared."""
 
 
 class Claim(NamedTuple):
@@ -41,14 +47,17 @@ class Claim(NamedTuple):
     levels: list[int] | None
     paths: int | None
     keep_domain: bool
+    by_paths: bool = False
+    """Whether its own paths can be judged, which shows weak order 1 for a system too."""
 
     def for_systems(self) -> None:
         """Refuse what is not tested for them."""
-        if self.order is None or self.weak_order:
+        if (self.weak_order or 0) > (1 if self.by_paths else 0):
             raise InputError(
-                "A weak order is tested on scalar equations alone. For a system, give order alone."
+                "A weak order is tested on scalar equations alone, but for weak_order=1 by verify_solver. For a "
+                "system, give order alone."
             )
-        if self.order > SYSTEM_ORDER:
+        if (self.order or 0) > SYSTEM_ORDER:
             raise LimitError(
                 f"order={self.order:g} is above {SYSTEM_ORDER:g}, the highest that is tested for systems."
             )
@@ -100,7 +109,12 @@ class Trial:
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(self.subject, self.rate)
+        """From runs of many steps, if each run is a call and such steps can stand for single ones."""
+        subject = self.subject
+        chains = subject.effort.chained and min(self.claim.order or 0, subject.highest) <= chained.HIGHEST
+        if chains and not (self.clock.counts or subject.has_memory(0.02 / max(self.rate, 1 / subject.T))):
+            return Steps(chained.Chained(subject), self.rate)
+        return Steps(subject, self.rate)
 
     @property
     def draws(self) -> bool:
@@ -112,7 +126,21 @@ class Trial:
         if self.claim.order is None or self.clock.counts or self.draws:
             return None
         found = Expansion(self.steps, min(self.claim.order, self.subject.highest), self.blur)
+        if found.faults and self.steps.subject is not self.subject:
+            found = self._confirmed(found)
         return found if found.central else None
+
+    def _confirmed(self, chain: Expansion) -> Expansion:
+        """Its lowest faults, if the step's own integrals explain them. Else it may have memory, and steps go singly."""
+        first = chain.faults[0]
+        probe = next((probe for probe in chain.probes if probe.point is first.point), None)
+        strays = (
+            probe.faults(first.level, False, chain.rate, chain.sizes(first.point), self.blur) if probe else ()
+        )
+        if first.level and any(fault.word is None for fault in strays):
+            return Expansion(Steps(self.subject, self.rate, first.point.state), chain.order, self.blur)
+        chain.faults = [fault for fault in chain.faults if fault.level == first.level]
+        return chain
 
     @property
     def faults(self) -> list[Fault]:
@@ -126,7 +154,7 @@ class Trial:
     @cached_property
     def judged(self) -> Judged | None:
         """More paths or steps are tried only if the caller chose neither, and single steps have not decided."""
-        (order, _, levels, paths, _), subject = self.claim, self.subject
+        (order, _, levels, paths, *_), subject = self.claim, self.subject
         if order is None or self.draws or not self.lawful or self.terms_alone:
             return None
         decided = bool(self.faults or self.clock.slip) or (subject.system and order > subject.highest)
@@ -135,7 +163,15 @@ class Trial:
         first = [count // 2 for count in first] if subject.system and not levels else first
 
         def attempt(levels: list[int], paths: int) -> Judged:
-            return judge(subject.measure(self._horizon, levels, paths, order), order, rate)
+            study = subject.measure(self._horizon, levels, paths, order)
+            found = judge(study, order, rate)
+            if found.verdict == "pass" or decided:
+                return found
+            coarse = judge(replace(study, precision=self._precision(max(levels))), order, rate)
+            return coarse if coarse.verdict == "pass" else found
+
+        def affords(paths: int) -> bool:
+            return subject.affords(_CALLS_A_PATH * len(first) * paths)
 
         found = attempt(first, paths or subject.effort.paths)
         if decided:
@@ -143,10 +179,17 @@ class Trial:
         if levels or paths:
             return self._without_rare(found, rate)
         for budget in (subject.effort.budget // 4, subject.effort.budget):
-            found = self._without_rare(retry(found, attempt, budget), rate)
+            found = self._without_rare(retry(found, attempt, budget, affords), rate)
             if found.verdict != "inconclusive":
                 break
         return found
+
+    def _precision(self, steps: int) -> float:
+        """The share of a path's size below which its error is that of its digits, its tolerance or our reading."""
+        expansion = self.expansion
+        rounding = 10**-expansion.digits * math.sqrt(steps) if expansion else 0.0
+        stopping = expansion.jump / float(expansion.central[0].size[0]) * steps if expansion else 0.0
+        return min(max(self.blur, rounding, stopping), _COARSEST)
 
     def _without_rare(self, found: Judged, rate: float) -> Judged:
         """If its terms are right, a few paths may be all that blurs its slope."""
@@ -162,18 +205,24 @@ class Trial:
         steps, memory = self.steps, self.expansion.memory if self.expansion else self._memory
         if memory or self.clock.counts or self.draws or not self.lawful or self.subject.system:
             return Weak()
-        rule = self.subject.weak_rule(float(steps.s[30]))
         points = steps.central + (
             steps.others(self.subject.effort.states // 2) if self.claim.weak_order else []
         )
-        probes = steps.probes(points, rule) if rule else []
+        probes = []
         if (
-            probes
-            and max(probe.digits for probe in probes[:3]) < ROUGH
-            and self.subject.normal(float(steps.s[30]))
-        ):
-            probes = steps.probes(steps.central, self.subject.rule(1.5, True)) + probes[len(steps.central) :]
-        return weak_order.weak_order(probes, steps.rate, self.blur)
+            steps.subject is not self.subject
+        ):  # a run of steps shows the first error, but not that there is none
+            if not (self.claim.weak_order or (not self.terms_alone and self.subject.affords(_WEAK_CALLS))):
+                return Weak()
+            probes = steps.probes(points[1:], steps.subject.rule(1.5, False)) if self.claim.weak_order else []
+            steps = Steps(self.subject, self.rate, self.subject.x0)
+            points = steps.central
+        rule = self.subject.weak_rule(float(steps.s[30]))
+        singly = steps.probes(points, rule) if rule else []
+        rough = singly and max(probe.digits for probe in singly[:3]) < ROUGH
+        if rough and steps is self.steps and self.subject.normal(float(steps.s[30])):
+            singly = steps.probes(steps.central, self.subject.rule(1.5, True)) + singly[len(steps.central) :]
+        return weak_order.weak_order(singly + probes, steps.rate, self.blur)
 
     @property
     def _memory(self) -> bool | None:
@@ -207,7 +256,7 @@ class Trial:
             yield from self._terms(self.expansion)
         if self.judged:
             yield f"Paths converge with strong order {self.claim.order:g}", *self._slope(self.judged)
-        if self.lawful and (claimed := self.claim.weak_order):
+        if self.lawful and not self.subject.system and (claimed := self.claim.weak_order):
             verdict, detail = self.weak.verdict(claimed), f"The weak order is {self.weak.text}."
             cause = (
                 self._no_weak if verdict == "inconclusive" else self.weak.cause if verdict == "fail" else ""
@@ -270,6 +319,12 @@ class Trial:
             yield f"terms above order {self.expansion.highest / 2:g}"
         if self.subject.whole_path and self.subject.equation.timed:
             yield f"its terms at later times than {self.subject.t0:.10g}, except through its paths"
+        if (
+            self.judged
+            and (precision := self.judged.study.precision)
+            and self.judged.study.at_round_off.any()
+        ):
+            yield f"errors of its paths under {10 * precision:.0e} of their size, which its own precision may explain"
         if self.judged and self._capped:
             yield f"the worst {_RARE:.0%} of its paths, whose errors are too scattered to fit"
         if self.judged and self._horizon < self.subject.T:

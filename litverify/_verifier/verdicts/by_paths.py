@@ -1,0 +1,100 @@
+"""A solver judged by its paths, as `verify_paths` does: where its noise cannot be read, or paths reach an end."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._report.contents import Check
+from litverify._verifier.convergence.times import in_ticks, tick_at
+from litverify._verifier.paths.examination import Examination
+from litverify._verifier.paths.recorded import Recorded
+from litverify._verifier.replay.reading import Draw, seed_for
+from litverify._verifier.replay.solver_calls import Solver
+from litverify._verifier.terms.subject import InitialValueProblem
+
+
+class _Grid(NamedTuple):
+    step: float
+    """As a share of the time scale."""
+    increments: int
+    """For a solver that takes many paths in a call. One that does not gets a fifth of them."""
+
+
+_LONG = _Grid(2.0**-5, 1 << 20)
+"""Long steps show the drift, whose error is seen only over much time."""
+_SHORT = _Grid(2.0**-10, 1 << 19)
+"""Short ones show the noise, as a scheme's bias is then small."""
+_TINY = _Grid(2.0**-20, 1 << 16)
+"""With the increments, these show the terms to about 0.3%, though only near the start."""
+_FEWEST_STEPS, _MOST_STEPS = 32, 2048
+_MOST_CALLS = 1500
+"""For one grid. The paths of a solver that needs a call for each are fewer, and so may be cut short."""
+
+
+@dataclass(frozen=True)
+class ByPaths:
+    """`rate` is one over the time scale. With `noise`, which gives a run's ΔB/√h, the terms of `order` are tested."""
+
+    solver: Solver
+    problem: InitialValueProblem
+    rate: float
+    seed: int
+    order: float | None = None
+    noise: Callable[[Draw], Array] | None = None
+    seeds_itself: bool = False
+    """Then every call gives the same paths, so only one is made."""
+
+    def _examined(self, grid: _Grid, order: float | None) -> Examination:
+        equation, x0, T = self.problem
+        solver = self.solver
+        h = 2.0 ** math.floor(math.log2(min(grid.step / self.rate, T / _FEWEST_STEPS)))
+        h = in_ticks(h, tick_at(solver.t0))
+        size = grid.increments if solver.batched else grid.increments // 5
+        steps = min(int(T / h), _MOST_STEPS, size // 64)
+        paths = size // steps if solver.batched else min(size // steps, _MOST_CALLS // (3 if order else 1))
+        if self.seeds_itself:
+            paths = (solver.batch or paths) if solver.batched else 1
+            steps = max(steps, min(size // paths, 16 * int(T / h)))
+        draw = Draw(h, steps, seed_for(self.seed, 4, steps), paths)
+        x = solver(equation, x0, *draw).reshape(paths, steps + 1, -1)
+        dW = self.noise(draw).T * math.sqrt(h) if self.noise and order else None
+        return Examination(Recorded(equation, x, solver.t0 + h * np.arange(steps + 1), dW), order)
+
+    @cached_property
+    def short(self) -> Examination:
+        return self._examined(_SHORT, self.order and 0.5)
+
+    @cached_property
+    def found(self) -> list[Examination]:
+        """That on short steps comes first. Long steps count only if they fail, and not for paths that they lose."""
+        found = [self.short]
+        if self.short.verdict != "fail":
+            long = self._examined(_LONG, None)
+            if long.verdict == "fail" and not long.whole.lost:
+                return [long]
+            found += [long] if long.verdict == "pass" else []
+        if self.order and self.short.verdict == "pass":
+            found.append(self._examined(_TINY, self.order))
+        return found
+
+    @property
+    def checks(self) -> list[Check]:
+        """Each claim once, on the run on which it did worst."""
+        checks: dict[str, Check] = {}
+        for each in self.found:
+            for check in each.checks:
+                if check.claim not in checks or check.verdict != "pass":
+                    checks[check.claim] = replace(
+                        check, detail=f"At dt = {each.recorded.dt:.2g}: {check.detail}"
+                    )
+        return list(checks.values())
+
+    @property
+    def untested(self) -> list[str]:
+        first = self.found[0]
+        return [*first.blind_spots(self.found[1:]), *first.left_out]
