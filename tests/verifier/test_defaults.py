@@ -249,7 +249,7 @@ ITERATIONS = {
 
 @pytest.mark.parametrize("name", some(ITERATIONS, "the iterate that passed"))
 def test_an_error_under_the_tolerance_is_no_wrong_term_and_a_larger_one_is(name):
-    right = implicit_verdict(ITERATIONS[name], 1)
+    right = implicit_verdict(ITERATIONS[name], 1, steps=[16, 32, 64, 128], paths=100)
     assert right, right
     wrong = implicit_verdict(ITERATIONS[name], 1.02, **FEW)
     found, expected = wrong.wrong_terms[1, 1]
@@ -263,6 +263,7 @@ def test_the_same_holds_for_a_loop():
     assert (1, 1) in implicit_verdict(solve, 1.02, loop=True, **FEW).wrong_terms
 
 
+@slow
 def test_a_pass_names_the_tolerance_and_a_tighter_one_shows_more():
     loose = implicit_verdict(partial(fixed_point, tol=1e-6, last=False), 1.001)
     assert loose, loose

@@ -88,7 +88,7 @@ def test_three_noises_are_tried_if_the_code_takes_them_and_else_named_as_unteste
     assert (result.verdict, list(result.wrong_terms)) == ("fail", [(3, 1)])
     result = lv.verify(partial(milstein, weights=np.ones((2, 2))), order=1, seed=SEED)
     assert result
-    assert "more than two states or noises" in result.untested
+    assert any(text.startswith("more noises than states (it raises") for text in result.untested)
 
 
 def test_the_reference_has_the_terms_of_the_power_series_and_time_derivatives_are_among_them():
@@ -118,7 +118,7 @@ def test_the_reference_errs_by_about_what_it_says():
 
 @pytest.mark.parametrize("kind", ["general", "commutative", "diagonal", "additive", None])
 def test_a_term_vanishes_on_a_built_in_system_only_if_it_must(kind):
-    sde, x0, _ = built_in.system(kind) if kind else built_in.shaped("general", 2, 3, False)
+    sde, x0, _ = built_in.system(kind) if kind else built_in.shaped("general", 3, 3, False)
     assert sde.noise == (kind or "general")
     for point in points_at(any_equation(sde), x0):
         for word in (word for k in (1, 2, 3) for word in point.words(k)):

@@ -19,7 +19,7 @@ from litverify._solver.core.multi_indices import MAX_ORDER, Word, label, weight
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes
 from litverify._verifier.terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
-from litverify._verifier.terms.tolerance import Biased, bias_of, jumps
+from litverify._verifier.terms.tolerance import TOLERANCE_PER_JUMP, Biased, bias_of, jumps
 
 
 class Fault(NamedTuple):
@@ -89,6 +89,9 @@ class Probe:
     def allow(self, jump: float) -> None:
         """Allow for a jump of this size above the longest step. This must come before any fit."""
         self._jumps[0] = max(self._jumps[0], jump)
+        errors = self.rule.rms(self.errors)
+        if errors.max() < TOLERANCE_PER_JUMP * jump:  # all of its error may be under the tolerance
+            self._jumps = np.maximum(self._jumps, errors)
 
     @property
     def bias(self) -> Array:

@@ -9,21 +9,26 @@ rounding, it does not average out over nodes or rungs. So it is a bias, and is b
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._verifier.terms.series import PER_OCTAVE, SURE, Series, roughness
+from litverify._verifier.terms.series import PER_OCTAVE, SMOOTH, SURE, Series, roughness
 
 _CLIFF = 2.0**13
 """Roughness falls by more than this in the octave below a jump. That of a smooth series falls by 2^8 to 2^10."""
+_DROP = 64
+"""Rounding falls no faster than s, give or take a factor of 10 by chance. Below a jump it falls this much more."""
+TOLERANCE_PER_JUMP = 16
+"""Jumps are measured by roughness, which was a fifth to a tenth of the tolerance where that error is left in full."""
 _LOOSEST = 3e-4
-"""Roughness above this share of a state's size is a branch of the scheme. A tolerance of 1e-4 leaves at most a third."""
+"""Roughness above this share of a state's size is a branch of the scheme. A tolerance of 1e-4 leaves less."""
 
 
 def jumps(s: Array, values: Array, size: float) -> Array:
     """At each rung, the size of a small jump in `values` that lies just above it, or 0. `size` is that of a state."""
-    rough = roughness(s, values, random=True)
-    above = rough[:-PER_OCTAVE]
-    below = np.maximum(rough[PER_OCTAVE:], np.spacing(size))
-    found = np.where((above > _CLIFF * below) & (above < _LOOSEST * size), above, 0.0)
-    return np.pad(found, (0, PER_OCTAVE))
+    rough = np.maximum(roughness(s, values, random=True), np.spacing(size))
+    least_below = np.minimum.accumulate((rough / s)[::-1])[::-1] * s
+    found = rough > _DROP * least_below
+    # On long steps the high powers of a smooth series look rough too, but they have no cliff.
+    found[:SMOOTH] = rough[:SMOOTH] > _CLIFF * rough[PER_OCTAVE : SMOOTH + PER_OCTAVE]
+    return np.where(found & (rough < _LOOSEST * size), rough, 0.0)
 
 
 def bias_of(s: Array, sizes: Array) -> Array:

@@ -112,7 +112,7 @@ class Setting:
         jump = max((trial.expansion.jump for trial in found if trial.expansion), default=0.0)
         if jump and _pass(found):
             self.untested.append(
-                f"errors of the size of its tolerance: its steps jump by about {jump:.0e} as dt shrinks, as when an "
+                f"errors of the size of its tolerance: its steps scatter by about {jump:.0e} as dt shrinks, as when an "
                 "iteration stops sooner (a tighter tolerance shows more)"
             )
         return found
