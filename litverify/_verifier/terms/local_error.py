@@ -96,7 +96,10 @@ class Probe:
     @property
     def bias(self) -> Array:
         """At each rung, the error that the code's tolerance may leave."""
-        return bias_of(self.s, self._jumps)
+        # Code whose first guess is the old state does not move at all once that guess is good enough.
+        unmoved = self.rule.rms(np.where(self.steps == 0, self.errors, 0.0))
+        unmoved = np.minimum(unmoved, TOLERANCE_PER_JUMP * self._jumps.max())
+        return np.asarray(np.maximum(bias_of(self.s, self._jumps), unmoved))
 
     @cached_property
     def series(self) -> Series:
