@@ -68,7 +68,7 @@ def _product(g: Array) -> Array:
 
 def _slips(moments: Moments, sample: Local) -> Iterator[_Slip]:
     yield from _of_calculus(sample)
-    yield from _of_time(sample)
+    yield from _of_time(moments, sample)
     if len(moments.noisy) > 1:
         yield from _of_correlation(sample, moments.noisy)
     yield from _of_size(moments, sample)
@@ -102,7 +102,7 @@ def _of_calculus(sample: Local) -> Iterator[_Slip]:
             yield _Slip(f"a step in {names} that {text}", drift, a)
 
 
-def _of_time(sample: Local) -> Iterator[_Slip]:
+def _of_time(moments: Moments, sample: Local) -> Iterator[_Slip]:
     recorded = sample.recorded
     x, _, t, h, *_ = sample.lot
     f = sample.f
@@ -110,7 +110,9 @@ def _of_time(sample: Local) -> Iterator[_Slip]:
     n = recorded.steps
     T = float(recorded.t[-1] - recorded.t[0])
     yield _Slip("a missing factor √dt in the noise", f, a / h)
-    yield _Slip("noise of size dt in place of √dt, as when a variance is given for a deviation", f, a * h)
+    # Beside the equation's, that noise is next to none. So its own size must show.
+    if any(moments.totals.values(moments.covariances[state], 0)[0] > h.min() / 2 for state in moments.noisy):
+        yield _Slip("noise of size dt in place of √dt, as when a variance is given for a deviation", f, a * h)
     yield _Slip("a missing factor dt in the drift", f / h, a)
     clocks = {
         "a grid that is off by one: steps of T/n on n points, which lie T/(n − 1) apart": n / (n + 1),

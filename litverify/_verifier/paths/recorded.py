@@ -106,9 +106,11 @@ class Recorded:
 
     @cached_property
     def roundings(self) -> list[Rounding]:
-        """Of each state."""
+        """Of each state. One that never moves shows none, however round it is."""
         path, step = np.divmod(self._chosen, self.steps)
-        return [Rounding.of(values) for values in self.x[path, step + 1].T]
+        return [
+            Rounding.of(own if np.unique(own).size > 1 else own * math.pi) for own in self.x[path, step + 1].T
+        ]
 
     @cached_property
     def sample(self) -> Lot:

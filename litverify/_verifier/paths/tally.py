@@ -25,6 +25,8 @@ _RANGES = ((0, 4), (4, 7), (7, BINS), (0, 1), (BINS - 1, BINS))
 """The bins of each region: the three thirds, and the two outer ones."""
 FEWEST = 30
 """A region with fewer steps is not tested."""
+_FAR_SURER = 1.3
+"""An error that lies in one third alone scores √3 times as much there as over all steps."""
 _SURELY = 1.4
 """An error of this many margins is missed less than once in 100 runs."""
 
@@ -149,10 +151,13 @@ class Totals(NamedTuple):
         return np.where((self.steps >= FEWEST) & ~np.isnan(found), found, 0)
 
     def wrong(self, entries: range) -> list[tuple[int, int]]:
-        """Those of these entries that are, each with the region in which that is surest. The surest come first."""
+        """Those of these entries that are, the surest first. Each has its region: all steps, or one far surer."""
         scores = self.scores
-        pairs = [(entry, int(scores[:, entry].argmax())) for entry in entries if scores[:, entry].max() > 1]
-        return sorted(pairs, key=lambda pair: -scores[pair[::-1]])
+        wrong = sorted(
+            (entry for entry in entries if scores[:, entry].max() > 1), key=lambda k: -scores[:, k].max()
+        )
+        everywhere = scores[0] > np.maximum(scores.max(axis=0) / _FAR_SURER, 1)
+        return [(entry, 0 if everywhere[entry] else int(scores[:, entry].argmax())) for entry in wrong]
 
     def values(self, entry: int, region: int) -> tuple[float, float, float]:
         """What was found, what was expected, and the standard error, in the modeller's units."""

@@ -17,6 +17,8 @@ _TESTS = 18
 """Three correlations for each of up to six states."""
 _TWINS = -0.5
 """Paths whose noises have a lower correlation are antithetic pairs."""
+_SILENT = 0.05
+"""Paths with less than this share of their variance lack noise, and so are alike for that reason."""
 _LONG = 64
 """Two paths with this many steps in common do not agree by chance, even on noise of two values."""
 _JUMP = 30
@@ -34,6 +36,11 @@ class WholePaths:
         self.recorded = recorded
         self.moments = moments
         self.z = z
+        variances = {
+            state: moments.totals.values(moments.covariances[state], 0)[0] for state in moments.noisy
+        }
+        self._noisy = [state for state, share in variances.items() if share > _SILENT]
+        """The states that have noise, in the paths as well as in the equation."""
 
     def _correlations(self, first: Any, second: Any) -> Iterator[tuple[int, float]]:
         """For each state with noise: E[z·z′] between these two parts of z, if chance and bias do not explain it.
@@ -41,7 +48,7 @@ class WholePaths:
         An error of the drift would add as much to that as to the variance, and is no dependence.
         """
         totals = self.moments.totals
-        for state in self.moments.noisy:
+        for state in self._noisy:
             products = self.z[state][first].astype(float) * self.z[state][second]
             count = np.count_nonzero(products)
             if count >= FEWEST:
@@ -73,7 +80,7 @@ class WholePaths:
                 return f"The noise of {name} has the correlation {min(value, 1):.2g} between paths. {advice}"
         long = np.count_nonzero(self.z.any(axis=0), axis=1) >= _LONG
         marks = (self.z.sum(axis=0, dtype=float) @ np.sqrt(1 + np.arange(self.recorded.steps)))[long]
-        if self.moments.noisy and (repeats := marks.size - np.unique(marks).size):
+        if self._noisy and (repeats := marks.size - np.unique(marks).size):
             return f"{repeats:,} of {self.recorded.paths:,} paths repeat an earlier one. {advice}"
         return ""
 
@@ -118,7 +125,7 @@ class WholePaths:
     @property
     def jumps(self) -> str:
         """Empty if no step is wild."""
-        for state in self.moments.noisy:
+        for state in self._noisy:
             if (wild := np.argwhere(np.abs(self.z[state]) > _JUMP)).size:
                 path, step = wild[0].tolist()
                 return (
@@ -140,7 +147,7 @@ class WholePaths:
                     yield f"Paths pass the end at {end:g} by up to {np.nanmax(depth):.3g}, as if it were not there."
         if isinstance(recorded.equation, Equation) and "absorb" in recorded.equation.declared:
             return
-        for state in self.moments.noisy:
+        for state in self._noisy:
             x: Array = recorded.x[..., state]
             for inward, edge in ((1, np.nanmin(x)), (-1, np.nanmax(x))):
                 path, step = np.nonzero(x[:, :-1] == edge)

@@ -11,7 +11,7 @@ import numpy as np
 from litverify._base.compiled import kernel
 
 _OWN_SEED = 0x5EED
-"""Set before the call that shows which generators it uses. It is not that call's seed, which the code may set itself."""
+"""Set before the call that shows which generators it uses. The code may itself set that call's own seed."""
 
 
 class _Global(NamedTuple):

@@ -49,7 +49,7 @@ class OwnEquation(Reading):
         x = self.solver(self.equation, self.x0, h, steps, seed, paths)
         return x.reshape(paths, steps + 1, -1).swapaxes(0, 1)
 
-    def _kicks(self, shrink: int, draw: Draw) -> Array:
+    def _kicks(self, shrink: float, draw: Draw) -> Array:
         """g⁺(Δx − f·h)/√h on steps of `self.h` over `shrink`, shaped as `increments`."""
         h = self.h / shrink
         x = self._run(h, *draw[1:])
@@ -96,10 +96,7 @@ class OwnEquation(Reading):
 
     @property
     def steady(self) -> bool:
-        short = self._kicks(1, self.pilot)
-        long = OwnEquation(self.solver, self.equation, self.x0, self.h * 2.0**18, self.seed)._kicks(
-            1, self.pilot
-        )
+        long, short = self._kicks(2.0**-18, self.pilot), self._kicks(1, self.pilot)
         return bool(np.vdot(long, short) > 0.9 * np.linalg.norm(long) * np.linalg.norm(short))
 
     def draws(self, word: Word) -> bool | None:

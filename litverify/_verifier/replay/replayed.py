@@ -15,6 +15,7 @@ from litverify._systems.signatures import Areas, with_areas
 from litverify._verifier.convergence.given_paths import Known, measure_given
 from litverify._verifier.convergence.measurement import Measurement
 from litverify._verifier.replay.clock import linear, room
+from litverify._verifier.replay.own_equation import OwnEquation
 from litverify._verifier.replay.reading import Draw, H, Reading, seed_for
 from litverify._verifier.replay.recovery import Recovery
 from litverify._verifier.replay.solver_calls import seeds_of
@@ -59,7 +60,8 @@ class Replayed(Subject):
         self.words = {} if self.system else dict.fromkeys([(1,), (1, 0)][: len(self.mix)])
 
         # A path of a study takes a call, and others to read its noise.
-        calls_a_path = 3 + 2 * (self._order > 1) + bool(self.own_areas) * math.comb(noise.noises, 2)
+        calls_a_path = 3 if isinstance(noise, OwnEquation) else 2
+        calls_a_path += 2 * (self._order > 1) + bool(self.own_areas) * math.comb(noise.noises, 2)
         self.effort = AT_ONCE._replace(states=12) if noise.solver.batched else one_by_one(share, calls_a_path)
         self.effort = self.effort.for_systems() if self.system else self.effort
         self._rule = cache(self._new_rule)

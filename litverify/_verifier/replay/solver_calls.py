@@ -24,8 +24,8 @@ from litverify._verifier.terms.points import State
 _FUNCTIONS = ("f", "g", "df", "dg", "d2f", "d2g")
 NAMES = (*_FUNCTIONS, "sde", "x0", "t", "t0", "T", "t_span", "dt", "steps", "paths", "seed", "rng", "dW")
 _EVERY_STATE = "the start, and the state after each step"
-_CALLS = 5000
-"""A solver of one path is spared further calls beyond these, unless its verdict needs them."""
+_CALLS = 4200
+"""A solver of one path gets no more that it can be spared. The domain's search then leaves the total under 5,000."""
 
 
 def increments(seed: int, count: int, *shape: int) -> Array:
@@ -294,7 +294,7 @@ class Solver:
         return x
 
     def _arranged(self, x: Array, shape: tuple[int, ...]) -> Array:
-        """The paths in this shape. The first call shows the order of their axes. Any of length 1 may be added or lack."""
+        """The paths in this shape. The first call shows the order of their axes. Those of length 1 do not count."""
         wanted = tuple(size for size in shape if size > 1)
         found = x.squeeze()
         if not self._axes or len(self._axes) != len(wanted):
@@ -317,5 +317,6 @@ class Solver:
         if len(shape) > 2 and x.size < math.prod(shape) and x.size % (shape[0] * shape[1]) == 0:
             hint = f" Return all {shape[2]} states of the system, as np.stack([first, second], axis=-1) does for two."
         raise InputError(
-            f"{self.name} returned shape {x.shape}. On {shape[1] - 1} steps it must return {text}: {_EVERY_STATE}.{hint}"
+            f"{self.name} returned shape {x.shape}. On {shape[1] - 1} steps it must return {text}: "
+            f"{_EVERY_STATE}.{hint}"
         )

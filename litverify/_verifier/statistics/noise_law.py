@@ -95,10 +95,11 @@ def independent_paths(normals: Array) -> tuple[Array, str]:
     rng = np.random.default_rng(0)
     shape = (*normals.shape[:2], 1)
     centred = paths > 1 and np.abs(normals.mean(axis=-1)).max() < chance * normals.std()
-    if paths > 2 and normals.shape[1] > 2 and np.square(normals).mean(axis=-1).std() < chance * normals.var():
-        if np.unique(np.abs(normals).round(2)).size > 1:  # noise of two values has a fixed size too
-            normals = normals * np.sqrt(rng.chisquare(paths - centred, shape) / paths)
-            tie = "moment matching"
+    scaled = paths > 2 and np.square(normals).mean(axis=-1).std() < chance * normals.var()
+    # Noise of two values has a fixed size too.
+    if scaled and normals.shape[1] > 2 and np.unique(np.abs(normals).round(2)).size > 1:
+        normals = normals * np.sqrt(rng.chisquare(paths - centred, shape) / paths)
+        tie = "moment matching"
     if centred:
         normals = normals + rng.standard_normal(shape) * normals.std() / math.sqrt(paths)
         tie = "moment matching"

@@ -22,6 +22,9 @@ HIGHEST = 1.5
 class Chained(Subject):
     """A subject whose nodes are the steps of one path."""
 
+    first = Subject.first / 4
+    """A run goes further than a step, and must stay where the series converges."""
+
     def __init__(self, inner: Subject) -> None:
         self.inner = inner
         self.equation = inner.equation

@@ -11,7 +11,7 @@ from litverify._verifier.terms import multistep
 from litverify._verifier.terms.local_error import Fault, share_tolerance
 from litverify._verifier.terms.points import Point, Sizes, State
 from litverify._verifier.terms.series import PER_OCTAVE, ROUGH, slopes
-from litverify._verifier.terms.single_steps import FIRST, Steps
+from litverify._verifier.terms.single_steps import Steps
 
 _TOP = 6
 """The highest weight whose coefficients float64 can tell apart: that of order 3."""
@@ -174,7 +174,7 @@ class Expansion:
         """The pace, raised as far as the steps must shrink before they show the order, as for a tamed scheme."""
         pairs = zip(self._curves, (self.order + 0.75, self.order + 0.25), strict=True)
         steps = [max((h for h in curve if curve[h] > need), default=math.inf) for curve, need in pairs]
-        return FIRST**2 / min(steps)
+        return self.steps.subject.first**2 / min(steps)
 
     def blind(self) -> Iterator[tuple[Word, float]]:
         """Each word in which an error of 1% could escape, with the least that could not."""

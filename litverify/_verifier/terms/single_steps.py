@@ -16,8 +16,6 @@ from litverify._verifier.terms.points import Point, State, points_at
 from litverify._verifier.terms.series import FEWEST, PER_OCTAVE, first_finite, ladder, on_ticks
 from litverify._verifier.terms.subject import Subject
 
-FIRST = 0.3
-"""√h for the longest step, on a time scale of 1."""
 _FEWEST_RUNGS = FEWEST + 2 * PER_OCTAVE
 """Those of a fit, and the two octaves by which the steps of `multistep.Runs` are shorter."""
 
@@ -28,7 +26,7 @@ class Steps:
     def __init__(self, subject: Subject, rate: float, only: State | None = None) -> None:
         self._only = only
         self.subject, self.rate, equation = subject, max(rate, min(1 / subject.T, 1)), subject.equation
-        rungs = ladder(self._longest(FIRST / math.sqrt(self.rate)))
+        rungs = ladder(self._longest(subject.first / math.sqrt(self.rate)))
         check_step(rungs[_FEWEST_RUNGS] ** 2, subject.t0, subject.tick)
         self.s = on_ticks(rungs, subject.tick)
         self._x0 = np.array([subject.x0])

@@ -86,6 +86,8 @@ class Subject(ABC):
     effort = AT_ONCE
     highest = math.inf
     """The highest strong order for which all of its noise is known."""
+    first = 0.3
+    """√h for its longest single step, on a time scale of 1."""
 
     @abstractmethod
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:

@@ -97,4 +97,5 @@ class ByPaths:
     @property
     def untested(self) -> list[str]:
         first = self.found[0]
-        return [*first.blind_spots(self.found[1:]), *first.left_out]
+        longest = max(self.found, key=lambda each: each.recorded.t[-1])
+        return [*first.blind_spots(self.found[1:]), *longest.left_out]

@@ -42,7 +42,7 @@ def search(subject: Subject, rate: float) -> Search:
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
     found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
-    for h, normals in ((h, normals) for h in steps for normals in subject.extremes(h)):
+    for h, normals in ((each, own) for each in steps for own in subject.extremes(each)):
         try:
             new = subject.step(points, h, normals)
         except Exception as error:

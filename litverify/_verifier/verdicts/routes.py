@@ -48,6 +48,8 @@ _FIRST_STEP = 0.002
 """Of the first runs, as a share of the time scale."""
 _TURN_STEP = 2.0**-16
 """Of the run that shows how it turns dW, as a share of that."""
+_TURN_ERROR = 1e-6
+"""That run gives the turn to this, at worst."""
 
 
 @dataclass
@@ -59,7 +61,7 @@ class Routes:
     found: Findings = field(default_factory=Findings)
 
     def __post_init__(self) -> None:
-        self.equation, self.x0, T = self.setting.problems[0]
+        self.equation, self.x0, _ = self.setting.problems[0]
         self.system = isinstance(self.equation, VectorEquation)
         self.rate, self.obstacle = _rate(self.setting.problems[0])
         self.start = self.equation, self.x0, 2.0 ** math.floor(math.log2(_FIRST_STEP / self.rate))
@@ -203,13 +205,24 @@ class Routes:
                 "tested only on the steps away from it."
             )
             self._by_paths(_READ, "", noise)
-        elif (
-            self.system
-            and self.claim.weak_order
-            and all(trial.verdict == "pass" for trial in self.found.trials)
-        ):
+        elif self._weak_is_open:
+            if not self.claim.order:
+                self.found = Findings(notes=self.found.notes)
+                self.setting.untested[:] = before
+            for trial in self.found.trials:
+                trial.checks[:] = [check for check in trial.checks if "weak order" not in check.claim]
             self.claim = self.claim._replace(order=None)
             self._by_paths(_READ, "")
+
+    @property
+    def _weak_is_open(self) -> bool:
+        """Whether single steps leave undecided a weak order that paths can show, and nothing has failed."""
+        weak = self.claim.weak_order or math.inf
+        trials = self.found.trials
+        checks = self.found.checks + [check for trial in trials for check in trial.checks]
+        if weak > 1 or self.claim.keep_domain or any(check.verdict == "fail" for check in checks):
+            return False
+        return any(trial.weak.verdict(weak) == "inconclusive" for trial in trials)
 
     def _by_paths(
         self,
@@ -258,7 +271,7 @@ class Routes:
         def trial_on(problem: InitialValueProblem) -> Trial:
             trial = trial_of(method, problem, self.claim, self.seed, Workers(1), effort)
             trial.subject.affords = solver.affords  # type: ignore[method-assign]
-            return trial
+            return trial if solver.turn is None else replace(trial, blur=_TURN_ERROR)
 
         def judge() -> None:
             self.found.trials = self.setting.trials(trial_on)

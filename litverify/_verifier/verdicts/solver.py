@@ -70,7 +70,5 @@ def verify_solver(
         )
     with code.in_use(*routes.start):
         if code.spares:
-            routes.found.notes.append(
-                "It returns as many values as it was asked for steps, so it was asked for one more."
-            )
+            routes.found.notes.append("It returns a value too few, so it was asked for a step more.")
         return verification(code.name, claim, routes.run(), call, seed, setting)

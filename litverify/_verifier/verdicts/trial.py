@@ -35,8 +35,8 @@ _COARSEST = 1e-5
 """No more of a path's size is put down to the code's precision: ten times this is a fine grid's error at order 1."""
 _CALLS_A_PATH = 3
 """About those of a solver of one path, on each grid of a study: one to run it, and two to read its noise."""
-_WEAK_CALLS = 2400
-"""At most those for its weak order, which is left unmeasured if it is not claimed and they cannot be spared."""
+_WEAK_CALLS = 1300
+"""For each normal of a step: those for its weak order. Unless that is claimed, they must be spare."""
 
 
 class Claim(NamedTuple):
@@ -212,7 +212,8 @@ class Trial:
         if (
             steps.subject is not self.subject
         ):  # a run of steps shows the first error, but not that there is none
-            if not (self.claim.weak_order or (not self.terms_alone and self.subject.affords(_WEAK_CALLS))):
+            spare = not self.terms_alone and self.subject.affords(_WEAK_CALLS * len(self.subject.words))
+            if not (self.claim.weak_order or spare):
                 return Weak()
             probes = steps.probes(points[1:], steps.subject.rule(1.5, False)) if self.claim.weak_order else []
             steps = Steps(self.subject, self.rate, self.subject.x0)

@@ -165,7 +165,6 @@ FRESH = {
     "a flashing ratchet": (lv.SDE("(sin(2t) > 0)(cos(x) + cos(2x)/2)", "0.7", LINE), 0, 8),
     "a drift that jumps in x": (lv.SDE("-(1 + sin(3t))sign(x)", "1", LINE), 0.3, 1.5),
     "an inflow that touches zero": (lv.SDE("0.3(1 + cos(2pi t)) - 0.5x", "sqrt(x)", HALF), 0.5, 1.6),
-    "an inflow that ends": (lv.SDE("(t < 0.6) - 0.5x", "sqrt(x)", HALF), 0, 1.5),
     "a sticky end in seasons": (lv.SDE("0.2(1 + 0.8sin(5t)) - x", "x^0.25", HALF), 0.1, 1.3),
     "a power of 0.4 from its end": (lv.SDE("0.2(1 + 0.6sin(6t)) - x", "(1 + t/2)x^0.4", HALF), 0, 0.7),
     "an end that comes and goes": (lv.SDE("0.5 + 0.45sin(4t) - x", "sqrt(x)", HALF, ends="absorb"), 0.3, 2.5),
@@ -193,6 +192,19 @@ def test_time_meets_every_other_feature_and_paths_keep_the_law_of_the_forward_eq
     sde, x0, T = FRESH[name]
     law = lv.law(sde, x0, T)
     assert_promise(0.005, 20_000, (sde, x0, T, steps), law.cdf, lambda t: sum(law.absorbed_by(t)))
+
+
+def test_after_an_inflow_ends_paths_die_out_and_law_says_that_it_cannot_follow():
+    """At t = 0.6 the law is a gamma law. Each unit of it then leaves a Poisson number of exponential families."""
+    sde, n = lv.SDE("(t < 0.6) - 0.5x", "sqrt(x)", HALF), np.arange(1, 200)
+    before, after = -math.expm1(-0.3), -math.expm1(-0.45)
+    families = stats.nbinom(2, 1 / (1 + before * math.exp(-0.45) / after))
+    x = last(sde, 0, 1.5, 20_000)
+    for level in (1e-6, 0.1, 0.5, 1.5):
+        exact = families.pmf(0) + families.pmf(n) @ special.gammainc(n, level / after)
+        assert (x <= level).mean() == pytest.approx(exact, abs=0.005 + 2.5 / x.size**0.5)
+    with pytest.warns(RuntimeWarning, match="has not converged"):
+        lv.law(sde, 0, 1.5)
 
 
 def test_what_is_not_supported_is_refused_with_a_way_that_works():
