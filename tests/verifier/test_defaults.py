@@ -110,6 +110,7 @@ def derivative_free(sde, x, dt, I, count=lambda sde: sde.m):
     return new
 
 
+@slow
 def test_a_loop_over_the_states_where_the_noises_are_meant_fails():
     step = partial(derivative_free, count=lambda sde: sde.d)
     result = lv.verify(step, order=1, noise="commutative", seed=SEED, steps=[8, 16, 32, 64], paths=100)
