@@ -95,11 +95,23 @@ def parser() -> argparse.ArgumentParser:
     own.add_argument(
         "--keep-domain", action="store_true", default=None, help="fail it if it leaves the domain"
     )
-    drawn = verify.add_argument_group("to verify samples of X(T), from any program")
-    drawn.add_argument(
-        "--samples", type=Path, metavar="FILE", help="CSV, TSV, text, NPY or NPZ, up to 100 MB"
+    drawn = verify.add_argument_group(
+        "to verify what any program wrote, as CSV, TSV, text, NPY, NPZ or MAT, up to 100 MB"
     )
-    drawn.add_argument("--column", help="its name or number, if there are several; or all")
+    drawn.add_argument("--samples", type=Path, metavar="FILE", help="samples of X(T)")
+    drawn.add_argument(
+        "--trajectories",
+        type=Path,
+        metavar="FILE",
+        help="whole paths: in rows, in columns or in the long form",
+    )
+    drawn.add_argument(
+        "--increments", type=Path, metavar="FILE", help="the paths' Brownian increments, to test --order"
+    )
+    drawn.add_argument("--column", help="its name or number, or an array's name; for samples, also all")
+    drawn.add_argument(
+        "--decimal", choices=["point", "comma"], help="the decimal mark (default: as the numbers show)"
+    )
     drawn.add_argument("--tolerance", type=number, help="the error of the CDF to allow for bias (default: 0)")
 
     law = command("law", "print the exact law at time T, and draw its density", runs=False)

@@ -13,7 +13,7 @@ from litverify._base.inputs import whole
 from litverify._claims.paper import Experiments, experiments
 from litverify._claims.suite import Case, Stage, Suite, noise_checks, paper_cases
 from litverify._cli.cluster import executor_at
-from litverify._cli.model_options import model_of, optional_model
+from litverify._cli.model_options import optional_model
 from litverify._cli.output import (
     STATUS,
     checkpoint,
@@ -22,27 +22,25 @@ from litverify._cli.output import (
     report_folder,
 )
 from litverify._cli.progress import Stages
-from litverify._cli.samples_file import read_samples
 from litverify._cli.user_code import load_scheme, users_traceback
+from litverify._cli.verifying_files import FILE_FLAGS, verify_file
 from litverify._report.contents import Check, Report, run_record
 from litverify._report.page import write
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
 from litverify._verifier.verdicts import scheme
 from litverify._verifier.verdicts.result import report_of
-from litverify._verifier.verdicts.samples import verify_law
 from litverify._verifier.verdicts.solver import verify_solver
 
 
 def verify(options: Namespace) -> int:
     names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain", "noise")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    if options.samples is not None:
-        return _verify_samples(
-            options, [*given, *(name for name in ("scheme", "solver", "paths") if getattr(options, name))]
-        )
-    if stray := [name for name in ("column", "tolerance") if getattr(options, name) is not None]:
-        raise InputError(f"--{stray[0]} describes samples: give --samples too.")
+    if options.samples is not None or options.trajectories is not None:
+        return verify_file(options, [*names, "scheme", "solver", "paths"])
+    for name, flags in FILE_FLAGS.items():
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} describes a file: give --{' or --'.join(flags)} too.")
     if options.scheme is not None or options.solver is not None:
         return _verify_scheme(options, given)
     if given:
@@ -88,20 +86,6 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
             else:
                 found = verify_solver(load_scheme(options.solver, "--solver"), **given)
         page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
-    show(found, f"Report: {page}")
-    return STATUS[found.verdict]
-
-
-def _verify_samples(options: Namespace, others: list[str]) -> int:
-    if others:
-        raise InputError(f"--{others[0].replace('_', '-')} has no meaning with --samples: leave it out.")
-    if options.model is None:
-        raise InputError("--samples needs the model that they are of: litverify verify MODEL --samples FILE.")
-    model = model_of(options, long_run=True)
-    samples = read_samples(options.samples, options.column)
-    with report_folder(options.out, "verify") as out:
-        found = verify_law(samples, *model, tolerance=options.tolerance or 0, t0=model.t0)
-        page = write(replace(report_of(found), run=run_record(repeating(options, None), None)), out)
     show(found, f"Report: {page}")
     return STATUS[found.verdict]
 

@@ -1,4 +1,4 @@
-"""`verify_law`, on exact samples and on spoiled ones; and the files that samples come in."""
+"""`verify_law`, on exact samples and on spoiled ones."""
 
 import re
 from functools import partial
@@ -11,7 +11,6 @@ from common import ROOT, SEED
 
 import litverify as lv
 from litverify._cli import main
-from litverify._cli.samples_file import read_samples
 
 pytestmark = pytest.mark.litverify("The verifier")
 CIR = lv.models.cir(2, 0.5, 0.5)
@@ -102,66 +101,6 @@ def test_a_solver_that_cannot_be_replayed_fails_if_its_law_is_wrong():
     assert "wrong scale of the noise" in text_of(result)
 
 
-VALUES = [0.25, -1.5, 1234.5, 3e-05]
-FILES = {
-    "plain": "0.25\n-1.5\n1234.5\n3e-05",
-    "R's write.csv": '"","x"\n"1",0.25\n"2",-1.5\n"3",1234.5\n"4",3e-05\n',
-    "R's write.csv2": '"";"x"\r\n"1";0,25\r\n"2";-1,5\r\n"3";1234,5\r\n"4";3e-05\r\n',
-    "R's write.table": '"x"\n"1" 0.25\n"2" -1.5\n"3" 1234.5\n"4" 3e-05\n',
-    "R's print": "[1]  0.25 -1.5 1234.5\n[4] 3e-05\n",
-    "MATLAB's row": "0.25,-1.5,1234.5,3e-05\n",
-    "MATLAB's -ascii": "   2.5000000e-01\n  -1.5000000e+00\n   1.2345000e+03\n   3.0000000e-05\n",
-    "Julia's vector": "[0.25, -1.5, 1234.5, 3.0e-5]",
-    "pandas": ",0\n0,0.25\n1,-1.5\n2,1234.5\n3,3e-05\n",
-    "a sheet": "Größe, run 7\n\nname\tT\tx\na\t1\t0,25\n\t\t\nb\t1\t−1,5\nc\t1\t1.234,5\nd\t1\t3E-05\n",
-    "one column of decimal commas": "x\n0,25\n-1,5\n1234,5\n0,00003\n",
-}
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.parametrize("name", FILES)
-def test_samples_are_read_as_programs_write_them(tmp_path, name, encoding):
-    text = FILES[name].replace("−", "-") if encoding == "cp1252" else FILES[name]
-    (tmp_path / "x").write_bytes(text.encode(encoding))
-    assert read_samples(tmp_path / "x", None).tolist() == VALUES
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("x\n0.1\nNA\n0.3\n0.4", "line 3 has 'NA'"),
-        ("id,x\n1,\n2,0.2\n3,0.3\n4,0.5", "line 2 has an empty cell"),
-        ("a,b\n0.1,0.2\n0.3,0.5\n", "could be in the columns a, b"),
-        ("1,234\n7,100\n2,500\n", "decimal comma or a thousands mark"),
-        ("id,x\n1,0.1\n2,0.2\n3,0.3\n4,0.4\n5,0.6\nTotal,1.6\n", "Name one with --column|line 7"),
-        ("x\n", "no column of numbers"),
-        ("MATLAB 5.0 MAT-file", "writematrix"),
-    ],
-)
-def test_a_file_that_could_be_misread_is_refused_with_the_cause(tmp_path, text, message):
-    (tmp_path / "x").write_text(text)
-    with pytest.raises(lv.InputError, match=message):
-        read_samples(tmp_path / "x", None)
-
-
-def test_numpy_files_and_named_columns(tmp_path):
-    np.save(tmp_path / "a.npy", np.array([VALUES]))
-    np.savez(tmp_path / "b.npz", x=VALUES, y=[1, 2], T=1)
-    (tmp_path / "c").write_text("a,b\n0.1,0.2\n0.3,0.5\n")
-    assert (
-        read_samples(tmp_path / "a.npy", None).tolist()
-        == read_samples(tmp_path / "b.npz", "x").tolist()
-        == VALUES
-    )
-    assert read_samples(tmp_path / "c", "b").tolist() == [0.2, 0.5]
-    with pytest.raises(lv.InputError, match="arrays x, y"):
-        read_samples(tmp_path / "b.npz", None)
-    with (tmp_path / "big").open("wb") as stream:
-        stream.truncate(10**8 + 1)
-    with pytest.raises(lv.InputError, match="larger than the limit"):
-        read_samples(tmp_path / "big", None)
-
-
 def test_the_commands_print_the_law_and_judge_the_files_that_solve_writes(tmp_path, capsys):
     path = ROOT / "examples" / "cir.toml"
     sde, x0, T = lv.load_model(path)
@@ -187,4 +126,4 @@ def test_the_commands_print_the_law_and_judge_the_files_that_solve_writes(tmp_pa
             == 0
         )
         words = ["verify", str(path), "--samples", str(tmp_path / name), "--out", str(tmp_path / "report")]
-        assert (main(words), main([*words, "--T", "0.1"])) == (0, 1)
+        assert (main(words), main([*words, "--x0", "2"])) == (0, 1)

@@ -1,0 +1,122 @@
+"""What one cell of text holds: a number, a lost value or a word."""
+
+import math
+import re
+from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from litverify._base.errors import InputError
+from litverify._base.inputs import Array, shown
+
+Kinds = NDArray[np.uint8]
+EMPTY, COMMENT, WORD, LOST, WHOLE, DECIMAL = range(6)
+"""The kinds of cell. From LOST on they are values, and from WHOLE on numbers. WHOLE is written in digits alone."""
+
+_LOST = re.compile(
+    r"[-+]?nan[qs]?(\(\w*\))?|na|n/a|<na>|null|none|nothing|missing|indeterminate|[-.,]"
+    r"|-?1[.,]#(ind|[qs]nan)\d*"  # Microsoft's C
+    r"|#[¡¿]?[\w/]+[!?]|#\w/\w|#nv|err:\d+",  # a spreadsheet's errors, in any language
+    re.IGNORECASE,
+)
+_INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
+_FORTRAN = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
+"""An exponent of three digits takes the place of the E."""
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(
+    rb"[, '](?=\d{3}(?![\deE]))"
+    rb"(?:(?<=[\0 +-][1-9].)|(?<=[\0 +-][1-9]\d.)|(?<=[\0 +-][1-9]\d\d.)|(?<=\d[, ']\d{3}.))"
+)
+_NUMBER = {
+    name: re.compile(
+        rf"[-+]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d+)?|{bare})([eEdD][-+]?\d+|[-+]\d{{3}})?"
+    )
+    for name, mark, other, bare in (("point", ".", ",", r"\.\d+|\d+\."), ("comma", ",", ".", r"\d+"))
+}
+_SWAP_MARKS = bytes.maketrans(b",.", b".,")
+
+_DIGIT, _FRACTION, _SIGN, _OTHER = 1, 2, 4, 8
+_CLASS = np.full(256, _OTHER, np.uint8)
+_CLASS[list(b"\0 \t")] = 0
+_CLASS[list(b"0123456789")] = _DIGIT
+_CLASS[list(b".eE")] = _FRACTION
+_CLASS[list(b"+-")] = _SIGN
+
+
+def marks_of(cell: str) -> list[str]:
+    """The decimal marks, "point" and "comma", with which this is a number."""
+    return [name for name, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these cells prove. None if each reads with either mark, and none has a comma."""
+    marks = {cell: marks_of(cell) for cell in cells}
+    proofs = {found[0]: cell for cell, found in marks.items() if len(found) == 1}
+    if len(proofs) > 1:
+        raise InputError(
+            f"it has both {shown(proofs['comma'])} and {shown(proofs['point'])}. Use one decimal mark."
+        )
+    if proofs:
+        return next(iter(proofs))
+    for cell, found in marks.items():
+        if found and "," in cell:
+            raise InputError(
+                f"{shown(cell)} could have a decimal comma or a thousands mark. "
+                "Give --decimal comma for the first, or --decimal point for the second."
+            )
+    return None
+
+
+def convert(cells: bytes, decimal: str | None) -> tuple[Array, Kinds]:
+    """The value and the kind of each cell. A zero byte ends each.
+
+    A word's value is its hash, so that words can label paths. Cells are sorted by their bytes all at once, and only
+    those that are no plain numbers are looked at one by one.
+    """
+    cells = _with_points(cells, decimal)
+    codes = np.frombuffer(cells, np.uint8)
+    starts = np.append(0, np.flatnonzero(codes == 0)[:-1] + 1)
+    classes = np.bitwise_or.reduceat(_CLASS[codes], starts)
+    plain = (classes & (_DIGIT | _OTHER)) == _DIGIT
+    texts = cells.split(b"\0")[:-1]
+    values = np.empty(len(texts))
+    kinds = np.where(classes & _FRACTION, DECIMAL, WHOLE).astype(np.uint8)
+    try:
+        values[plain] = np.fromiter(map(float, compress(texts, plain.tolist())), float)
+    except ValueError:  # such as a date
+        plain[:] = False
+    if others := list(compress(texts, (~plain).tolist())):
+        known = {text: _cell(text.decode(errors="replace").strip()) for text in set(others)}
+        values[~plain] = [known[text][0] for text in others]
+        kinds[~plain] = [known[text][1] for text in others]
+    return values, kinds
+
+
+def _with_points(cells: bytes, decimal: str | None) -> bytes:
+    """With decimal points, no thousands marks, and e for Fortran's D."""
+    if decimal == "comma":
+        cells = cells.translate(_SWAP_MARKS)
+    if any(mark in cells for mark in b", '"):
+        cells = _THOUSANDS.sub(b"", b"\0" + cells)[1:]
+    for letter in (b"D", b"d"):
+        if letter in cells:
+            cells = re.sub(letter + rb"(?<=[\d.].)(?=[-+\d])", b"e", cells)
+    return cells
+
+
+def _cell(text: str) -> tuple[float, int]:
+    if not text:
+        return math.nan, EMPTY
+    if _PLAIN.fullmatch(text):
+        return float(text), WHOLE if text.lstrip("+-").isdigit() else DECIMAL
+    if text == "#":
+        return math.nan, COMMENT
+    if _LOST.fullmatch(text):
+        return math.nan, LOST
+    if match := _INFINITE.fullmatch(text):
+        return float(f"{match[1]}inf"), DECIMAL
+    if match := _FORTRAN.fullmatch(text):
+        return float(f"{match[1]}e{match[2]}"), DECIMAL
+    return float(hash(text)), WORD
