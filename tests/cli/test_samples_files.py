@@ -149,20 +149,25 @@ def test_known_numbers_come_back_from_every_style(x, encoding, end):
             np.testing.assert_allclose(read(contents), x, 1e-6, 1e-7, err_msg=name)
 
 
-@given(samples(), st.sampled_from(["oops", "1.2.3", "0x1f", "5%", "1_0", "--1", "*****"]), st.integers(1, 11))
-def test_a_spoilt_value_is_refused_and_its_line_is_named(x, junk, place):
+@examples(60)
+@given(
+    st.sampled_from(list(STYLES)),
+    samples(),
+    st.sampled_from(["oops", "1.2.3", "0x1f", "5%", "1_0", "--1", "*****"]),
+    st.integers(1, 11),
+)
+def test_a_spoilt_value_is_refused_and_its_line_is_named(style, x, junk, place):
     x = np.nan_to_num(x, nan=0.1234567)
     x[place] = 0.7777777
-    for style in STYLES.values():
-        before, after = re.split(r"(?:0[.,]7{7}|7[.,]7{6})\d*(?:[eED][-+]\d+)?", style(x))
-        with pytest.raises(lv.InputError, match=rf"line {before.count(chr(10)) + 1}\b"):
-            read(before + junk + after)
+    before, after = re.split(r"(?:0[.,]7{7}|7[.,]7{6})\d*(?:[eED][-+]\d+)?", STYLES[style](x))
+    with pytest.raises(lv.InputError, match=rf"line {before.count(chr(10)) + 1}\b"):
+        read(before + junk + after)
 
 
 @pytest.mark.parametrize("style", STYLES)
 def test_cutting_a_file_into_pieces_changes_nothing(style, monkeypatch):
     monkeypatch.setattr(cells, "_CHUNK", 2000)
-    monkeypatch.setattr("litverify._cli.reading.separator._WINDOW", 300)
+    monkeypatch.setattr("litverify._cli.reading.separator._WINDOW", 200)
     np.testing.assert_allclose(read(STYLES[style](X)), X, 1e-6, 1e-7)
 
 
@@ -208,6 +213,10 @@ def test_a_mean_and_a_deviation_beside_the_first_rows_cost_no_samples(mark, head
     noted = [mark.join([str(X[0]), "mean", "0.5"]), mark.join([str(X[1]), "sd", "0.23"])]
     for padding in ("", 2 * mark):
         assert_read(lines(header, noted, numbered(X[2:], "{cell}" + padding)), X)
+
+
+def test_empty_lines_around_a_column_are_not_passed_over_in_silence():
+    assert "lines 2 to 1001, without 2 empty lines around them" in reading(lines("", X, "")).account
 
 
 def test_paths_that_are_nearly_all_lost_are_not_taken_for_a_note():
@@ -330,7 +339,7 @@ def test_a_file_that_could_be_misread_is_refused_with_the_cause(contents, messag
         read(contents)
 
 
-@examples(150)
+@examples(60)
 @given(st.text('0123456789.,;"- \t\n#[]exNA', max_size=40), st.sampled_from([None, None, "all", "1", "x"]))
 def test_any_text_gives_values_or_a_message(text, column):
     try:

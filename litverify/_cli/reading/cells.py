@@ -22,7 +22,7 @@ _CHUNK = 1 << 19
 _NEWLINE, _QUOTE = b'\n"'
 _ASCII = {"−": "-", "’": "'", "\u00a0": "'", "\u202f": "'", "\u2009": "'"}
 _ASCII |= {chr(code): chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
-_COMMENT = re.compile(rb"\n *(?:%|sep=|#(?=#* |[a-z]|\n))(.*)")
+_COMMENT = re.compile(rb"\n *(?:%|sep=|#(?=#* |[a-z]|[A-Za-z]{3,}[ :=]|\n))(.*)")
 """A spreadsheet's error, such as #REF!, is none."""
 _R_COUNTER = re.compile(rb"\n *\[\d+\] ")
 
@@ -34,7 +34,7 @@ class Cells:
         text = _utf8(data)
         self.comments = [match[1].decode() for match in _COMMENT.finditer(text, 0, _CHUNK)]
         """Those near the top, without their marks."""
-        if b"#" in text or b"%" in text or b"sep=" in text:
+        if b"#" in text or b"%" in text or b"sep=" in text[:_CHUNK]:
             text = _COMMENT.sub(b"\n#", text)
         self.listed = text[-_CHUNK:].rstrip().endswith(b"]") or bool(_R_COUNTER.match(text))
         """Whether it is a vector as R, Julia or JSON prints one."""
@@ -44,7 +44,7 @@ class Cells:
         del text
         typical = typical_lines(self._text)
         self.separator = separator(self._text, typical)
-        self.decimal = decimal or decimal_mark(cell for line in typical for cell in self.split(line))
+        self.decimal = decimal or decimal_mark(self.split("\n".join(typical)))
         self.values, self.kinds, self.widths = self._converted()
         self.starts = np.cumsum(self.widths, dtype=np.int32) - self.widths
 
@@ -84,26 +84,38 @@ class Cells:
             ends[part] = last
         values[count] = np.nan
         kinds[count] = EMPTY
-        widths = np.diff(np.flatnonzero(ends[:count]).astype(np.int32), prepend=np.int32(-1))
+        widths = np.diff(places_of(ends[:count]), prepend=np.int32(-1))
         return values[: count + 1], kinds[: count + 1], widths
+
+
+def places_of(mask: NDArray[np.bool_], first: int = 0) -> NDArray[np.int32]:
+    """Where it is true, counted from `first`, in half the memory that `flatnonzero` takes."""
+    return np.arange(first, first + len(mask), dtype=np.int32)[mask]
 
 
 def _utf8(data: bytes) -> bytes:
     """With plain signs and digits, and a plain line end before and after every line."""
-    text = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
+    text = _replaced(
+        _replaced(data, b"\r\n", b"\n"), b"\r\n", b"\n"
+    )  # Python's csv may end a line with CR CR LF
     if not text.isascii() or b"\0" in text[:2]:
         text = decoded(text).encode()
     if not text.isascii():
         for sign, plain in _ASCII.items():
-            text = text.replace(sign.encode(), plain.encode())
+            text = _replaced(text, sign.encode(), plain.encode())
         text = re.sub(rb"'(?:(?<!\d')|(?!\d))", b" ", text)  # no-break spaces that are no thousands marks
     if b"\0" in text:
         raise InputError("it is neither text nor a NumPy or MAT file. Write the numbers as CSV.")
     text = text.replace(b"\r", b"\n").rstrip(b"\x1a")
     text = b"".join([b"\n", text, b"" if text.endswith(b"\n") else b"\n"])
     for _ in range(2):  # as neighbours share a line end
-        text = text.replace(b'\n""\n', b"\nNaN\n")  # pandas, for a lost value that is alone in its row
+        text = _replaced(text, b'\n""\n', b"\nNaN\n")  # pandas, for a lost value that is alone in its row
     return text
+
+
+def _replaced(text: bytes, old: bytes, new: bytes) -> bytes:
+    """A search for one byte is many times quicker than one for several, and most files lack one of them."""
+    return text.replace(old, new) if all(code in text for code in old) else text
 
 
 def _without_brackets(text: bytes) -> bytes:

@@ -25,10 +25,6 @@ _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
 _FORTRAN = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
 """An exponent of three digits takes the place of the E."""
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_THOUSANDS = re.compile(
-    rb"[, '](?=\d{3}(?![\deE]))"
-    rb"(?:(?<=[\0 +-][1-9].)|(?<=[\0 +-][1-9]\d.)|(?<=[\0 +-][1-9]\d\d.)|(?<=\d[, ']\d{3}.))"
-)
 _NUMBER = {
     name: re.compile(
         rf"[-+]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d+)?|{bare})([eEdD][-+]?\d+|[-+]\d{{3}})?"
@@ -78,16 +74,18 @@ def convert(cells: bytes, decimal: str | None) -> tuple[Array, Kinds]:
     cells = _with_points(cells, decimal)
     codes = np.frombuffer(cells, np.uint8)
     starts = np.append(0, np.flatnonzero(codes == 0)[:-1] + 1)
-    classes = np.bitwise_or.reduceat(_CLASS[codes], starts)
+    classes = np.bitwise_or.reduceat(np.frombuffer(cells.translate(_CLASS.data), np.uint8), starts)
     plain = (classes & (_DIGIT | _OTHER)) == _DIGIT
     texts = cells.split(b"\0")[:-1]
     values = np.empty(len(texts))
     kinds = np.where(classes & _FRACTION, DECIMAL, WHOLE).astype(np.uint8)
     try:
-        values[plain] = np.fromiter(map(float, compress(texts, plain.tolist())), float)
+        numbers = texts if plain.all() else compress(texts, plain.tolist())
+        values[plain] = np.fromiter(map(float, numbers), float)
     except ValueError:  # such as a date
         plain[:] = False
-    if others := list(compress(texts, (~plain).tolist())):
+    if not plain.all():
+        others = list(compress(texts, (~plain).tolist()))
         known = {text: _cell(text.decode(errors="replace").strip()) for text in set(others)}
         values[~plain] = [known[text][0] for text in others]
         kinds[~plain] = [known[text][1] for text in others]
@@ -99,11 +97,31 @@ def _with_points(cells: bytes, decimal: str | None) -> bytes:
     if decimal == "comma":
         cells = cells.translate(_SWAP_MARKS)
     if any(mark in cells for mark in b", '"):
-        cells = _THOUSANDS.sub(b"", b"\0" + cells)[1:]
+        cells = _without_thousands(cells)
     for letter in (b"D", b"d"):
         if letter in cells:
             cells = re.sub(letter + rb"(?<=[\d.].)(?=[-+\d])", b"e", cells)
     return cells
+
+
+def _without_thousands(cells: bytes) -> bytes:
+    """Such a mark has three digits after it. Before it stand a number's first digits, or another mark and three."""
+    margin = 4  # a group of digits and its mark
+    codes = np.frombuffer(bytes(margin) + cells + bytes(margin), np.uint8)
+
+    def among(characters: bytes) -> NDArray[np.bool_]:
+        return np.asarray(np.logical_or.reduce([codes == code for code in characters]))
+
+    def at(mask: NDArray[np.bool_], offset: int) -> NDArray[np.bool_]:
+        return mask[margin + offset : margin + offset + len(cells)]
+
+    digit = (codes >= ord("0")) & (codes <= ord("9"))
+    mark = among(b", '")
+    leading = digit & (codes != ord("0")) & np.roll(among(b"\0 +-"), 1)
+    after = at(digit, 1) & at(digit, 2) & at(digit, 3) & ~at(digit, 4)
+    third = at(leading, -3) | (at(digit, -3) & at(mark, -4))
+    before = at(leading, -1) | (at(digit, -1) & (at(leading, -2) | (at(digit, -2) & third)))
+    return codes[margin:-margin][~(at(mark, 0) & before & after)].tobytes()
 
 
 def _cell(text: str) -> tuple[float, int]:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.errors import InputError
-from litverify._base.inputs import Array, shown
+from litverify._base.inputs import Array, Indices, shown
 from litverify._cli.reading import layouts
 from litverify._cli.reading.any_file import extent, opened
 from litverify._cli.reading.array_file import Arrays, choose, described
 from litverify._cli.reading.layouts import Layout
 from litverify._cli.reading.long_form import ADVICE, long_form
-from litverify._cli.reading.table import Table, counts, rises
+from litverify._cli.reading.table import Table, counts
 from litverify._cli.reading.times import TIME_NAMES, agreed, same, slack
 from litverify._model_file import Model
 from litverify._systems.system import System
@@ -184,16 +184,15 @@ def _unpadded(layout: Layout, steps: int) -> Layout:
 def _check_steps(own: Array | None, t: Array) -> None:
     if own is None or same(t, own):
         return
-    if len(own) == len(t) - 1 and rises(own):
-        if any((np.abs(own - ends) <= slack(t)).all() for ends in (t[:-1], t[1:])):
-            return
+    if len(own) == len(t) - 1 and any((np.abs(own - ends) <= slack(t)).all() for ends in (t[:-1], t[1:])):
+        return
     raise InputError(
         f"its times, from {own[0]:.15g} to {own[-1]:.15g}, are neither the starts nor the ends of the paths' steps, "
         f"from {t[0]:.15g} to {t[-1]:.15g}. Write the increments of those steps."
     )
 
 
-def _pairing(increments: Layout, paths: Layout) -> slice | np.ndarray:
+def _pairing(increments: Layout, paths: Layout) -> slice | Indices:
     """The order of the increments' paths that matches the paths' own labels."""
     if increments.labels is None or paths.labels is None:
         return slice(None)

@@ -106,8 +106,8 @@ def _unlike_labels(table: Table, filled: Indices) -> Indices:
     values = table.values
     if len(values) == 1:
         return filled
-    rising = (values[1:] > values[:-1]).all(axis=0)
-    counter = rising & (values == np.round(values)).all(axis=0)
+    counter = (values[1:] > values[:-1]).all(axis=0)
+    counter[counter] = (values[:, counter] == np.round(values[:, counter])).all(axis=0)
     constant = (values == values[0]).all(axis=0)
     counter[0] |= table.row_names
     used = ~np.isnan(values).all(axis=0) | table.named

@@ -12,8 +12,10 @@ NONE = "\n"
 """The separator of a file with one cell a line."""
 TITLE_LINES = 30
 """So many lines may stand above a table. More are likelier to be values in a form that is not known."""
-_WINDOWS, _WINDOW = 16, 8192
-"""A file's style is learnt from so many stretches of so many bytes: thousands of values, in a few milliseconds."""
+_WINDOWS, _WINDOW = 16, 2048
+"""A file's style is learnt from so many stretches of so many bytes: over a thousand values."""
+_TOP = 8192
+"""So many bytes hold a title, a header and the first rows of a narrow table."""
 _NOTED = re.compile(rb'(?m)^-?\d+[.,]\d+(?:[eE][-+]?\d+)?([\t;|, ])+"?[A-Za-z]')
 
 
@@ -55,17 +57,17 @@ def separator(text: bytes, typical: list[str]) -> str:
 
 def _before_notes(text: bytes) -> str:
     """One column has no separator, unless a note stands beside one of its first values."""
-    found = _NOTED.search(text, 0, _WINDOW)
+    found = _NOTED.search(text, 0, _TOP)
     return found[1].decode() if found else NONE
 
 
 def _unquoted(line: str) -> str:
-    return re.sub(r'"[^"]*"', "q", line)
+    return re.sub(r'"[^"]*"', "q", line) if '"' in line else line
 
 
 def _one_column(text: bytes, lines: list[str], mark: str) -> bool:
     """Whether lines such as 0,25 or 1,534.37, which read as one number and as two, hold one."""
-    top = [_unquoted(line) for line in _filled(text[:_WINDOW])]
+    top = [_unquoted(line) for line in _filled(text[:_TOP])]
     numbers = [line for line in top if marks_of(line)]
     firsts = [line.partition(mark)[0] for line in numbers[:TITLE_LINES]]
     if len(firsts) > 2 and all(map(str.isdecimal, firsts)) and set(np.diff([*map(float, firsts)])) == {1}:

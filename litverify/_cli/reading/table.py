@@ -30,6 +30,8 @@ class Table:
     """The columns that hold values to the end. The others hold words, or notes beside the first rows."""
     missing: int
     """How many cells the last row lacks, as in a list that is wrapped over lines."""
+    margins: int
+    """How many empty lines above and below a single column were not taken for lost values."""
 
     @property
     def row_names(self) -> bool:
@@ -90,7 +92,10 @@ class Table:
     @property
     def span(self) -> str:
         first, last = self.lines[[0, -1]] + 1
-        return f"line {first}" if first == last else f"lines {first} to {last}"
+        span = f"line {first}" if first == last else f"lines {first} to {last}"
+        if self.margins:
+            span += f", without {self.margins:,} empty {'line' if self.margins == 1 else 'lines'} around them"
+        return span
 
 
 def refusal(cells: Cells, line: int, cause: str) -> InputError:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from litverify._base.errors import InputError
-from litverify._cli.reading.cells import Cells, Indices
+from litverify._cli.reading.cells import Cells, Indices, places_of
 from litverify._cli.reading.notation import COMMENT, DECIMAL, EMPTY, LOST, WHOLE, WORD, convert
 from litverify._cli.reading.separator import TITLE_LINES
 from litverify._cli.reading.table import Mask, Table, refusal, rises
@@ -28,7 +28,11 @@ def read_table(data: bytes, decimal: str | None) -> Table:
     missing = frame.check_widths(lines)
     values, kinds = cells.block(lines, frame.width)
     names = frame.names(header)
-    return Table(values, kinds, names, lines, cells, frame.filled, missing)
+    around = np.append(
+        frame.richest[0 if header is None else first : lines[0]], frame.richest[lines[-1] + 1 :]
+    )
+    margins = int(np.count_nonzero(around == EMPTY)) if frame.reach == 1 else 0
+    return Table(values, kinds, names, lines, cells, frame.filled, missing, margins)
 
 
 class _Frame:
@@ -38,7 +42,7 @@ class _Frame:
         self.cells = cells
         self.richest = np.maximum.reduceat(cells.kinds, cells.starts)
         """The highest kind of cell in each line."""
-        valued = np.flatnonzero(self.richest >= LOST)
+        valued = places_of(self.richest >= LOST)
         if not valued.size:
             raise InputError("it holds no column of numbers.")
         self.last = int(valued[-1])
@@ -59,7 +63,7 @@ class _Frame:
         """Whether from this line on the first column names the rows, by words or by numbers that rise."""
         if self.width == 1 or self.worded:
             return self.worded
-        lines = first + np.flatnonzero(self.richest[first:] >= LOST)
+        lines = places_of(self.richest[first:] >= LOST, first)
         return rises(self.cells.values[self.cells.starts[lines]])
 
     def top(self) -> tuple[int | None, int]:
@@ -68,7 +72,7 @@ class _Frame:
         spoilt = (
             None  # a row with a word in it, unless a header follows: then it is a setting, such as "T,1.5"
         )
-        for line in np.flatnonzero(self.richest >= WORD)[: TITLE_LINES + 1].tolist():
+        for line in places_of(self.richest >= WORD)[: TITLE_LINES + 1].tolist():
             if self._heads(line):
                 header = line
                 spoilt = None
@@ -161,7 +165,7 @@ class _Frame:
                 )
             if not self.labelled(first):
                 kept |= gaps & (self.cells.widths[first:] >= self.reach)
-        return (np.flatnonzero(kept) + first).astype(np.int32)
+        return places_of(kept, first)
 
     def check_widths(self, lines: Indices) -> int:
         """Refuse a row whose cells may have slipped into other columns. Return how many the last row lacks."""
