@@ -73,7 +73,7 @@ def read(name, path):
     start = time.process_time()
     (read_paths if name in PATHS else read_samples)(Path(path), model)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(time.process_time() - start, peak / 1e9)
+    print(time.process_time() - start, time.process_time(), peak / 1e9)
 
 
 def measured(name, write, size):
@@ -85,9 +85,10 @@ def measured(name, write, size):
 def main():
     goals = Goals()
     for name, write in (SAMPLES | PATHS).items():
-        tenth, _ = measured(name, write, SIZE // 10)
-        seconds, peak = measured(name, write, SIZE)
-        goals.add(f"{name}: CPU seconds", seconds, f"{seconds / tenth:.1f} times those of 10 MB", most=10)
+        tenth, tenth_in_all, _ = measured(name, write, SIZE // 10)
+        seconds, in_all, peak = measured(name, write, SIZE)
+        growth = f"{seconds / tenth:.1f} times those of 10 MB; {in_all / tenth_in_all:.1f} with the start-up"
+        goals.add(f"{name}: CPU seconds", seconds, growth, most=10)
         goals.add(f"{name}: GB", peak, "", most=1)
     return not goals.met
 

@@ -55,5 +55,5 @@ def extent(values: Array) -> str:
     lost = np.count_nonzero(np.isnan(values))
     if lost == values.size:
         return "All are lost."
-    text = f"They lie from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
+    text = f"The values lie from {np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
     return f"{text}, and {lost:,} {'is' if lost == 1 else 'are'} lost." if lost else f"{text}."

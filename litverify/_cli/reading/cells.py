@@ -56,7 +56,10 @@ class Cells:
         return [cell.strip() for cells, _ in chunks for cell in cells.decode().split("\0")[:-1]]
 
     def block(self, lines: Indices, width: int) -> tuple[Array, Kinds]:
-        """These lines' values and kinds, each cut or filled with empty cells to one width."""
+        """These rising lines' values and kinds, each cut or filled with empty cells to one width."""
+        if lines[-1] - lines[0] == len(lines) - 1 and (self.widths[lines[0] : lines[-1] + 1] == width).all():
+            run = slice(self.starts[lines[0]], self.starts[lines[-1]] + width)  # it needs no copy
+            return self.values[run].reshape(-1, width), self.kinds[run].reshape(-1, width)
         values = np.empty((len(lines), width))
         kinds = np.empty(values.shape, np.uint8)
         columns = np.arange(width, dtype=np.int32)

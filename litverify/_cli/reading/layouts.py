@@ -80,8 +80,8 @@ def of_table(table: Table, T: float) -> Iterator[Layout]:
     indexed = indexed and counts(matrix[:, 0]) and (table.kinds[:, 0] == WHOLE).all()
     rows, in_columns = _of_matrix(matrix[:, int(indexed) :], T)
     names = [table.header[k] for k in columns[len(columns) - rows.values.shape[1] :]] if table.header else []
-    t = _times_in(names, table.cells.decimal)
-    yield rows if t is None else rows._replace(t=t)
+    headed = _times_in(names, table.cells.decimal)
+    yield rows if headed is None else rows._replace(t=headed)
     yield in_columns
 
 

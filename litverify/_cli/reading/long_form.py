@@ -28,16 +28,12 @@ def long_form(table: Table, usual: tuple[str, ...], wanted: str | None, advice: 
     times = table.numbers(np.array([time]))[:, 0]
     t = np.unique(times)
     repeated = len(t) < len(times)
-    if (
-        len(usual) == 1
-        and wanted is None
-        and not repeated
-        and (path is None or np.ptp(table.values[:, path]))
-    ):
-        return None
     if path is None and repeated:
         raise InputError(f"its times repeat, and no column says which path a row belongs to. {ADVICE}")
     labels = np.zeros(len(times)) if path is None else table.values[:, path]
+    labelled = repeated or (path is not None and (labels == labels[0]).all())  # or else that column is a path
+    if len(usual) == 1 and wanted is None and not labelled:
+        return None
     if (unplaced := np.isnan(labels) | ~np.isfinite(times)).any():
         raise table.refusal(int(unplaced.argmax()), "lacks its path or its time. Fill that in")
     names, firsts, paths = np.unique(labels, return_index=True, return_inverse=True)

@@ -25,6 +25,9 @@ _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1[.,]#inf\d*)", re.IGNORECASE)
 _FORTRAN = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")
 """An exponent of three digits takes the place of the E."""
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NO_WORD = re.compile(
+    "|".join(["", "#", *(form.pattern for form in (_PLAIN, _LOST, _INFINITE, _FORTRAN))]), re.IGNORECASE
+)
 _NUMBER = {
     name: re.compile(
         rf"[-+]?(([1-9]\d{{0,2}}([{other} ']\d{{3}})+|\d+)([{mark}]\d+)?|{bare})([eEdD][-+]?\d+|[-+]\d{{3}})?"
@@ -74,7 +77,9 @@ def convert(cells: bytes, decimal: str | None) -> tuple[Array, Kinds]:
     cells = _with_points(cells, decimal)
     codes = np.frombuffer(cells, np.uint8)
     starts = np.append(0, np.flatnonzero(codes == 0)[:-1] + 1)
-    classes = np.bitwise_or.reduceat(np.frombuffer(cells.translate(_CLASS.data), np.uint8), starts)
+    classes = np.frombuffer(bytearray(cells.translate(_CLASS.data)), np.uint8)
+    classes[1:][(classes[1:] == _SIGN) & (classes[:-1] == _DIGIT)] = _OTHER  # as in a date
+    classes = np.bitwise_or.reduceat(classes, starts)
     plain = (classes & (_DIGIT | _OTHER)) == _DIGIT
     texts = cells.split(b"\0")[:-1]
     values = np.empty(len(texts))
@@ -82,13 +87,21 @@ def convert(cells: bytes, decimal: str | None) -> tuple[Array, Kinds]:
     try:
         numbers = texts if plain.all() else compress(texts, plain.tolist())
         values[plain] = np.fromiter(map(float, numbers), float)
-    except ValueError:  # such as a date
+    except ValueError:  # such as 1.2.3
         plain[:] = False
     if not plain.all():
-        others = list(compress(texts, (~plain).tolist()))
-        known = {text: _cell(text.decode(errors="replace").strip()) for text in set(others)}
-        values[~plain] = [known[text][0] for text in others]
-        kinds[~plain] = [known[text][1] for text in others]
+        values[~plain], kinds[~plain] = _unusual(b"\0".join(compress(texts, (~plain).tolist())))
+    return values, kinds
+
+
+def _unusual(cells: bytes) -> tuple[Array, Kinds]:
+    texts = [*map(str.strip, cells.decode(errors="replace").split("\0"))]
+    known = {text: _cell(text) for text in filter(_NO_WORD.fullmatch, set(texts))}
+    values = np.fromiter(map(hash, texts), float)
+    kinds = np.full(len(texts), WORD, np.uint8)
+    if known:
+        found = np.fromiter(map(known.__contains__, texts), bool)
+        values[found], kinds[found] = zip(*filter(None, map(known.get, texts)), strict=True)
     return values, kinds
 
 

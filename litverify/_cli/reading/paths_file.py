@@ -62,7 +62,7 @@ def read_paths(path: Path, model: Model, column: str | None = None, decimal: str
     lines = [
         f"Read {paths:,} {'path' if paths == 1 else 'paths'} at {times:,} times from {path}: {offer.source}, "
         f"{layout.name}.",
-        f"{whose} from {t[0]:.15g} to {t[-1]:.15g}. {extent(layout.values).replace('They', 'The values')}",
+        f"{whose} from {t[0]:.15g} to {t[-1]:.15g}. {extent(layout.values)}",
     ]
     if not _starts_at(layout, x0):
         lines.append(
@@ -144,15 +144,14 @@ def _starts_at(layout: Layout, x0: Array) -> bool:
     return bool(len(starts) and (starts == starts[0]).all() and np.allclose(starts[0], x0, near, 0))
 
 
+def _has_steps(layout: Layout) -> bool:
+    paths, times, _ = layout.values.shape
+    return paths > 0 and times > 1 and (layout.t is None or len(layout.t) == times)
+
+
 def _fitting(offer: _Offer, model: Model, x0: Array) -> Layout:
     """The layout whose paths start at x0, or failing that the one with times."""
-    whole = [
-        layout
-        for layout in offer.layouts
-        if len(layout.values)
-        and layout.values.shape[1] > 1
-        and (layout.t is None or len(layout.t) == layout.values.shape[1])
-    ]
+    whole = [layout for layout in offer.layouts if _has_steps(layout)]
     started = [layout for layout in whole if _starts_at(layout, x0)]
     # Numbers that count and do not end at T are likelier to be those of the paths.
     timed = [own for own in whole if own.t is not None and (not counts(own.t) or own.t[-1] == model.T)]

@@ -106,7 +106,7 @@ def _unlike_labels(table: Table, filled: Indices) -> Indices:
     values = table.values
     if len(values) == 1:
         return filled
-    counter = (values[1:] > values[:-1]).all(axis=0)
+    counter = np.asarray((values[1:] > values[:-1]).all(axis=0))
     counter[counter] = (values[:, counter] == np.round(values[:, counter])).all(axis=0)
     constant = (values == values[0]).all(axis=0)
     counter[0] |= table.row_names
@@ -129,7 +129,8 @@ def _is_wrapped(table: Table, filled: Indices) -> bool:
     values = values[np.isfinite(values).all(axis=1)]
     if len(values) < _FEW:
         return bool(table.missing)
-    first, others = values[:, 0], values[:, 1:]
+    first = values[:, 0]
+    others = values[:, 1:]
     chances = [stats.ks_2samp(first, other, method="asymp").pvalue for other in others.T]
     chances.append(stats.kendalltau(values[:, :-1].ravel(), others.ravel()).pvalue)
     return bool(np.min(chances) > _RARE / len(chances))
@@ -142,7 +143,8 @@ def _of_all(table: Table, columns: Indices, wrapped: bool) -> tuple[Array, str]:
         used = np.flatnonzero((table.kinds[0] != EMPTY) | table.named)
         columns = np.arange(int(table.row_names or table.words[0]), used[-1] + 1)
     values = table.numbers(columns, wrapped).ravel()
-    values = values[: values.size - table.missing]
+    if table.missing:
+        values = values[: values.size - np.count_nonzero(table.kinds[-1, columns] == EMPTY)]
     if not table.header:
         _check_first(table, values)
     place = f"column {table.name(columns[0])}" if len(columns) == 1 else f"{len(columns):,} columns"
@@ -177,8 +179,11 @@ def _check_first(table: Table, values: Array) -> None:
 
 def _stands_out(values: Array) -> bool:
     """Whether the first value has few decimals, and hardly another has as few. One that recurs is an end."""
-    first, others = values[0], values[1 : _COMPARED_ROWS + 1]
-    if len(others) < _FEW or not abs(first) < 2**53 or first in others:
+    if len(values) <= _FEW:
+        return False
+    first = values[0]
+    others = values[1 : _COMPARED_ROWS + 1]
+    if not abs(first) < 2**53 or first in others:
         return False
     others = np.unique(others[np.abs(others) < 2**53])
     for decimals in range(_LABEL_DECIMALS + 1):

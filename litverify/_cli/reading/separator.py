@@ -16,6 +16,8 @@ _WINDOWS, _WINDOW = 16, 2048
 """A file's style is learnt from so many stretches of so many bytes: over a thousand values."""
 _TOP = 8192
 """So many bytes hold a title, a header and the first rows of a narrow table."""
+_COUNTING = 0.9
+"""A counter rises by one in all but a title's lines. The whole parts of random numbers do so in half at most."""
 _NOTED = re.compile(rb'(?m)^-?\d+[.,]\d+(?:[eE][-+]?\d+)?([\t;|, ])+"?[A-Za-z]')
 
 
@@ -69,8 +71,9 @@ def _one_column(text: bytes, lines: list[str], mark: str) -> bool:
     """Whether lines such as 0,25 or 1,534.37, which read as one number and as two, hold one."""
     top = [_unquoted(line) for line in _filled(text[:_TOP])]
     numbers = [line for line in top if marks_of(line)]
-    firsts = [line.partition(mark)[0] for line in numbers[:TITLE_LINES]]
-    if len(firsts) > 2 and all(map(str.isdecimal, firsts)) and set(np.diff([*map(float, firsts)])) == {1}:
+    firsts = [line.partition(mark)[0] for line in top]
+    steps = np.diff([float(first) for first in firsts if first.isdecimal()])
+    if len(steps) > 1 and np.mean(steps == 1) > _COUNTING:
         return False  # a column counts the rows
     lines = [line for line in lines if marks_of(line)]
     if len({line.count(mark) for line in lines}) > 1 or any(re.search(rf"{mark}0\d", line) for line in lines):

@@ -6,7 +6,7 @@ import numpy as np
 
 from litverify._base.errors import InputError
 from litverify._cli.reading.cells import Cells, Indices, places_of
-from litverify._cli.reading.notation import COMMENT, DECIMAL, EMPTY, LOST, WHOLE, WORD, convert
+from litverify._cli.reading.notation import COMMENT, DECIMAL, EMPTY, LOST, WHOLE, WORD, Kinds, convert
 from litverify._cli.reading.separator import TITLE_LINES
 from litverify._cli.reading.table import Mask, Table, refusal, rises
 
@@ -90,8 +90,8 @@ class _Frame:
             raise refusal(self.cells, spoilt, _NEITHER)
         raise InputError(f"its table would start after line {line + 1}. Remove what stands above the header.")
 
-    def _kinds(self, line: int) -> Indices:
-        return self.cells.block(np.array([line]), self.width)[1][0]
+    def _kinds(self, line: int) -> Kinds:
+        return self.cells.block(np.array([line]), self.width)[1].ravel()
 
     def _is_row(self, line: int) -> bool:
         kinds = self._kinds(line)[self.filled]
