@@ -201,7 +201,8 @@ def test_a_lost_path_is_nan_and_is_counted(lost):
     found = reading(lines("x", X[:500], lost, X[500:]))
     np.testing.assert_array_equal(found.values, np.insert(X, 500, NAN))
     assert re.fullmatch(
-        rf"Read 1,001 values from .*: column 'x', lines 2 to 1002\. The values lie from {X.min():.6g} to {X.max():.6g}, "
+        rf"Read 1,001 values from .*: column 'x', lines 2 to 1002\. "
+        rf"The values lie from {X.min():.6g} to {X.max():.6g}, "
         r"and 1 is lost\.",
         found.account,
     )
