@@ -18,9 +18,6 @@ from litverify._verifier.verdicts import built_in
 SDE, X0, _ = built_in.BUILT_IN[0]
 FEW = {"steps": [16, 32, 64], "paths": 50}
 """For code that single steps condemn."""
-WIRED = pytest.mark.xfail(
-    strict=True, reason="verify_solver does not yet call Setting.completed or watch the time"
-)
 
 
 def untested(result, start):
@@ -91,7 +88,6 @@ LOOPS_AND_TIME = {
 
 
 @slow
-@WIRED
 @pytest.mark.parametrize("name", LOOPS_AND_TIME)
 def test_a_loop_is_judged_on_time_if_it_takes_it(name):
     when, verdict, said = LOOPS_AND_TIME[name]
@@ -168,7 +164,7 @@ def system_loop(f, g, x0, t, paths, rng, count=lambda G: G.shape[2], when=lambda
     [
         ({}, "pass"),
         ({"count": lambda G: G.shape[1]}, "fail"),
-        pytest.param({"when": lambda t, n: t[0]}, "fail", marks=WIRED),
+        ({"when": lambda t, n: t[0]}, "fail"),
     ],
 )
 def test_a_loop_for_systems_is_tried_in_other_shapes_and_with_time(slip, verdict):

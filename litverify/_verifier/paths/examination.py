@@ -52,8 +52,9 @@ class Examination:
         self.near_end = 0
         self.whole = WholePaths(recorded, self.moments, self._add_up(regions))
         if self.whole.antithetic:  # twins count once
-            for each in filter(None, (self.moments, self.coefficients)):
-                each.tally.inflation = 2.0
+            self.moments.tally.inflation = 2.0
+            if self.coefficients:
+                self.coefficients.tally.inflation = 2.0
 
     def _add_up(self, regions: Regions) -> np.ndarray:
         """Fill the tallies, and return every residual."""
@@ -67,7 +68,7 @@ class Examination:
             self.moments.tally.add(members, kept, self.moments.terms(local, z))
             if self.coefficients:
                 self.coefficients.tally.add(members, kept, self.coefficients.terms(local))
-            self.near_end += np.count_nonzero(local.near_end & np.isfinite(lot.x).all(axis=0))
+            self.near_end += int(np.count_nonzero(local.near_end & np.isfinite(lot.x).all(axis=0)))
             lots.append(np.where(kept, z, 0).astype(np.float32))
         return np.hstack(lots).reshape(-1, recorded.paths, recorded.steps)
 
@@ -113,8 +114,8 @@ class Examination:
             )
         if drifts or noises:
             return "fail", " ".join(filter(None, [*drifts, *noises, cause(moments, self.sample)]))
-        if self.whole.jumps:
-            return "fail", self.whole.jumps
+        if text := self.whole.jumps or self.whole.clipped:
+            return "fail", text
         total = self.recorded.paths * self.recorded.steps
         if self._used < _FEWEST_STEPS:
             more = f"dt = {self._fine_enough:.1g}, or paths that start further from an end"

@@ -70,7 +70,7 @@ class Moments:
     def noisy(self) -> list[int]:
         """The states that have noise of their own."""
         shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
-        return np.flatnonzero(shares > _NOISY * self.totals.steps[0, 0]).tolist()  # type: ignore[no-any-return]
+        return np.flatnonzero(shares > _NOISY * self.totals.steps[0, 0]).tolist()
 
     def shapeless(self, entries: range) -> bool:
         """Whether the third or the fourth moment of some noise is not a normal's."""

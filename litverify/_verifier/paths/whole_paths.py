@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from litverify._base.inputs import Array
 from litverify._solver.equation.equation import Equation
 from litverify._verifier.paths.moments import Moments
 from litverify._verifier.paths.recorded import Recorded
@@ -25,6 +25,17 @@ _JUMP = 30
 """In deviations. The most skewed step that is tested goes 14 deviations when its normal goes 6."""
 _PAST_A_WALL = 8
 """In deviations of a step. A path that is stopped once it is past a wall lies less far beyond it."""
+_VANISHES = 1e-6
+"""A step's noise at an end that is below this share of the end's size is the rounding of a zero of g."""
+_CLEAR = 10
+"""Values tie by rounding unless a step is this many times that."""
+_MIDDLE = np.array([0.5, 1.0])
+_SAME_SHARE = 0.02
+"""Noise is normal in the middle if as many steps lie within those deviations, to this. Weak schemes' is not."""
+_LEAST_REACH = 3.0
+"""Implicit schemes cut their noise at √(2|log dt|) deviations or more, which is this at dt = 0.01."""
+_MISSED = 100
+"""A tail counts as cut only if this many steps should lie in it."""
 _SAME_VARIANCE = 0.05
 """Within this share, beside its bias, a multistep scheme's noise is taken to add up rightly."""
 
@@ -115,7 +126,7 @@ class WholePaths:
     @property
     def lost(self) -> str:
         """Empty if every value is finite."""
-        bad = ~np.isfinite(self.recorded.x).all(axis=2)
+        bad: Any = ~np.isfinite(self.recorded.x).all(axis=2)
         if not bad.any():
             return ""
         path, step = np.argwhere(bad)[0].tolist()
@@ -134,27 +145,63 @@ class WholePaths:
                 )
         return ""
 
+    @property
+    def clipped(self) -> str:
+        """Empty unless some noise is normal in the middle, and cut off nearer than a right scheme may cut it."""
+        for state in self._noisy:
+            sizes = np.abs(self.z[state][self.z[state] != 0])
+            shares = [np.count_nonzero(sizes < cut) / sizes.size for cut in _MIDDLE]
+            normal = np.abs(shares - special.erf(_MIDDLE / math.sqrt(2))).max() < _SAME_SHARE
+            reach = float(sizes.max())
+            expected = sizes.size * special.erfc(reach / math.sqrt(2))
+            if normal and reach < _LEAST_REACH and expected > _MISSED:
+                return (
+                    f"The noise of {self.recorded.names[state]} is clipped at about {reach:.2g} deviations, where "
+                    f"{expected:,.0f} steps should go further. That takes from its variance at any dt."
+                )
+        return ""
+
     def at_ends(self) -> Iterator[str]:
-        """What no right scheme does there: ignore a wall, or stay for good where the drift leads away."""
+        """What no right scheme does: ignore a wall, make one of its own, or stay where the drift leads away."""
         recorded = self.recorded
-        f, g = recorded.fields
         for side, end in enumerate(recorded.domain):
             if math.isfinite(end):
-                noise = np.abs(g.by_rows(np.full((1, recorded.t.size), end), recorded.t)).max()
-                depth = (2 * side - 1) * (recorded.x - end)
+                noise = np.abs(
+                    recorded.fields[1].by_rows(np.full((1, recorded.t.size), end), recorded.t)
+                ).max()
+                depth = np.nanmax((2 * side - 1) * (recorded.x - end))
                 deviation = noise * math.sqrt(np.diff(recorded.t).max())
-                if deviation > 1e-6 * (1 + abs(end)) and np.nanmax(depth) > _PAST_A_WALL * deviation:
-                    yield f"Paths pass the end at {end:g} by up to {np.nanmax(depth):.3g}, as if it were not there."
-        if isinstance(recorded.equation, Equation) and "absorb" in recorded.equation.declared:
-            return
+                if deviation > _VANISHES * (1 + abs(end)) and depth > _PAST_A_WALL * deviation:
+                    yield f"Paths pass the end at {end:g} by up to {depth:.3g}, as if it were not there."
         for state in self._noisy:
-            x: Array = recorded.x[..., state]
-            for inward, edge in ((1, np.nanmin(x)), (-1, np.nanmax(x))):
-                path, step = np.nonzero(x[:, :-1] == edge)
-                if path.size >= FEWEST and (x[path, step + 1] == edge).all():
-                    drift = inward * f.by_rows(recorded.x[path, step].T, recorded.t[step])[state]
-                    if (drift * recorded.dt > 2 * recorded.roundings[state].reach(edge)).all():
-                        yield (
-                            f"{np.unique(path).size:,} paths reach {recorded.names[state]} = {edge:.6g} and never "
-                            "leave, though the drift there leads away."
-                        )
+            x = recorded.x[..., state]
+            yield from self._at_edge(state, float(np.nanmin(x)), 1)
+            yield from self._at_edge(state, float(np.nanmax(x)), -1)
+
+    def _at_edge(self, state: int, edge: float, inward: int) -> Iterator[str]:
+        """On the steps from a state's least or greatest value, if many paths come to it."""
+        recorded = self.recorded
+        path, step = np.nonzero(recorded.x[:, 1:-1, state] == edge)
+        if path.size < FEWEST:
+            return
+        x = recorded.x[path, step + 1].T
+        t = recorded.t[step + 1]
+        f, g = (field.by_rows(x, t)[state] for field in recorded.fields)
+        rounding = recorded.roundings[state].reach(np.array(edge))
+        where = f"{np.unique(path).size:,} paths reach {recorded.names[state]} = {edge:.6g}"
+
+        move = np.linalg.norm(g, axis=0) * math.sqrt(recorded.dt)
+        x[state] -= inward * move
+        low, high = recorded.domain
+        has_room = (
+            (low < x[state])
+            & (x[state] < high)
+            & np.isfinite(recorded.fields[1].by_rows(x, t)).all(axis=(0, 1))
+        )
+        if (has_room & (move > _CLEAR * rounding)).all():
+            yield f"{where} and none goes beyond, though the equation does. It seems to be clipped there."
+            return
+        absorbs = isinstance(recorded.equation, Equation) and "absorb" in recorded.equation.declared
+        stay = (recorded.x[path, step + 2, state] == edge).all()
+        if stay and not absorbs and (inward * f * recorded.dt > 2 * rounding).all():
+            yield f"{where} and never leave, though the drift there leads away."

@@ -25,16 +25,29 @@ _LONGEST = 2.0**-20
 _FOR_FEW_DIGITS = 2.0**12
 """Code that works in float32 is read on steps this many times as long."""
 _SHARP = 1e-4
+"""Normals that are read to this are read well enough."""
+_OTHER_DRAW = 0.25
+"""Normals that differ by this are other draws, as after a sampler has rejected one more."""
+_STEADY = 2.0**-6
+_LONG = 2.0**18
+"""Its noise must be the same on steps this many times as long as those that are read, or that share of its time scale."""
 _SINGULAR = 1e-6
 """g lacks full column rank if its singular values, with each row at length 1, span more than this."""
 _SAME = 0.05
 """Within this share, a term that is read here is taken to be absent or the same."""
 
 
+class UnsteadyError(Exception):
+    """Two runs with one seed, on steps of two lengths, have drawn other noise."""
+
+
 class OwnEquation(Reading):
     """From runs of the equation itself, from x0 with steps of length h."""
 
-    def __init__(self, solver: Solver, equation: AnyEquation, x0: State, h: float, seed: int) -> None:
+    def __init__(
+        self, solver: Solver, equation: AnyEquation, x0: State, h: float, longest: float, seed: int
+    ) -> None:
+        self.longest = longest
         self.solver = solver
         self.equation = equation
         self.x0 = x0
@@ -66,7 +79,10 @@ class OwnEquation(Reading):
 
     def increments(self, draw: Draw) -> Array:
         """Richardson's step removes the terms of size h."""
-        found = 2 * self._kicks(4, draw) - self._kicks(1, draw)
+        short, long = self._kicks(4, draw), self._kicks(1, draw)
+        if draw.steps > 1 and (np.abs(short - long) > _OTHER_DRAW * (1 + np.abs(long))).any():
+            raise UnsteadyError
+        found = 2 * short - long
         if "dW" in self.solver.names:
             given = increments(draw.seed, draw.paths, draw.steps, self.noises).T
             return given if np.abs(found - given).max() < 1e-3 else found
@@ -96,7 +112,10 @@ class OwnEquation(Reading):
 
     @property
     def steady(self) -> bool:
-        long, short = self._kicks(2.0**-18, self.pilot), self._kicks(1, self.pilot)
+        long, short = (
+            self._kicks(max(1 / _LONG, self.h / self.longest), self.pilot),
+            self._kicks(1, self.pilot),
+        )
         return bool(np.vdot(long, short) > 0.9 * np.linalg.norm(long) * np.linalg.norm(short))
 
     def draws(self, word: Word) -> bool | None:
@@ -124,7 +143,9 @@ class OwnEquation(Reading):
         """Whether its noise at another state is that at x0, turned: as when its root of ggᵀ is no fixed turn of g."""
         if not has_full_rank(self.equation, state):
             return False
-        there = OwnEquation(self.solver, self.equation, state, self.h, self.seed).increments(self.pilot)[:, 0]
+        there = OwnEquation(self.solver, self.equation, state, self.h, self.longest, self.seed).increments(
+            self.pilot
+        )[:, 0]
         here = self.increments(self.pilot)[:, 0]
         slack = _SHARP + 32 * self.blur
         return bool(
@@ -155,8 +176,8 @@ def own_equation(solver: Solver, equation: AnyEquation, x0: State, rate: float, 
         size = np.array([room(equation.chart, float(np.asarray(x0)))])
     time = float(np.min(np.square(size / noise), where=noise > 0, initial=math.inf))
     h = 4.0 ** round(math.log(min(_SHORT * time, _LONGEST / rate), 4))
-    found = OwnEquation(solver, equation, x0, h, seed)
+    found = OwnEquation(solver, equation, x0, h, _STEADY / rate, seed)
     if found.blur < _SHARP:
         return found
-    longer = OwnEquation(solver, equation, x0, h * _FOR_FEW_DIGITS, seed)
+    longer = OwnEquation(solver, equation, x0, h * _FOR_FEW_DIGITS, _STEADY / rate, seed)
     return longer if longer.blur < READABLE and not found.blur <= longer.blur else found

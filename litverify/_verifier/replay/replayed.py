@@ -65,7 +65,7 @@ class Replayed(Subject):
         self.effort = AT_ONCE._replace(states=12) if noise.solver.batched else one_by_one(share, calls_a_path)
         self.effort = self.effort.for_systems() if self.system else self.effort
         self._rule = cache(self._new_rule)
-        self._sped = cache(lambda h: replace(self.equation, speed=h / H))  # type: ignore[call-arg]
+        self._sped = cache(lambda h: replace(self.equation, speed=h / H))
 
     @property
     def unread(self) -> list[str]:

@@ -110,8 +110,8 @@ class Solver:
         """Ask for this many paths in every call. Antithetic code needs an even number."""
         self.batch = max(paths - paths % 2, 2) if paths and self.batched else 0
 
-    def affords(self, paths: float) -> bool:
-        return self.batched or self._calls + paths <= _CALLS
+    def affords(self, calls: float) -> bool:
+        return self.batched or self._calls + calls <= _CALLS
 
     @contextmanager
     def in_use(self, equation: AnyEquation, x0: State, h: float) -> Iterator[None]:
@@ -200,7 +200,7 @@ class Solver:
         known = known | grid | {"x0": np.array(x0) if np.ndim(x0) else x0, "rng": self._rng, "seed": seed}
         self._globals.seed(seed)
         self._calls += 1
-        shape = (known["paths"], steps + 1, *np.shape(x0))
+        shape: tuple[Any, ...] = (known["paths"], steps + 1, *np.shape(x0))
         x = self._call({name: known[name] for name in self.names}, t, x0)
         if x is not None and not (self._axes or self.spares) and self._is_short(x, shape, x0):
             self.spares = 1

@@ -32,7 +32,7 @@ _SHORT = _Grid(2.0**-10, 1 << 19)
 _TINY = _Grid(2.0**-20, 1 << 16)
 """With the increments, these show the terms to about 0.3%, though only near the start."""
 _FEWEST_STEPS, _MOST_STEPS = 32, 2048
-_MOST_CALLS = 1500
+MOST_CALLS = 1500
 """For one grid. The paths of a solver that needs a call for each are fewer, and so may be cut short."""
 
 
@@ -56,7 +56,7 @@ class ByPaths:
         h = in_ticks(h, tick_at(solver.t0))
         size = grid.increments if solver.batched else grid.increments // 5
         steps = min(int(T / h), _MOST_STEPS, size // 64)
-        paths = size // steps if solver.batched else min(size // steps, _MOST_CALLS // (3 if order else 1))
+        paths = size // steps if solver.batched else min(size // steps, MOST_CALLS // (3 if order else 1))
         if self.seeds_itself:
             paths = (solver.batch or paths) if solver.batched else 1
             steps = max(steps, min(size // paths, 16 * int(T / h)))

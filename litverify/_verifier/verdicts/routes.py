@@ -24,7 +24,7 @@ from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.with_increments import own_root
 from litverify._verifier.replay.clock import Clock, clock
 from litverify._verifier.replay.levy_areas import AreaLaw
-from litverify._verifier.replay.own_equation import OwnEquation, has_full_rank, own_equation
+from litverify._verifier.replay.own_equation import OwnEquation, UnsteadyError, has_full_rank, own_equation
 from litverify._verifier.replay.reading import PILOT, READABLE, Draw, Reading, seed_for
 from litverify._verifier.replay.recovery import recovery
 from litverify._verifier.replay.replayed import Replayed
@@ -32,7 +32,7 @@ from litverify._verifier.replay.solver_calls import Solver, increments
 from litverify._verifier.replay.solver_noise import LAW, Law, scale_fault
 from litverify._verifier.replay.vector_recovery import vector_recovery
 from litverify._verifier.terms.subject import AT_ONCE, InitialValueProblem, one_by_one
-from litverify._verifier.verdicts.by_paths import ByPaths
+from litverify._verifier.verdicts.by_paths import MOST_CALLS, ByPaths
 from litverify._verifier.verdicts.scheme import trial_of
 from litverify._verifier.verdicts.settings import Setting, TrialMaker
 from litverify._verifier.verdicts.summary import Findings
@@ -65,6 +65,7 @@ class Routes:
         self.system = isinstance(self.equation, VectorEquation)
         self.rate, self.obstacle = _rate(self.setting.problems[0])
         self.start = self.equation, self.x0, 2.0 ** math.floor(math.log2(_FIRST_STEP / self.rate))
+        self._untested = list(self.setting.untested)
         self.share = 1 / len(self.setting.problems) if self.setting.given or not self.system else 1 / 3
 
     def run(self) -> Findings:
@@ -82,7 +83,11 @@ class Routes:
         elif unseeded:
             self._seeds_itself()
         elif noise := self._reading():
-            self._read(noise, time)
+            try:
+                self._read(noise, time)
+            except UnsteadyError:
+                self._start_again()
+                self._unsteady()
         return self.found
 
     def _replays(self) -> tuple[bool, bool, bool]:
@@ -95,7 +100,7 @@ class Routes:
             runs = [
                 solver(*self.start, 16, seed_for(self.seed, k), 2, w) for k, w in ((0, dW), (seed, other))
             ]
-            return np.array_equal(*runs, equal_nan=True)
+            return np.array_equal(runs[0], runs[1], equal_nan=True)
 
         repeats = same(0) or (solver.seeds_numba() and same(0))
         unseeded = repeats and same(1)
@@ -115,6 +120,12 @@ class Routes:
             if self.solver.general or "f" in self.solver.names
             else Clock()
         )
+
+    def _start_again(self) -> None:
+        """Forget the checks so far."""
+        self.found = Findings(notes=self.found.notes)
+        self.setting.untested[:] = self._untested
+        self.setting.kinds.clear()
 
     def _stop(self, claim: str, verdict: Verdict, detail: str) -> None:
         self.setting.untested.insert(0, "its order and its terms")
@@ -178,17 +189,17 @@ class Routes:
             self._explain()
 
     def _explain(self) -> None:
-        """Code with its equation built in may have another equation. Its paths say which, in the modeller's words."""
+        """It may solve another equation. If its paths show that, they say which, in the modeller's words."""
         paths = ByPaths(self.solver, self.setting.problems[0], self.rate, self.seed)
-        examined = paths.found[0] if self.solver.batched else paths.short
-        if examined.verdict == "fail":
+        examined = paths.found[0] if self.solver.affords(MOST_CALLS) else paths.short
+        if examined.verdict == "fail" and not (self.found.sections or examined.whole.lost):
             self.found.checks[:0] = [check for check in examined.checks if check.verdict == "fail"]
             self.found.sections.append(examined.section)
+            self.setting.kinds.update(dict.fromkeys(self.setting.kinds, "fail"))
 
     def _unless_at_an_end(self, judge: Callable[[], None], noise: Callable[[Draw], Array]) -> None:
         """`judge` sets its paths beside a reference's, which refuses paths that reach an end or blow up."""
         obstacle = self.obstacle
-        before = list(self.setting.untested)
         try:
             if not obstacle:
                 judge()
@@ -197,9 +208,7 @@ class Routes:
         except AssumptionError as error:
             obstacle = str(error)
         if obstacle:
-            self.found = Findings(notes=self.found.notes)
-            self.setting.untested[:] = before
-            self.setting.kinds.clear()
+            self._start_again()
             self.found.notes.append(
                 "Paths reach an end, or where f or g is not smooth. No scheme keeps its order there, so the claim is "
                 "tested only on the steps away from it."
@@ -207,12 +216,13 @@ class Routes:
             self._by_paths(_READ, "", noise)
         elif self._weak_is_open:
             if not self.claim.order:
-                self.found = Findings(notes=self.found.notes)
-                self.setting.untested[:] = before
+                self._start_again()
             for trial in self.found.trials:
                 trial.checks[:] = [check for check in trial.checks if "weak order" not in check.claim]
             self.claim = self.claim._replace(order=None)
             self._by_paths(_READ, "")
+        elif self.setting.given and any(t.verdict != "pass" and not t.faults for t in self.found.trials):
+            self._explain()  # single steps from its start miss what goes wrong later
 
     @property
     def _weak_is_open(self) -> bool:
@@ -305,8 +315,8 @@ class Routes:
         if faults[0].level == 1 and has_full_rank(self.equation, self.x0):
             reading = noise or own_equation(self.solver, self.equation, self.x0, self.rate, self.seed)
             if reading.turns_at(state):
-                self.found = Findings(notes=[OTHER_ROOT])
-                self.setting.kinds.clear()
+                self._start_again()
+                self.found.notes[:] = [OTHER_ROOT]
                 advice = (
                     "That root changes with the state. To have its terms tested, write g as the code does."
                 )
