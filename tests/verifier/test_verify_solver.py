@@ -17,7 +17,7 @@ from litverify.testing import assert_solver
 pytestmark = pytest.mark.litverify("The verifier")
 SDE, X0, _ = BUILT_IN[0]
 verify = partial(lv.verify_solver, sde=SDE, x0=X0, seed=SEED)
-quickly = partial(verify, steps=[4, 8], paths=10)
+quickly = partial(verify, steps=[4, 8], paths=256)
 
 
 def antithetic(rng, dt, n):
@@ -93,7 +93,7 @@ def test_a_solver_with_no_area_has_the_wrong_terms_of_order_1_5():
 def test_a_weak_order_on_three_points_needs_their_right_chances():
     assert verify(solvers.three_point(), weak_order=2).verdict == "pass"
     assert verify(solvers.three_point(0.16), weak_order=1).verdict == "fail"
-    for width, verdict in ((3**0.5, "inconclusive"), (1.6, "fail")):
+    for width, verdict in ((3**0.5, "pass"), (1.6, "fail")):
         uniform = solvers.milstein(lambda rng, dt, n, width=width: rng.uniform(-width, width, n) * dt**0.5)
         assert verify(uniform, weak_order=1).verdict == verdict
 

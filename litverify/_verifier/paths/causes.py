@@ -15,7 +15,7 @@ from litverify._verifier.paths.tally import FEWEST, Tally, Terms
 _LOOSENESS = 0.1
 """A slip's effect is known to this share, as paths that it has moved lie elsewhere and have another bias."""
 _TIE = 0.1
-"""Of slips that fit, the first is named whose misfit is within this of the best. The likelier come first."""
+"""Of slips that fit, the first two are named whose misfit is within this of the best. The likelier come first."""
 
 
 class _Slip(NamedTuple):
@@ -24,6 +24,8 @@ class _Slip(NamedTuple):
     text: str
     f: Array
     a: Array
+    fitted: bool = False
+    """Whether its size is taken from the paths. Then it fits more easily, and is named only if no other does."""
 
 
 def cause(moments: Moments, sample: Local) -> str:
@@ -37,9 +39,11 @@ def cause(moments: Moments, sample: Local) -> str:
         tally = Tally(moments.regions, len(excess))
         tally.add(members, sample.usable, Terms(excess, *np.zeros((4, *excess.shape))))
         if (misfit := _misfit(moments, tally)) < math.inf:
-            fits.append((misfit, slip.text))
+            fits.append((misfit, slip))
+    fits = [fit for fit in fits if not fit[1].fitted] or fits
     best = min((misfit for misfit, _ in fits), default=0)
-    return next((f"That fits {text}." for misfit, text in fits if misfit <= best + _TIE), "")
+    texts = [slip.text for misfit, slip in fits if misfit <= best + _TIE]
+    return " ".join(f"{lead} fits {text}." for lead, text in zip(("That", "It also"), texts, strict=False))
 
 
 def _misfit(moments: Moments, tally: Tally) -> float:
@@ -185,5 +189,12 @@ def _of_size(moments: Moments, sample: Local) -> Iterator[_Slip]:
         yield _Slip(f"no drift in {name}", np.where(own, 0, f), a)
         yield _Slip(f"a drift of {name} with the wrong sign", np.where(own, -f, f), a)
         yield _Slip(
-            f"a drift of {name} that is {times:.2g} times the equation's", np.where(own, times * f, f), a
+            f"a drift of {name} that is {times:.2g} times the equation's",
+            np.where(own, times * f, f),
+            a,
+            True,
         )
+        if state in moments.noisy:
+            times = math.sqrt(max(seen.values(moments.covariances[state], 0)[0], 0))
+            factor = np.where(own, times, 1)
+            yield _Slip(f"a wrong scale of the noise of {name}", f, a * factor * factor[:, None], True)

@@ -27,6 +27,8 @@ _INDEPENDENT = "Its paths and its steps are independent"
 _FEWEST_STEPS = 100
 _BLIND = 0.25
 """Paths in which a larger error of g could hide decide nothing."""
+_COARSE = 0.1
+"""Rounding by this share of a step, in a quarter of the steps, is what hides an error."""
 _MOST_TEXTS = 4
 """Of faults of one kind. The surest come first."""
 _INCREMENTS = 1 << 18
@@ -123,7 +125,11 @@ class Examination:
             return "inconclusive", f"Only {self._used:,} of {total:,} steps can be tested. Give {advice}."
         bias, chance = self._worst_missable
         if bias + chance > _BLIND:
-            advice = self._advice(bias, chance, _BLIND / 2)
+            sample = self.sample
+            rounded = (sample.lot.rounding / sample.scale)[np.ix_(moments.noisy, sample.usable)] > _COARSE
+            advice = (
+                "More digits" if 4 * rounded.sum() > rounded.size else self._advice(bias, chance, _BLIND / 2)
+            )
             return (
                 "inconclusive",
                 f"No error shows, but one of {bias + chance:.0%} could hide. {advice} would decide.",

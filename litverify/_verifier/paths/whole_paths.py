@@ -169,7 +169,7 @@ class WholePaths:
                 noise = np.abs(
                     recorded.fields[1].by_rows(np.full((1, recorded.t.size), end), recorded.t)
                 ).max()
-                depth = np.nanmax((2 * side - 1) * (recorded.x - end))
+                depth = np.fmax.reduce((2 * side - 1) * (recorded.x - end), axis=None)
                 deviation = noise * math.sqrt(np.diff(recorded.t).max())
                 if deviation > _VANISHES * (1 + abs(end)) and depth > _PAST_A_WALL * deviation:
                     yield f"Paths pass the end at {end:g} by up to {depth:.3g}, as if it were not there."

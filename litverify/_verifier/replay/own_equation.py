@@ -30,7 +30,7 @@ _OTHER_DRAW = 0.25
 """Normals that differ by this are other draws, as after a sampler has rejected one more."""
 _STEADY = 2.0**-6
 _LONG = 2.0**18
-"""Its noise must be the same on steps this many times as long as those that are read, or that share of its time scale."""
+"""Its noise must be the same on steps of that share of the time scale or, if less, this many times those read."""
 _SINGULAR = 1e-6
 """g lacks full column rank if its singular values, with each row at length 1, span more than this."""
 _SAME = 0.05
@@ -143,9 +143,8 @@ class OwnEquation(Reading):
         """Whether its noise at another state is that at x0, turned: as when its root of ggᵀ is no fixed turn of g."""
         if not has_full_rank(self.equation, state):
             return False
-        there = OwnEquation(self.solver, self.equation, state, self.h, self.longest, self.seed).increments(
-            self.pilot
-        )[:, 0]
+        elsewhere = OwnEquation(self.solver, self.equation, state, self.h, self.longest, self.seed)
+        there = elsewhere.increments(self.pilot)[:, 0]
         here = self.increments(self.pilot)[:, 0]
         slack = _SHARP + 32 * self.blur
         return bool(

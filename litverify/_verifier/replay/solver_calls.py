@@ -71,7 +71,7 @@ class Solver:
         self.turn: Array | None = None
         """If it has the noise g·turn·dW, its dW is turned back."""
         self.batch = 0
-        """The paths of every call, if the caller chose them."""
+        """The most paths in a call, if the caller chose them."""
         self.spares = 0
         """1 if it returns no value at T, and so is asked for a step more."""
         self._calls = 0
@@ -107,7 +107,7 @@ class Solver:
         return names, [p.name for p in named if p.kind is p.POSITIONAL_ONLY and p.name in NAMES]
 
     def keep_to(self, paths: int | None) -> None:
-        """Ask for this many paths in every call. Antithetic code needs an even number."""
+        """Ask for no more paths than this in a call. Antithetic code needs an even number."""
         self.batch = max(paths - paths % 2, 2) if paths and self.batched else 0
 
     def affords(self, calls: float) -> bool:
@@ -170,7 +170,7 @@ class Solver:
         if self.takes_start:
             h = in_ticks(h, tick_at(self.t0))
         n = max(steps, self._fewest)
-        size = (self.batch or count + count % 2) if self.batched else 1
+        size = min(count + count % 2, self.batch or count + 1) if self.batched else 1
         calls = -(-count // size)
         if "dW" in self.names:
             noises = [equation.noises] if np.ndim(x0) else []

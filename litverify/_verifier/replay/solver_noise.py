@@ -18,8 +18,6 @@ _SAMPLE = 1 << 18
 """The increments that are read: a variance 2% off then shows. A system's steps and an area cost 8 times as much."""
 _PATHS, _FEW_PATHS = 256, 32
 """They lie on this many paths; on the second, if each takes a call."""
-_WHOLE_BATCH = 2048
-"""A batch of up to this size is read whole. Of a larger one, `_PATHS` are nearly independent whatever ties them."""
 _POWERS = {
     1.0: "Its increments have variance Δt², not Δt: it takes the variance Δt where the deviation √Δt belongs.",
     0.0: "Its increments have the same variance at any Δt: the factor √Δt is missing.",
@@ -50,14 +48,16 @@ class Law:
         """Shaped (noises, modes, paths, steps)."""
         noise = self.noise
         solver = noise.solver
-        paths = (
-            _FEW_PATHS if not solver.batched else solver.batch if 0 < solver.batch <= _WHOLE_BATCH else _PATHS
-        )
+        batch = min(solver.batch or _PATHS, _PATHS) if solver.batched else _FEW_PATHS
+        calls = -(-_PATHS // batch) if solver.batched else 1
+        paths = calls * batch
         size = _SAMPLE // 8 if modes > 1 or noise.with_dt else _SAMPLE
-        steps = min(max(size // paths, 32), 1 << 13)
+        steps = max(size // paths, 32)
         normals = noise.normals(Draw(h, steps, seed_for(noise.seed, 2, modes, round(1 / h)), paths), modes)
-        rows, tie = independent_paths(normals.reshape(-1, steps, paths))
-        self.notes = [f"Its paths are tied by {tie}, which is allowed."] if tie else self.notes
+        each_call = np.split(normals.reshape(-1, steps, paths), calls, axis=-1)
+        batches, ties = zip(*map(independent_paths, each_call), strict=True)
+        rows = np.hstack(batches)
+        self.notes = [f"Its paths are tied by {ties[0]}, which is allowed."] if ties[0] else self.notes
         return rows.reshape(modes, noise.noises, -1, steps).swapaxes(0, 1)
 
     def _lasting(self, sample: Array, blur: float) -> list[Flaw]:

@@ -76,7 +76,7 @@ class Probe:
         self.noise = np.maximum(self.noise, rounding * rule.rms(change))
         if (runs[-1] == runs[-2]).all():  # the shortest steps are lost to rounding, which then looks smooth
             self.noise = np.maximum(self.noise, min(np.diff(np.unique(runs)), default=0))
-        self._jumps = jumps(s, self.errors * rule.root, float(self.size[0]))
+        self._jumps = np.zeros(s.size) if random else jumps(s, self.errors * rule.root, float(self.size[0]))
         self.jump = float(self._jumps.max())
         """The largest small jump of its steps along the ladder, which a tolerance leaves. 0 if there is none."""
         self._errors: dict[tuple[int, bool], dict[Word, tuple[float, float]]] = {}

@@ -34,6 +34,8 @@ _TINY = _Grid(2.0**-20, 1 << 16)
 _FEWEST_STEPS, _MOST_STEPS = 32, 2048
 MOST_CALLS = 1500
 """For one grid. The paths of a solver that needs a call for each are fewer, and so may be cut short."""
+_MOST_BATCHES = 16
+"""And of one whose caller has chosen how many paths it takes."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,9 @@ class ByPaths:
         size = grid.increments if solver.batched else grid.increments // 5
         steps = min(int(T / h), _MOST_STEPS, size // 64)
         paths = size // steps if solver.batched else min(size // steps, MOST_CALLS // (3 if order else 1))
+        paths = min(paths, _MOST_BATCHES * solver.batch or paths)
         if self.seeds_itself:
-            paths = (solver.batch or paths) if solver.batched else 1
+            paths = min(solver.batch or paths, paths) if solver.batched else 1
             steps = max(steps, min(size // paths, 16 * int(T / h)))
         draw = Draw(h, steps, seed_for(self.seed, 4, steps), paths)
         x = solver(equation, x0, *draw).reshape(paths, steps + 1, -1)
