@@ -128,6 +128,11 @@ def test_paths_with_too_few_digits_are_told_so():
     assert "More digits would decide" in said(judged(RIGHT["Euler"], 100, change=lambda x: x.round(1)))
 
 
+def test_noise_that_is_lost_in_the_bias_does_not_pass():
+    run = Run(lv.SDE("2(1 - x)", "1e-6", LINE), 0, lambda x, t, h, w: x + 2 * (1 - x) * h)
+    assert judged(run, 10).verdict == "inconclusive"
+
+
 def test_a_tamed_scheme_is_not_failed_and_passes_on_the_steps_that_it_is_told():
     def run(h):
         return Run(

@@ -98,7 +98,7 @@ def _of_calculus(sample: Local) -> Iterator[_Slip]:
     shares = {1: "lacks its Itô correction −σ²/2", 2: "has its Itô correction with the wrong sign"}
     shares[-1] = "has its Itô correction twice, or as −σ² for −σ²/2"
     positive = np.flatnonzero(sample.recorded.one_signed).tolist()
-    for states in [positive, *([state] for state in positive if len(positive) > 1)] if positive else ():
+    for states in [*([state] for state in positive), *([positive] if len(positive) > 1 else [])]:
         names = " and ".join(f"log {sample.recorded.names[state]}" for state in states)
         for share, text in shares.items():
             drift = f.copy()
@@ -195,6 +195,6 @@ def _of_size(moments: Moments, sample: Local) -> Iterator[_Slip]:
             True,
         )
         if state in moments.noisy:
-            times = math.sqrt(max(seen.values(moments.covariances[state], 0)[0], 0))
-            factor = np.where(own, times, 1)
+            size = math.sqrt(max(seen.values(moments.covariances[state], 0)[0], 0))
+            factor = np.where(own, size, 1)
             yield _Slip(f"a wrong scale of the noise of {name}", f, a * factor * factor[:, None], True)

@@ -125,10 +125,9 @@ class Examination:
             return "inconclusive", f"Only {self._used:,} of {total:,} steps can be tested. Give {advice}."
         bias, chance = self._worst_missable
         if bias + chance > _BLIND:
-            sample = self.sample
-            rounded = (sample.lot.rounding / sample.scale)[np.ix_(moments.noisy, sample.usable)] > _COARSE
+            coarse = (self.sample.lot.rounding > _COARSE * self.sample.move)[moments.noisy or moments.faint]
             advice = (
-                "More digits" if 4 * rounded.sum() > rounded.size else self._advice(bias, chance, _BLIND / 2)
+                "More digits" if 4 * coarse.sum() > coarse.size else self._advice(bias, chance, _BLIND / 2)
             )
             return (
                 "inconclusive",
@@ -150,9 +149,8 @@ class Examination:
     def _worst_missable(self) -> tuple[float, float]:
         """As a share of g or, if there is no noise, of f."""
         totals = self.moments.totals
-        shares = [
-            np.divide(totals.missable(self.moments.covariances[state]), 2) for state in self.moments.noisy
-        ]
+        states = self.moments.noisy or self.moments.faint
+        shares = [np.divide(totals.missable(self.moments.covariances[state]), 2) for state in states]
         drifts = np.abs(self.sample.f[:, self.sample.usable]).mean(axis=1)
         shares = shares or [totals.missable(state) / size for state, size in enumerate(drifts) if size > 0]
         bias, chance = max(shares, key=sum, default=(0.0, 0.0))
@@ -236,7 +234,9 @@ class Examination:
 
     @property
     def left_out(self) -> Iterator[str]:
-        """The steps that were not tested."""
+        """The steps that were not tested, and the noises."""
+        for state in self.moments.faint:
+            yield f"the noise of {self.moments.names[state]}, which is lost in a step's bias or rounding"
         total = self.recorded.paths * self.recorded.steps
         if self.near_end:
             yield (

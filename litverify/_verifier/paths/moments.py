@@ -72,6 +72,12 @@ class Moments:
         shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
         return np.flatnonzero(shares > _NOISY * self.totals.steps[0, 0]).tolist()
 
+    @property
+    def faint(self) -> list[int]:
+        """Those that have some, but less than the bias or the rounding of their steps."""
+        shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
+        return [state for state in np.flatnonzero(shares > 0).tolist() if state not in self.noisy]
+
     def shapeless(self, entries: range) -> bool:
         """Whether the third or the fourth moment of some noise is not a normal's."""
         return any(self.totals.scores[0, entries[state]] > 1 for state in self.noisy)
