@@ -9,7 +9,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from litverify._base.errors import InputError
+from litverify._base.errors import InputError, warn
 from litverify._base.files import decoded, read_bytes
 from litverify._base.inputs import nearest, positive, real, shown, whole
 from litverify._expressions.names import Scope
@@ -71,8 +71,19 @@ def read_model(path: Path, params: Any, x0: float | None = None) -> Model:
     except InputError as error:
         error.args = (f"{path}: {error}",)
         raise
+    _warn_of_encoding(path, data)
     warn_of_slips(table["f"], scope, _KEYS)
     return model
+
+
+def _warn_of_encoding(path: Path, data: bytes) -> None:
+    """Western text has few letters in a row outside ASCII. Cyrillic or Chinese text has, and would be garbled."""
+    garbled = re.search(rb"(?m)^[^#\n]*?[\x80-\xff]{3}", data)
+    if garbled and b"\0" not in data and "\ufffd" in data.decode(errors="replace"):
+        line = data[: garbled.end()].count(b"\n") + 1
+        warn(
+            f"{path} is not UTF-8, so line {line} is read as Windows-1252, which may garble it. Save it as UTF-8."
+        )
 
 
 def checked_T(t0: float, T: Any) -> float:
@@ -101,6 +112,11 @@ def _table(text: str) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         if re.search(r"\\[A-Za-z]{2}", line) and not line.lstrip().startswith("name"):
             raise InputError(f"{shown(line)} cannot be read: {NO_LATEX}.") from None
+        if line.count("{") > line.count("}") or re.search(r",\s*}", line):
+            raise InputError(
+                f"{shown(line)} is TOML 1.1, and a model file is TOML 1.0. Write each {{…}} on one line, with no comma "
+                "before its }."
+            ) from None
         raise InputError(
             f"this is not TOML: {error}, in {shown(line)}. "
             'Write f = "x*(1 - x)" with plain quotes, domain = [0, 1], numbers such as 0.5, '

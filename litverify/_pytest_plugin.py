@@ -27,10 +27,29 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "litverify(subject): list this test in litverify's report")
-    option, setting = config.getoption("--litverify-report"), config.getini("litverify_report")
-    if (option or setting) and not hasattr(config, "workerinput"):
-        folder = config.invocation_params.dir / option if option else config.rootpath / setting
-        config.pluginmanager.register(_Gatherer(folder, ["pytest", *map(str, config.invocation_params.args)]))
+    gatherer = _gatherer(config, config.getoption("--litverify-report"))
+    if gatherer and not (hasattr(config, "workerinput") or config.getoption("collectonly")):
+        config.pluginmanager.register(gatherer)
+
+
+def _gatherer(config: pytest.Config, option: str | None) -> _Gatherer | None:
+    """None if no report is wanted."""
+    setting = config.getini("litverify_report")
+    if not (option or setting):
+        return None
+    folder = config.invocation_params.dir / option if option else config.rootpath / setting
+    return _Gatherer(folder, ["pytest", *map(str, config.invocation_params.args)])
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, Any, None]:
+    """If a conftest.py cannot be imported, no other hook runs, and the last report would stay."""
+    outcome = yield
+    if outcome.excinfo and (
+        gatherer := _gatherer(early_config, early_config.known_args_namespace.litverify_report)
+    ):
+        gatherer.broken["conftest.py"] = f"{outcome.excinfo[1]}"
+        gatherer.write(pytest.ExitCode.USAGE_ERROR)
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -57,6 +76,14 @@ class _Gatherer:
         self.folder, self.command = folder, command
         self.reports: list[tuple[str, int, str]] = []
         self.outcomes: dict[tuple[str, str], list[str]] = {}
+        self.broken: dict[str, str] = {}
+        """The files whose tests could not be collected, each with the last line of its error."""
+
+    def pytest_collectreport(self, report: Any) -> None:
+        if report.failed:
+            self.broken[report.nodeid] = (
+                report.longreprtext.strip().rpartition("\n")[2].removeprefix("E").strip()
+            )
 
     def pytest_runtest_logreport(self, report: Any) -> None:
         carried = getattr(report, "litverify", {"reports": [], "subject": None})
@@ -65,9 +92,12 @@ class _Gatherer:
         if subject and (report.when == "call" or not report.passed):
             self.outcomes.setdefault((subject, report.nodeid.partition("[")[0]), []).append(report.outcome)
 
-    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        if not (self.reports or self.outcomes):
-            return
+    def pytest_terminal_summary(self, terminalreporter: Any, exitstatus: int) -> None:
+        if self.reports or self.outcomes or self.broken or (self.folder / "results.json").exists():
+            terminalreporter.write_line(self.write(exitstatus))
+
+    def write(self, status: int) -> str:
+        """Write the report, and say where; or else why not."""
         from litverify._base.console import command_line
         from litverify._base.errors import LitverifyError
         from litverify._base.ownership import check_replaceable
@@ -83,12 +113,22 @@ class _Gatherer:
             )
             detail = f"{outcomes.count('passed')} of {len(outcomes)} cases pass in {test.partition('::')[0]}."
             checks.append(Check(subject, claim[:1].upper() + claim[1:], verdict, detail))
+        checks += [
+            Check(name, "Its tests can be collected", "fail", error)
+            for name, error in sorted(self.broken.items())
+        ]
+        if status not in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED) and not self.broken:
+            checks.append(
+                Check(
+                    "pytest", "Every test was run", "inconclusive", f"It stopped with status {int(status)}."
+                )
+            )
         sections = [section for part in parts for section in part.sections]
         untested = list(dict.fromkeys(text for part in parts for text in part.untested))
         try:
             check_replaceable(self.folder, ("results.json", "index.html"), "--litverify-report")
             run = run_record(command_line(self.command), None)
             page = write(Report("Verification by pytest", checks, sections, run, untested), self.folder)
-            terminalreporter.write_line(f"litverify report: {page}")
         except LitverifyError as error:
-            terminalreporter.write_line(f"litverify: {error}", red=True)
+            return f"litverify: {error}"
+        return f"litverify report: {page}"

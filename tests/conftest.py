@@ -1,5 +1,6 @@
 """How the suite runs: Hypothesis's profiles and seed, the slow cases, and compiling before the workers start."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from hypothesis import HealthCheck, Phase, settings
 
 # xdist's workers inherit this. They fill the cores already, and more threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+gc.set_threshold(50_000)  # at Python's 700, a twentieth of the time goes on SymPy's and Numba's old objects
 
 settings.register_profile(
     "litverify",

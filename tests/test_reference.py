@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
-from common import AWKWARD, PAPER, SEED, confirm
+from common import AWKWARD, PAPER, SEED, confirm, slow
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -103,6 +103,7 @@ def test_they_agree_on_generated_equations(sde, seed, data):
     assert check.verdict == "pass", check.detail
 
 
+@slow
 @marked
 @pytest.mark.parametrize(
     ("sde", "x0"),

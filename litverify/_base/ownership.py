@@ -13,10 +13,16 @@ from litverify._base.errors import InputError
 
 _CHUNK = b"tEXtComment\0Drawn by litverify"
 _PNG_HEADER = 33
+_START = 1 << 24
+"""The bytes that are looked at: enough for the header of a million paths."""
 _STARTS = {
     ".png": re.compile(rb"\x89PNG.{%d}%s" % (_PNG_HEADER, _CHUNK), re.DOTALL),
     ".html": re.compile(r"<!doctype html>.*? · litverify</title>".encode(), re.DOTALL),
-    ".csv": re.compile(rb"t,path_0\b|t,mean,variance,quantile_0|share,quantile,density\n|path,hit_time\n0,"),
+    # A header that is longer than what is read is known by its start. One with a column of the user's is theirs.
+    ".csv": re.compile(
+        rb"t(,path_\d+)+(\n|(,p?a?t?h?_?)?\Z)|t,mean,variance(,quantile_[\d.]+|,absorbed_(lower|upper))+\n"
+        rb"|share,quantile,density\n|path,hit_time\n0,"
+    ),
 }
 
 
@@ -37,7 +43,7 @@ def is_ours(path: Path) -> bool:
         with path.open("rb") as stream:
             if path.suffix == ".json":
                 return {"format", "verdict", "checks", "sections"} <= set(json.loads(stream.read(10**8)))
-            return bool(_STARTS[path.suffix.lower()].match(stream.read(1 << 16)))
+            return bool(_STARTS[path.suffix.lower()].match(stream.read(_START)))
     except (OSError, ValueError, TypeError, RecursionError, zipfile.BadZipFile):
         return False
 

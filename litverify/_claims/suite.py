@@ -115,7 +115,7 @@ class Suite:
             threads=self.workers.threads,
         )
         self.section.figures.append(
-            paths_figure(self.sde, found.t, {found.method: found.x[:8]}, "Eight paths.", found.hit_time)
+            paths_figure(self.sde, found.t, {found.method: found.x}, "Eight paths.", found.hit_time, 8)
         )
         left = int(np.count_nonzero(~((found.x >= a) & (found.x <= b)).all(axis=1)))
         yield Check(

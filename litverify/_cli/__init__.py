@@ -15,6 +15,7 @@ from litverify._base.errors import LitverifyError
 from litverify._base.heartbeat import Heartbeat
 from litverify._cli.arguments import parse
 from litverify._cli.examples import example
+from litverify._cli.spelling import respelled
 
 INTERNAL_ERROR = 70
 """EX_SOFTWARE of sysexits.h."""
@@ -29,13 +30,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="litverify")
+    options = Namespace()
     try:
         with _stopping_cleanly():
-            status = _run(parse(list(sys.argv[1:] if argv is None else argv)))
+            options = parse(list(sys.argv[1:] if argv is None else argv))
+            status = _run(options)
             sys.stdout.flush()
             return status
     except LitverifyError as error:
-        say(str(error))
+        say(respelled(str(error), vars(options)))
         return 2
     except MemoryError:
         say("There is not enough memory. Use fewer paths, or save fewer times.")
@@ -62,7 +65,7 @@ def _run(options: Namespace) -> int:
     with Heartbeat(), warnings.catch_warnings():
         from litverify._cli.commands import COMMANDS
 
-        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_: say(respelled(f"warning: {message}", vars(options)))
         return COMMANDS[options.command](options)
 
 

@@ -41,7 +41,7 @@ def of_paths(found: Solution, csv: bool) -> Output:
     kept = f"{np.count_nonzero(found.inside):,} of {len(found.x):,} paths"
     headline = f"{found.method}: {kept} are inside at all {found.t.size:,} saved times."
     headline += f" {absorbed:,} are absorbed." if absorbed else ""
-    figure = paths_figure(found.sde, found.t, {found.method: found.x[:30]}, "", found.hit_time)
+    figure = paths_figure(found.sde, found.t, {found.method: found.x}, "", found.hit_time)
     return Output(
         found.method,
         {"t": found.t} | columns,
@@ -65,6 +65,7 @@ def of_summary(found: Ensemble, csv: bool) -> Output:
         "t": found.t,
         "mean": found.mean,
         "domain": found.sde.domain,
+        "state": found.sde.state,
         **fan,
     }
     moments = f"mean {found.mean[-1]:.6g} and variance {found.variance[-1]:.6g}"
@@ -146,6 +147,9 @@ class Target(NamedTuple):
                 }
                 np.savez(stream, **contents)
         files = [path]
+        for ending in ("csv", "png") if again else ():  # they belong to the arrays that were just replaced
+            if is_ours(stale := path.with_name(f"{path.stem}_hit_time.{ending}")):
+                stale.unlink()
         if self.csv and output.hit_time is not None:
             files.append(spare(path.with_name(f"{path.stem}_hit_time.csv"), reuse=again))
             with replacing(files[-1]) as stream:

@@ -22,6 +22,7 @@ from litverify._cli.output import (
     report_folder,
 )
 from litverify._cli.progress import Stages
+from litverify._cli.spelling import respelled
 from litverify._cli.user_code import load_scheme, users_traceback
 from litverify._cli.verifying_files import FILE_FLAGS, verify_file
 from litverify._report.contents import Check, Report, run_record
@@ -86,7 +87,7 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
             else:
                 found = verify_solver(load_scheme(options.solver, "--solver"), **given)
         page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
-    show(found, f"Report: {page}")
+    show(respelled(str(found), vars(options)), f"Report: {page}")
     return STATUS[found.verdict]
 
 

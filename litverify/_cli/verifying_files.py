@@ -11,6 +11,7 @@ from litverify._cli.model_options import model_of
 from litverify._cli.output import STATUS, repeating, report_folder
 from litverify._cli.reading.paths_file import read_increments, read_paths
 from litverify._cli.reading.samples_file import read_samples
+from litverify._cli.spelling import respelled
 from litverify._report.contents import run_record
 from litverify._report.page import write
 from litverify._systems.system import System
@@ -40,7 +41,7 @@ def verify_file(options: Namespace, code_flags: list[str]) -> int:
     with report_folder(options.out, "verify") as out:
         found = judge()
         page = write(replace(report_of(found), run=run_record(repeating(options, None), None)), out)
-    show(found, f"Report: {page}")
+    show(respelled(str(found), vars(options)), f"Report: {page}")
     return STATUS[found.verdict]
 
 

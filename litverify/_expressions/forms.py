@@ -27,13 +27,20 @@ _UNARY: dict[str, Callable[[Expr], Expr]] = {name: partial(call, name) for name 
     "sec": lambda a: 1 / call("cos", a),
     "csc": lambda a: 1 / call("sin", a),
     "sech": lambda a: 1 / call("cosh", a),
+    "csch": lambda a: 1 / call("sinh", a),
     "coth": lambda a: 1 / call("tanh", a),
     "acosh": lambda a: call("log", a + (a**2 - 1) ** HALF),
     "step": lambda a: 1 - call("sign", call("abs", a) - a),
 }
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+_UNARY |= {
+    f"a{name}": partial(lambda inverse, a: inverse(1 / a), _UNARY[f"a{other}"])
+    for name, other in _RECIPROCALS.items()
+}
 _ALIASES = {"ln": "log", "Abs": "abs", "absolute": "abs", "fabs": "abs", "artanh": "atanh", "arsinh": "asinh"}
+_ALIASES |= {"arcosh": "acosh"}
 _ALIASES |= {"heaviside": "step", "Heaviside": "step"}
-_ALIASES |= {f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_ALIASES |= {f"arc{name}": f"a{name}" for name in (*_RECIPROCALS, *_RECIPROCALS.values())}
 UNARY = _UNARY | {alias: _UNARY[name] for alias, name in _ALIASES.items()}
 
 

@@ -18,6 +18,7 @@ def law_figure(law: Any, samples: Array | None = None) -> Figure:
         [end, mass, None if samples is None else float(np.mean(samples == end))] for end, mass in ends
     ]
     figure: Figure = {"kind": "law", "logarithmic": logarithmic, "x": [], "density": []}
+    figure |= {"state": law.sde.state, "T": law.T}
     figure["atoms"] = [atom for atom in atoms if max(atom[1], atom[2] or 0) > 5e-4]
     figure["caption"] = f"The density at T = {law.T:g}" + (
         "." if samples is None else ", and the samples' histogram."

@@ -33,9 +33,19 @@ def _answer(report: Report) -> str:
     verb = {"fail": ("fails", "fail"), "inconclusive": ("is inconclusive", "are inconclusive")}[
         report.verdict
     ]
-    count, cause = counts[report.verdict], re.split(r"(?<=\.) (?=[A-Z\d])", first.detail)[0]
+    count, cause = counts[report.verdict], _sentences(first)[0]
     checks = "checks" if total > 1 else "check"
     return f"{count} of {total} {checks} {verb[count > 1]}. {first.subject}, “{first.claim}”: {cause}"
+
+
+def _sentences(check: Check) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z\d])", check.detail)
+
+
+def _explanation(report: Report) -> str:
+    """What the first check that did not pass says, after the sentence that `_answer` quotes."""
+    first = next((check for check in report.checks if check.verdict == report.verdict != "pass"), None)
+    return " ".join(_sentences(first)[1:]) if first else ""
 
 
 def _by_subject(checks: list[Check]) -> list[Report]:
@@ -46,11 +56,13 @@ def _by_subject(checks: list[Check]) -> list[Report]:
 
 
 def render(report: Report) -> str:
-    """The page: the answer, its plots and orders, what did not pass, and then the rest."""
+    """The page: the answer, its plots (a fault's first) and orders, what did not pass, and then the rest."""
     from jinja2 import Environment, PackageLoader
 
     figures = [(section.title, figure) for section in report.sections for figure in section.figures]
-    leading = ([pair for pair in figures if pair[1]["kind"] == "errors"] or figures)[:_LEADING]
+    faults = [pair for pair in figures if pair[1].get("wrong")]
+    errors = [pair for pair in figures if pair[1]["kind"] == "errors"]
+    leading = faults[:_LEADING] + errors[:1] if faults else (errors or figures)[:_LEADING]
     titles = {title for title, _ in leading}
     tables = ((section.title, table) for section in report.sections for table in section.tables)
     orders = [
@@ -64,6 +76,7 @@ def render(report: Report) -> str:
     return template.render(
         report=report,
         answer=_answer(report),
+        explanation=_explanation(report),
         leading=leading,
         orders=orders,
         shown=[item for _, item in (*leading, *orders)],

@@ -13,6 +13,8 @@ from litverify._report.contents import Figure
 from litverify._report.page import uri
 
 SHARES = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
+_MOST_PATHS = 30
+"""More cannot be told apart."""
 
 
 class Pictured(ABC):
@@ -36,17 +38,24 @@ class Pictured(ABC):
 
 
 def paths_figure(
-    sde: Any, t: Array, paths: dict[str, Array], caption: str, hits: Array | None = None
+    sde: Any,
+    t: Array,
+    paths: dict[str, Array],
+    caption: str,
+    hits: Array | None = None,
+    most: int = _MOST_PATHS,
 ) -> Figure:
     """Paths shaped (paths, times) for each method, thinned to what a picture can show. `hits` are the last one's."""
     kept = np.unique(np.linspace(0, t.size - 1, min(t.size, 1001)).round().astype(int))
-    series = [{"label": name, "x": x[:, kept].tolist()} for name, x in paths.items()]
-    ends = zip(() if hits is None else hits.tolist(), [*paths.values()][-1][:, -1].tolist(), strict=False)
+    series = [{"label": name, "x": x[:most, kept].tolist()} for name, x in paths.items()]
+    ends = zip(() if hits is None else hits.tolist(), [*paths.values()][-1][:most, -1].tolist(), strict=False)
     figure = {
         "kind": "paths",
         "caption": caption,
         "t": t[kept].tolist(),
         "domain": sde.domain,
+        "state": sde.state,
+        "paths": max(map(len, paths.values())),
         "series": series,
     }
     return figure | {"hits": [[time, end] for time, end in ends if time < math.inf]}

@@ -23,17 +23,27 @@ _STYLE: Any = {
 }
 
 
+_WIDE, _NARROW = (6.8, 4.2), (4.4, 3.2)
+"""In inches: for a file of its own, and for a page. On a screen of 390 pixels the second's text is 11 pixels high."""
+_LEGEND_ROW = 0.19
+
+
 def image(figure: Figure, suffix: str = "svg", title: str = "") -> bytes:
     """The figure as SVG or PNG, whatever the user's own settings."""
     own: Any = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(own | _STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        canvas = Canvas(figsize=(6.8, 4.2), dpi=130, layout="constrained")
+        canvas = Canvas(figsize=_NARROW if suffix == "svg" else _WIDE, dpi=130, layout="constrained")
         axes = canvas.subplots()
         _KINDS[figure["kind"]](axes, figure)
         axes.set_title(title[:70], parse_math=False)
-        if axes.get_legend_handles_labels()[0]:
-            for text in canvas.legend(loc="outside right upper", frameon=False, fontsize=9).get_texts():
+        if labels := axes.get_legend_handles_labels()[1]:
+            place: Any = {"loc": "outside right upper"}
+            if suffix == "svg":
+                columns = max(1, min(3, 48 // (max(map(len, labels)) + 5)))
+                place = {"loc": "outside upper center", "ncols": columns, "columnspacing": 1}
+                canvas.set_figheight(canvas.get_figheight() + _LEGEND_ROW * -(-len(labels) // columns))
+            for text in canvas.legend(**place, frameon=False, fontsize=9).get_texts():
                 text.set_parse_math(False)
         stream = io.BytesIO()
         canvas.savefig(stream, format=suffix, metadata=_anonymous(suffix))
@@ -122,7 +132,8 @@ def _paths(axes: Axes, figure: Figure) -> None:
     for k, series in enumerate(figure["series"]):
         x, colour = _numbers(series["x"]), _COLOURS[k % 9]
         lines = axes.plot(t, x.T, color=colour, linewidth=1.3 if len(x) < 5 else 0.7, zorder=9 - k)
-        lines[0].set_label(_label(series))
+        some = f": {len(x)} of {figure['paths']:,} paths" if figure.get("paths", 0) > len(x) else ""
+        lines[0].set_label(_label(series) + some)
         outside = (x < a) | (x > b)
         left = np.flatnonzero(outside.any(axis=1))
         first = outside[left].argmax(axis=1)
@@ -155,7 +166,7 @@ def _fan(axes: Axes, figure: Figure) -> None:
 
 
 def _law(axes: Axes, figure: Figure) -> None:
-    """A density, a histogram if there are samples, and the masses on the ends in the legend."""
+    """A density, a histogram if there are samples, and the masses on the ends as bars on an axis of their own."""
     x, density = _numbers(figure["x"]), _numbers(figure["density"])
     tops = [float(np.quantile(density, 0.98)) * 1.3] if density.size else [1.0]
     if "heights" in figure:
@@ -163,16 +174,29 @@ def _law(axes: Axes, figure: Figure) -> None:
         axes.stairs(heights, _numbers(figure["edges"]), fill=True, color="#F3C9A5", label="samples")
         tops.append(min(float(heights.max()) * 1.08, 4 * tops[0]))
     axes.plot(x, density, color=_COLOURS[0], label="law")
-    for end, mass, share in figure["atoms"]:
-        label = f"on {float(end):g}: {mass:.1%}" + ("" if share is None else f"\nsamples: {share:.1%}")
-        if figure["logarithmic"] and not float(end):
-            axes.plot([], [], color="#B3261E", linewidth=2, label=label)
-        else:
-            axes.axvline(float(end), color="#B3261E", linewidth=2, label=label)
-    axes.set(
-        xlabel="x", ylabel="density per decade" if figure["logarithmic"] else "density", ylim=(0, max(tops))
-    )
+    axes.set(ylabel="density per decade" if figure["logarithmic"] else "density", ylim=(0, max(tops)))
+    at = "" if "T" not in figure else f" at T = {float(figure['T']):.10g}"
+    axes.set_xlabel(f"{figure.get('state', 'x')}{at}", parse_math=False)
     axes.set_xscale("log" if figure["logarithmic"] else "linear")
+    if figure["atoms"]:
+        _masses(axes, figure)
+
+
+def _masses(axes: Axes, figure: Figure) -> None:
+    """The law's as a bar, and the samples' share as a ring. On a logarithmic axis, 0 is the left edge."""
+    masses = axes.twinx()
+    masses.set(ylabel="mass on an end", ylim=(0, 1))
+    masses.spines["right"].set_visible(True)
+    for end, mass, share in figure["atoms"]:
+        place = axes.get_xlim()[0] if figure["logarithmic"] and not float(end) else float(end)
+        masses.plot(
+            [place, place], [0, mass], color="#B3261E", linewidth=5, solid_capstyle="butt", clip_on=False
+        )
+        axes.plot([], [], color="#B3261E", linewidth=5, label=f"on {float(end):g}: {mass:.1%}")
+        if share is not None:
+            ring: Any = {"marker": "o", "linestyle": "", "color": "black", "markerfacecolor": "none"}
+            masses.plot([place], [share], clip_on=False, **ring)
+            axes.plot([], [], label=f"samples on {float(end):g}: {share:.1%}", **ring)
 
 
 def _hits(axes: Axes, figure: Figure) -> None:
@@ -199,16 +223,23 @@ def _gap(axes: Axes, figure: Figure) -> None:
 
 
 def _coefficient(axes: Axes, figure: Figure) -> None:
-    """What the code has, as points, beside what the equation has, as a line within the band that is allowed."""
+    """The code's as points and the equation's as a line. Below is their difference, within the band that is allowed."""
     x, found, expected, bars, band = (
         _numbers(figure[key]) for key in ("x", "found", "expected", "bars", "band")
     )
-    axes.fill_between(x, expected - band, expected + band, color="#CFE3F0", linewidth=0)
+    points: Any = {"fmt": "o", "color": _COLOURS[1], "markersize": 4, "linewidth": 1}
     axes.plot(x, expected, marker="_", color=_COLOURS[0], label="equation")
-    axes.errorbar(x, found, bars, fmt="o", color=_COLOURS[1], markersize=4, linewidth=1, label="measured")
-    axes.set_xlabel(str(figure["along"]), parse_math=False)
+    axes.errorbar(x, found, bars, label="measured", **points)
     axes.set_ylabel(str(figure["quantity"]), parse_math=False)
-    axes.grid(alpha=0.2)
+    axes.tick_params(labelbottom=False)
+    gaps = axes.inset_axes((0, -0.62, 1, 0.52), sharex=axes)
+    gaps.fill_between(x, -band, band, color="#CFE3F0", linewidth=0)
+    gaps.axhline(0, color=_COLOURS[0])
+    gaps.errorbar(x, found - expected, bars, **points)
+    gaps.set_ylabel("difference")
+    gaps.set_xlabel(str(figure["along"]), parse_math=False)
+    for each in (axes, gaps):
+        each.grid(alpha=0.2)
 
 
 def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> None:
@@ -224,7 +255,9 @@ def _frame(axes: Axes, figure: Figure, everything: Array, leading: Array) -> Non
         if end in ends:
             axes.axhspan(end, edge, color="#B3261E", alpha=0.08, linewidth=0)
             axes.axhline(end, color="#B3261E", linewidth=0.8)
-    axes.set(xlabel="t", ylabel="X(t)", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))
+    axes.set(xlabel="t", ylim=(low, high), xlim=(figure["t"][0], figure["t"][-1]))
+    state = figure.get("state", "x")
+    axes.set_ylabel(f"{'X' if state == 'x' else state}(t)", parse_math=False)
 
 
 _KINDS = {

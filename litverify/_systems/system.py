@@ -147,6 +147,10 @@ def _read(name: str, entries: Any, scope: Scope) -> tuple[Any, Any]:
     return exprs.tolist(), texts.tolist()
 
 
+def state_names(equation: AnyEquation) -> tuple[str, ...]:
+    return equation.states if isinstance(equation, VectorEquation) else (equation.sde.state,)
+
+
 def any_equation(sde: Any) -> AnyEquation:
     """What the inner code reads of an `SDE` or a `System`."""
     return sde._equation if isinstance(sde, System) else equation_of(sde)  # noqa: SLF001

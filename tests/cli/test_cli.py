@@ -56,6 +56,7 @@ def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
     assert {check["claim"]: check["verdict"] for check in checks}["lit2 has strong order 2"] == "fail"
 
 
+@slow
 @pytest.mark.parametrize(
     ("words", "qualification"),
     [
@@ -63,7 +64,7 @@ def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
             ["cir", "--set", "sigma=1.4"],
             "order 2 is not confirmed for lit2-adaptive, which passes only the weaker",
         ),
-        pytest.param(["gbm"], "no order is measured for lem, lit1.5", marks=slow),
+        (["gbm"], "no order is measured for lem, lit1.5"),
     ],
 )
 def test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line(tmp_path, capsys, words, qualification):

@@ -3,6 +3,7 @@
 import json
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -63,3 +64,33 @@ def test_a_report_opens_with_the_answer_then_its_plot_and_orders_and_folds_what_
     assert page.count("<img") == 1
     (tmp_path / "results.json").write_text(json.dumps(json.loads(report.to_json())))
     assert redraw(tmp_path / "results.json", tmp_path).read_text("utf-8") == page
+
+
+def test_a_failing_report_opens_with_the_cause_and_a_picture_of_the_wrong_term(tmp_path):
+    def milstein(sde, x, dt, I):
+        return x + sde.f(x) * dt + sde.g(x) * (I[1] + 0.98 * sde.g(x, 1) * I[1, 1])
+
+    result = lv.verify(milstein, lv.models.sis(), 1, x0=0.3, seed=0)
+    page = result.write(tmp_path).read_text("utf-8")
+    parts = [
+        "(-2.00%)",
+        "Here I_(1,1) = (ΔB² − Δt)/2.",
+        "<img",
+        "as the code has it",
+        "The slope may look right",
+    ]
+    assert sorted(parts, key=page.index) == parts
+    figure = json.loads((tmp_path / "results.json").read_text())["sections"][0]["figures"][0]
+    x = np.array(figure["x"])
+    np.testing.assert_allclose(figure["found"], 0.98 * x * (1 - x) * (1 - 2 * x), atol=1e-8)
+
+
+def test_a_plot_names_its_state_and_time_counts_its_paths_and_draws_masses_to_scale():
+    sde = lv.SDE("0", "sqrt(p(1 - p))", (0, 1), state="p")
+    axes = lv.solve(sde, 0.3, 1, 4, paths=50, seed=0).plot(Figure().subplots())
+    assert axes.get_ylabel() == "p(t)"
+    assert "30 of 50 paths" in axes.get_legend().get_texts()[0].get_text()
+    law = lv.law(sde, 0.3, 1)
+    density, masses = law.plot(Figure().subplots()).figure.axes
+    assert density.get_xlabel() == "p at T = 1"
+    assert [line.get_ydata()[1] for line in masses.lines] == pytest.approx(list(law.absorbed))

@@ -193,7 +193,8 @@ def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
 @pytest.mark.parametrize(
     ("f", "g", "period"),
     [
-        ("3 + sin(x/2)cos(x/3)", "-2 - cos(x)", 12 * math.pi),
+        pytest.param("3 + sin(x/2)cos(x/3)", "-2 - cos(x)", 12 * math.pi, marks=slow),
+        ("2 - sin(x)", "0.5", 2 * math.pi),
         pytest.param("2 - sin(x - t)", "0.5", 2 * math.pi, marks=slow),
         ("3 + sin(x) + sin(pi*x)", "1", 0),
         ("3 + sin(abs(x + 1e3))", "1", 0),

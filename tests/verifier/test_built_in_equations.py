@@ -49,16 +49,15 @@ CASES = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize(
-    "name", some(CASES, "BAOAB", "exact", "a transposed factor", "past Feller's condition")
-)
+@pytest.mark.parametrize("name", some(CASES, "BAOAB", "a transposed factor", "past Feller's condition"))
 def test_code_with_its_equation_built_in_gets_its_verdict(name):
     run, claim, expected = CASES[name]
     result = verify(solver_of(run), run.sde, x0=run.x0, **claim)
     assert re.search(expected, said(result)), result
 
 
-@pytest.mark.parametrize("name", some(CASES, "exact"))
+@slow
+@pytest.mark.parametrize("name", CASES)
 def test_a_solver_of_one_path_gets_the_same_verdict_in_5000_calls(name):
     (run, claim, expected), calls = CASES[name], []
     assert verify(solver_of(run, calls), run.sde, x0=run.x0, **claim).verdict == expected[:4].lower()

@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import pytest
-from common import SLOW
+from common import slow
 
 from litverify._cli import main
+from litverify._report.contents import Check, Report
+from litverify._report.page import write
 
 SCHEMES = """
 def euler(sde, x, dt, I):
@@ -48,10 +50,11 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "unfinished.py").write_text("def step(:")
 
 
+@slow
 def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path):
     (tmp_path / "test_mine.py").write_text(TESTS)
     stored = []
-    for workers in ("0", "2") if SLOW else ("0",):
+    for workers in ("0", "2"):
         command = [sys.executable, "-m", "pytest", "-n", workers, "--litverify-report", workers]
         run = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
         assert "1 failed, 2 passed" in run.stdout
@@ -63,6 +66,27 @@ def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path)
 
 
 @pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("test_other.py", ""),
+        pytest.param("conftest.py", "", marks=slow),
+        pytest.param("test_other.py", "-n 2", marks=slow),
+        pytest.param("test_other.py", "--continue-on-collection-errors", marks=slow),
+    ],
+)
+def test_a_file_that_cannot_be_imported_fails_the_report_and_replaces_the_last_one(tmp_path, name, words):
+    write(Report("Earlier", [Check("A", "It is right", "pass", "")]), tmp_path / "out")
+    (tmp_path / "test_mine.py").write_text("import pytest\n@pytest.mark.litverify\ndef test_it(): pass")
+    (tmp_path / name).write_text("import no_such_module")
+    subprocess.run(
+        [sys.executable, "-m", "pytest", "--litverify-report=out", *words.split()], capture_output=True
+    )
+    stored = json.loads((tmp_path / "out" / "results.json").read_text())
+    assert stored["verdict"] == "fail"
+    assert "no_such_module" in stored["checks"][-1]["detail"]
+
+
+@pytest.mark.parametrize(
     ("words", "status", "shown"),
     [
         ("--scheme mine.py:euler --order 0.5", 0, "PASS"),
@@ -70,7 +94,7 @@ def test_the_plugin_gathers_the_same_report_with_any_number_of_workers(tmp_path)
         ("--solver mine.py:loop --order 0.5", 1, "variance Δt², not Δt"),
         ("--scheme mine.py:euler --weak-order 1", 0, "PASS"),
         ("--scheme em --keep-domain --paths 50", 1, "outside (-1, 1)"),
-        ("--scheme mine.py:euler --order 0.5 --paths 2", 3, "try paths=500"),
+        ("--scheme mine.py:euler --order 0.5 --paths 2", 3, "try --paths 500"),
     ],
 )
 def test_the_exit_status_is_the_verdict_on_the_scheme(tmp_path, capsys, words, status, shown):
@@ -89,6 +113,7 @@ def test_the_exit_status_is_the_verdict_on_the_scheme(tmp_path, capsys, words, s
         ("--scheme gone:step --order 1", "There is no module gone"),
         ("--scheme mine.py:euler", "Give the strong order"),
         ("--solver em --order 1", "must name a file and a function"),
+        ("--scheme mine.py:loop --order 1", "its own loop to --solver"),
         ("--order 1", "give --scheme or --solver too"),
         ("--scheme mine.py:typo --order 1", 'exception:\n  File "mine.py", line 12, in typo\n'),
         ("--scheme unfinished.py:step --order 1", 'exception:\n  File "unfinished.py", line 1\n'),

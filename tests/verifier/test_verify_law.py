@@ -7,7 +7,7 @@ import known_solvers as solvers
 import numpy as np
 import pytest
 from closed_forms import HALF, cir_law
-from common import ROOT, SEED
+from common import ROOT, SEED, slow
 
 import litverify as lv
 from litverify._cli import main
@@ -101,6 +101,7 @@ def test_a_solver_that_cannot_be_replayed_fails_if_its_law_is_wrong():
     assert "wrong scale of the noise" in text_of(result)
 
 
+@slow
 def test_the_commands_print_the_law_and_judge_the_files_that_solve_writes(tmp_path, capsys):
     path = ROOT / "examples" / "cir.toml"
     sde, x0, T = lv.load_model(path)

@@ -200,7 +200,7 @@ def test_an_order_passes_only_if_it_holds_and_the_data_show_it(name):
 
 def test_areas_that_are_lacking_fail_and_those_that_are_there_cannot_be_seen():
     system = lv.System(["0", "0"], [[1, 0], [0, "x"]], state=["x", "y"])
-    rng = np.random.default_rng(SEED)
+    rng = np.random.default_rng([SEED, 1])  # not the increments' own stream
     for share, verdict in ((0, "fail"), (1, "inconclusive")):
 
         def step(x, t, h, w, share=share):

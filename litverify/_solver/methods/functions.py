@@ -104,7 +104,9 @@ def check_arguments(function: Callable[..., Any], name: str | None, wanted: str)
     except ValueError:  # a compiled function may have no signature
         return
     except TypeError:
-        raise InputError(f"{name}{inspect.signature(function)} must take the arguments ({wanted}).") from None
+        signature = inspect.signature(function)
+        hint = " Give a solver with its own loop to verify_solver." if "x0" in signature.parameters else ""
+        raise InputError(f"{name}{signature} must take the arguments ({wanted}).{hint}") from None
 
 
 def _returned(result: Any, shape: tuple[int, ...], what: str) -> Array:

@@ -100,6 +100,7 @@ class Ensemble(Pictured):
             "quantiles": self.quantile(SHARES),
             "mean": self.mean,
             "domain": self.sde.domain,
+            "state": self.sde.state,
             "absorbed": self.absorbed,
         }
 

@@ -87,7 +87,7 @@ class Solution(Pictured):
         return np.where(given, plain[0], exact[0]), np.where(given, plain[1], exact[1])
 
     def _figure(self) -> Figure:
-        return paths_figure(self.sde, self.t, {self.method: self.x[:30]}, "", self.hit_time[:30])
+        return paths_figure(self.sde, self.t, {self.method: self.x}, "", self.hit_time)
 
     @for_console
     def __repr__(self) -> str:

@@ -69,6 +69,10 @@ class Workers:
             raise InputError(f"progress={shown(progress)} must be True, False or a function.")
         if not isinstance(checkpoint, str | os.PathLike | None):
             raise InputError(f"checkpoint={shown(checkpoint)} must be the name of a folder.")
+        if getattr(_dask_client(executor) or executor, "status", None) in ("closed", "closing"):
+            raise InputError(
+                f"executor={shown(executor)} is closed. Start a new Client, or leave executor out."
+            )
         if executor is not None and hasattr(executor, "get_executor"):  # a Dask Client
             executor = executor.get_executor(pure=False)
         self.executor = executor

@@ -26,7 +26,8 @@ def figures(moments: Moments, sample: Local) -> Iterator[Figure]:
             curves = [_curve(moments.tally.by_bin(k), entry) for k in features]
             if squared:
                 curves = [_rooted(curves[k], noise[k * BINS : (k + 1) * BINS]) for k in features]
-            feature = _telling(curves, state, bool(moments.totals.scores[:, entry].max() > 1))
+            wrong = bool(moments.totals.scores[:, entry].max() > 1)
+            feature = _telling(curves, state, wrong)
             x = moments.regions.middles(sample, feature)
             shown = np.isfinite(x + curves[feature].sum(axis=0))
             found, expected, error, slack = curves[feature][:, shown]
@@ -34,7 +35,7 @@ def figures(moments: Moments, sample: Local) -> Iterator[Figure]:
                 yield {
                     "kind": "coefficient",
                     "caption": f"The {quantity}, as the paths show it. Bars reach {_BARS} standard errors. The band "
-                    "round the equation's is the bias that a right scheme may have at this dt.",
+                    "is the bias that a right scheme may have at this dt. The lower panel shows the difference.",
                     "along": moments.regions.names[feature],
                     "quantity": quantity,
                     "x": x[shown],
@@ -42,6 +43,7 @@ def figures(moments: Moments, sample: Local) -> Iterator[Figure]:
                     "expected": expected,
                     "bars": _BARS * error,
                     "band": slack,
+                    "wrong": wrong,
                 }
 
 

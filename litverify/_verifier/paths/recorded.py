@@ -12,7 +12,7 @@ from litverify._base.errors import InputError
 from litverify._base.inputs import Array, Indices, reals
 from litverify._expressions.field import Field
 from litverify._solver.equation.equation import Equation
-from litverify._systems.system import AnyEquation
+from litverify._systems.system import AnyEquation, state_names
 from litverify._verifier.statistics.rounding import Rounding
 
 _LOT = 1 << 14
@@ -79,7 +79,7 @@ class Recorded:
     @property
     def names(self) -> tuple[str, ...]:
         """Those of the states."""
-        return (self.equation.sde.state,) if isinstance(self.equation, Equation) else self.equation.states
+        return state_names(self.equation)
 
     @cached_property
     def fields(self) -> tuple[Field, Field]:

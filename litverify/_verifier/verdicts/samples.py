@@ -95,7 +95,8 @@ class Judgement:
                 *([f"{fit.interval}."] if fit.interval else []),
             ]
             enough = rounded(fit.gap + fit.chance)
-            advice = f"If that is the bias of its steps, shorten them, or allow it with tolerance={enough:g}."
+            allow = f", or allow it with tolerance={enough:g}" if enough < 1 else ""
+            advice = f"If that is the bias of its steps, shorten them{allow}."
             return "fail", " ".join([*texts, (self._cause() if causes else "") or advice])
         causes_of_gap = "chance and the tolerance" if self.tolerance else "chance"
         found = f"The largest gap of the CDF is {fit.gap:.2g}, which {causes_of_gap} can explain."

@@ -12,6 +12,7 @@ from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import real, whole
 from litverify._report.contents import Check, Section, Verdict, combined, passes
 from litverify._solver.core.multi_indices import check_order
+from litverify._systems.system import state_names
 from litverify._verifier.convergence import figures
 from litverify._verifier.convergence.study import check_levels
 from litverify._verifier.convergence.time_scale import pace
@@ -21,6 +22,7 @@ from litverify._verifier.replay.clock import Clock
 from litverify._verifier.terms import chained, weak_order
 from litverify._verifier.terms.causes import OWN_NOISE, causes
 from litverify._verifier.terms.expansion import Expansion, span
+from litverify._verifier.terms.figures import glossary, term_figures, why_hidden
 from litverify._verifier.terms.local_error import Fault
 from litverify._verifier.terms.series import ROUGH
 from litverify._verifier.terms.single_steps import Steps
@@ -31,6 +33,8 @@ from litverify._verifier.verdicts import domain
 GRID = "Its steps are those of the grid"
 SYSTEM_ORDER = 1.5
 _RARE = 0.02
+_MOST_FAULTS = 6
+"""Those that are named. Later ones mostly follow from them."""
 _COARSEST = 1e-5
 """No more of a path's size is put down to the code's precision: ten times this is a fine grid's error at order 1."""
 _CALLS_A_PATH = 3
@@ -268,7 +272,9 @@ class Trial:
             yield "Steps keep the domain", verdict, self.search.detail
 
     def _terms(self, expansion: Expansion) -> Iterator[tuple[str, Verdict, str]]:
-        texts, states = [*(fault.text for fault in self.faults[:6]), *causes(expansion)], expansion.states
+        faults = self.faults[:_MOST_FAULTS]
+        texts = [*(fault.text for fault in faults), *glossary(faults), *causes(expansion)]
+        states = expansion.states
         clean = f"No error shows at {len(states)} states{span(states)}."
         what = "Its steps, which depend on each other, have" if expansion.memory else "One step has"
         yield (
@@ -372,7 +378,10 @@ class Trial:
         x0 = f"({x0})" if self.subject.system else x0
         times = span_text(self.subject.t0, self.subject.t0 + self.subject.T)
         text = [f"{equation}; x0 = {x0}, {times}.", *self.facts(self.search)]
+        plots = list(term_figures(self.expansion, state_names(equation))) if self.expansion else []
         if not self.judged:
-            return Section(equation.name, text)
+            return Section(equation.name, text, plots)
         claims = [(self.judged.study, self.claim.order)]
-        return Section(equation.name, text, [figures.errors_figure(claims)], [figures.orders_table(claims)])
+        hidden = why_hidden(self.faults[0]) if self.faults and self.judged.verdict != "fail" else ""
+        plots.append(figures.errors_figure(claims, hidden))
+        return Section(equation.name, text, plots, [figures.orders_table(claims)])

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from common import ROOT, SLOW
+from common import ROOT, SLOW, slow
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,6 +55,7 @@ def test_cir_reaches_0_exactly_when_2_kappa_theta_is_below_sigma_squared(kappa, 
     assert (lv.solve(sde, theta, 30 / kappa, 30, paths=200, seed=0).x > 0).all()
 
 
+@slow
 @given(RATIOS, RATIOS, st.floats(-5, 5), st.integers(1, 10**6))
 def test_wright_fisher_reaches_its_ends_exactly_when_4Nu_and_4Nv_are_below_1(lower, upper, selection, N):
     sde = lv.models.wright_fisher(lower / (4 * N), upper / (4 * N), selection / (4 * N), N)

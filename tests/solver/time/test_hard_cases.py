@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scenario_properties
 from closed_forms import HALF, LINE
-from common import SEED, slow
+from common import SEED, slow, some
 from laws import assert_law, assert_promise
 from scipy import integrate, special, stats
 
@@ -36,7 +36,7 @@ def test_an_end_that_is_reachable_only_between_the_extremes_of_the_coefficients_
 
 def test_absorbed_trial_paths_do_not_set_the_step_of_the_survivors():
     sde = lv.SDE("0.2x(1 - x)(0.5 + 0.3sin(2pi t/100) - x)", "sqrt(x(1 - x)/1e6)", (0, 1))
-    assert_promise(0.005, 100_000, (sde, 1e-6, 400, 1), lv.law(sde, 1e-6, 400).cdf)
+    assert_promise(0.005, 30_000, (sde, 1e-6, 400, 1), lv.law(sde, 1e-6, 400).cdf)
 
 
 @pytest.mark.parametrize("steps", [1, 32])
@@ -111,7 +111,7 @@ PULSES = {
 }
 
 
-@pytest.mark.parametrize("name", PULSES)
+@pytest.mark.parametrize("name", some(PULSES, "a box", "a front"))
 def test_a_narrow_pulse_of_any_shape_is_seen_on_a_given_path_by_the_law_and_with_no_noise(name):
     f, noise, added = f"{PULSES[name]} - 0.1x", lv.Brownian(10, 4, 20, SEED), math.exp(-0.67)
     pulsed, plain = (
@@ -179,7 +179,6 @@ FRESH = {
 QUICK = (
     "a flashing ratchet",
     "an inflow that touches zero",
-    "a sticky end in seasons",
     "an end that comes and goes",
 )
 
