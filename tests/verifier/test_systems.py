@@ -33,7 +33,7 @@ FEW = {"steps": [16, 32, 64], "paths": 100}
 that needs a pass leaves the sizes to the verifier."""
 QUICK = {
     *("Heun", "a loop with areas and their tail"),
-    *("negated area", "one triple 0.2% off", "a loop with five terms", "a loop with noise 1% high"),
+    *("negated area", "one triple 0.2% off", "a loop with noise 1% high"),
 }
 
 

@@ -18,7 +18,19 @@ SDE, X0, _ = BUILT_IN[0]
 verify = partial(lv.verify, sde=SDE, x0=X0, seed=SEED)
 
 
-@pytest.mark.parametrize("name", RIGHT)
+@pytest.mark.parametrize(
+    "name",
+    some(
+        RIGHT,
+        "clipped Euler",
+        "derivative-free Milstein",
+        "tamed Milstein",
+        "Stratonovich Heun",
+        "a two-step solver",
+        "Platen's explicit 1.5",
+        "lit2",
+    ),
+)
 def test_a_right_scheme_passes_and_no_term_is_accused(name):
     scheme, order = RIGHT[name]
     result = verify(scheme, order=order)
