@@ -14,7 +14,7 @@ from litverify._verifier.convergence.times import span_text
 from litverify._verifier.paths.bias import DEVIATIONS, Local
 from litverify._verifier.paths.causes import cause
 from litverify._verifier.paths.figures import figures
-from litverify._verifier.paths.moments import Moments, residuals
+from litverify._verifier.paths.moments import Moments, beside, residuals
 from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.tally import FALSE_ALARM, Regions
 from litverify._verifier.paths.whole_paths import WholePaths
@@ -123,6 +123,13 @@ class Examination:
             more = f"dt = {self._fine_enough:.1g}, or paths that start further from an end"
             advice = "more paths" if 2 * self._used > total else more
             return "inconclusive", f"Only {self._used:,} of {total:,} steps can be tested. Give {advice}."
+        if self.suspect:
+            entry, region = self.suspect
+            return "inconclusive", (
+                f"{moments.name(entry)} is {beside(*moments.totals.values(entry, region))}, "
+                f"{moments.regions.where(region)}. Chance could just explain that: {4 * self.recorded.paths:,} paths "
+                "would decide."
+            )
         bias, chance = self._worst_missable
         if bias + chance > _BLIND:
             coarse = (self.sample.lot.rounding > _COARSE * self.sample.move)[moments.noisy or moments.faint]
@@ -134,6 +141,13 @@ class Examination:
                 f"No error shows, but one of {bias + chance:.0%} could hide. {advice} would decide.",
             )
         return "pass", f"No error shows in {self._used:,} steps, in any region of the states or of time."
+
+    @property
+    def suspect(self) -> tuple[int, int] | None:
+        """A drift or a covariance that is nearly shown to be wrong, with its region."""
+        totals = self.moments.totals
+        entries = range(self.moments.covariances.stop)
+        return None if totals.wrong(entries) else totals.suspect(entries)
 
     @property
     def _fine_enough(self) -> float:

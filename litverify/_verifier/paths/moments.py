@@ -82,6 +82,14 @@ class Moments:
         """Whether the third or the fourth moment of some noise is not a normal's."""
         return any(self.totals.scores[0, entries[state]] > 1 for state in self.noisy)
 
+    def name(self, entry: int) -> str:
+        if entry in self.drifts:
+            return f"The drift of {self.names[entry]}"
+        pair = dict.fromkeys(
+            self.names[each[entry - self.covariances.start]] for each in (self.rows, self.columns)
+        )
+        return f"The {'co' * (len(pair) - 1)}variance of {' and '.join(pair)}, in the equation's deviations,"
+
     def drift_faults(self) -> Iterator[str]:
         for entry, region in self.totals.wrong(self.drifts):
             signs = np.sign(self.totals.sums.excess[:, entry])
@@ -90,7 +98,7 @@ class Moments:
             parts = []
             for place in places:
                 found, expected, error = self.totals.values(entry, place)
-                parts.append(f"{_beside(found, expected, error)}, {self.regions.where(place)}")
+                parts.append(f"{beside(found, expected, error)}, {self.regions.where(place)}")
             yield f"The drift of {self.names[entry]} is {'; and '.join(parts)}."
 
     def noise_faults(self) -> Iterator[str]:
@@ -119,7 +127,7 @@ class Moments:
                 )
             else:
                 yield (
-                    f"The covariance of {name} and {other} is {_beside(found, expected, error)}, {where}. That is "
+                    f"The covariance of {name} and {other} is {beside(found, expected, error)}, {where}. That is "
                     "in units of the equation's two deviations, as a correlation is."
                 )
 
@@ -138,7 +146,7 @@ class Moments:
         return bool(states)
 
 
-def _beside(found: float, expected: float, error: float) -> str:
+def beside(found: float, expected: float, error: float) -> str:
     """With the digits that tell the two apart."""
     digits = 3 + int(math.log10(1 + abs(expected) / (abs(found - expected) + 1e-300) / 10))
     return f"{found:z.{digits}g} ± {_rounded(error)}, not {expected:z.{digits}g}"

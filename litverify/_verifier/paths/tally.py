@@ -27,6 +27,8 @@ FEWEST = 30
 """A region with fewer steps is not tested."""
 _FAR_SURER = 1.3
 """An error that lies in one third alone scores √3 times as much there as over all steps."""
+_SUSPECT, _SUSPECT_ANYWHERE = 4.0, 5.0
+"""In standard errors, beyond the slack: over all steps, and in one of the many regions. That is no pass."""
 _SURELY = 1.4
 """An error of this many margins is missed less than once in 100 runs."""
 
@@ -149,6 +151,13 @@ class Totals(NamedTuple):
         """Above 1 where an entry is wrong."""
         found = (np.abs(self.sums.excess) - self.sums.slack) / (self.margin + 1e-300)
         return np.where((self.steps >= FEWEST) & ~np.isnan(found), found, 0)
+
+    def suspect(self, entries: range) -> tuple[int, int] | None:
+        """The entry and region of a sum that chance explains less than once in about 3,000 runs, if there is one."""
+        z = self.scores[:, entries] * critical(self.margin.size)
+        z[1:] -= _SUSPECT_ANYWHERE - _SUSPECT
+        region, entry = np.unravel_index(z.argmax(), z.shape)
+        return (entries[entry], int(region)) if z.max() > _SUSPECT else None
 
     def wrong(self, entries: range) -> list[tuple[int, int]]:
         """Those of these entries that are, the surest first. Each has its region: all steps, or one far surer."""

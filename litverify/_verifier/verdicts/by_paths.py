@@ -52,6 +52,11 @@ class ByPaths:
     """Then every call gives the same paths, so only one is made."""
 
     def _examined(self, grid: _Grid, order: float | None) -> Examination:
+        """A suspicion is tried on a fresh run of four times the size."""
+        found = self._run(grid, order)
+        return self._run(grid._replace(increments=4 * grid.increments), order) if found.suspect else found
+
+    def _run(self, grid: _Grid, order: float | None) -> Examination:
         equation, x0, T = self.problem
         solver = self.solver
         h = 2.0 ** math.floor(math.log2(min(grid.step / self.rate, T / _FEWEST_STEPS)))
@@ -63,7 +68,7 @@ class ByPaths:
         if self.seeds_itself:
             paths = min(solver.batch or paths, paths) if solver.batched else 1
             steps = max(steps, min(size // paths, 16 * int(T / h)))
-        draw = Draw(h, steps, seed_for(self.seed, 4, steps), paths)
+        draw = Draw(h, steps, seed_for(self.seed, 4, steps, size), paths)
         x = solver(equation, x0, *draw).reshape(paths, steps + 1, -1)
         dW = self.noise(draw).T * math.sqrt(h) if self.noise and order else None
         return Examination(Recorded(equation, x, solver.t0 + h * np.arange(steps + 1), dW), order)
@@ -72,15 +77,24 @@ class ByPaths:
     def short(self) -> Examination:
         return self._examined(_SHORT, self.order and 0.5)
 
+    @property
+    def in_full(self) -> Examination:
+        """On short steps, with all the terms of its order, though they may not show that order."""
+        return self._examined(_SHORT, self.order)
+
+    @cached_property
+    def long(self) -> Examination:
+        return self._examined(_LONG, None)
+
     @cached_property
     def found(self) -> list[Examination]:
         """That on short steps comes first. Long steps count only if they fail, and not for paths that they lose."""
         found = [self.short]
         if self.short.verdict != "fail":
-            long = self._examined(_LONG, None)
+            long = self.long
             if long.verdict == "fail" and not long.whole.lost:
                 return [long]
-            found += [long] if long.verdict == "pass" else []
+            found += [long] if long.verdict == "pass" or long.suspect else []
         if self.order and self.short.verdict == "pass":
             found.append(self._examined(_TINY, self.order))
         return found

@@ -188,10 +188,22 @@ class Routes:
         if isinstance(noise, OwnEquation):
             self._explain()
 
-    def _explain(self) -> None:
-        """It may solve another equation. If its paths show that, they say which, in the modeller's words."""
-        paths = ByPaths(self.solver, self.setting.problems[0], self.rate, self.seed)
-        examined = paths.found[0] if self.solver.affords(MOST_CALLS) else paths.short
+    def _explain(self, trial: Trial | None = None, noise: Callable[[Draw], Array] | None = None) -> None:
+        """It may solve another equation. If its paths show that, they say which, in the modeller's words.
+
+        With their noise they also show a term that goes wrong only after the first step.
+        """
+        subject = trial and trial.subject
+        problem = (
+            InitialValueProblem(subject.equation, subject.x0, subject.T)
+            if subject
+            else self.setting.problems[0]
+        )
+        order = min(self.claim.order, 1) if noise and self.claim.order else None
+        paths = ByPaths(self.solver, problem, _rate(problem)[0], self.seed, order, noise)
+        examined = paths.in_full
+        if examined.verdict != "fail" and self.solver.affords(MOST_CALLS):
+            examined = paths.long
         if examined.verdict == "fail" and not (self.found.sections or examined.whole.lost):
             self.found.checks[:0] = [check for check in examined.checks if check.verdict == "fail"]
             self.found.sections.append(examined.section)
@@ -221,8 +233,11 @@ class Routes:
                 trial.checks[:] = [check for check in trial.checks if "weak order" not in check.claim]
             self.claim = self.claim._replace(order=None)
             self._by_paths(_READ, "")
-        elif self.setting.given and any(t.verdict != "pass" and not t.faults for t in self.found.trials):
-            self._explain()  # single steps from its start miss what goes wrong later
+        elif unexplained := [
+            each for each in self.found.trials if each.verdict != "pass" and not each.faults
+        ]:
+            if unexplained[0].judged and unexplained[0].judged.verdict != "pass":
+                self._explain(unexplained[0], noise)
 
     @property
     def _weak_is_open(self) -> bool:
