@@ -233,11 +233,10 @@ class Routes:
                 trial.checks[:] = [check for check in trial.checks if "weak order" not in check.claim]
             self.claim = self.claim._replace(order=None)
             self._by_paths(_READ, "")
-        elif unexplained := [
-            each for each in self.found.trials if each.verdict != "pass" and not each.faults
-        ]:
-            if unexplained[0].judged and unexplained[0].judged.verdict != "pass":
-                self._explain(unexplained[0], noise)
+        else:
+            slopes = [each for each in self.found.trials if each.judged and each.judged.verdict != "pass"]
+            if slopes and not any(each.faults for each in self.found.trials):
+                self._explain(slopes[0], noise)
 
     @property
     def _weak_is_open(self) -> bool:
