@@ -136,8 +136,8 @@ def test_noise_that_is_lost_in_the_bias_does_not_pass():
 def test_an_error_that_is_nearly_shown_is_no_pass_and_more_paths_decide():
     """The noise is centred, so the drift is off by 4.8 standard errors exactly."""
     run = Run(lv.SDE("0", "1", LINE), 0, lambda x, t, h, w: x + 0.24 * h + w - w.mean())
-    assert "1,600 paths would decide" in said(judged(run, 400))
-    assert judged(run, 1600).verdict == "fail"
+    assert "1,600 paths at dt = 0.002 would decide" in said(judged(run, 400))
+    assert judged(run._replace(t=np.linspace(0, 1, 501)), 1600).verdict == "fail"
 
 
 def test_a_tamed_scheme_is_not_failed_and_passes_on_the_steps_that_it_is_told():

@@ -29,6 +29,8 @@ _FAR_SURER = 1.3
 """An error that lies in one third alone scores √3 times as much there as over all steps."""
 _SUSPECT, _SUSPECT_ANYWHERE = 4.0, 5.0
 """In standard errors, beyond the slack: over all steps, and in one of the many regions. That is no pass."""
+_SUSPECT_IF_REAL = 2.5
+"""The same for a sum that chance alone cannot explain. A scheme with all the bias of any does so 1 time in 200."""
 _SURELY = 1.4
 """An error of this many margins is missed less than once in 100 runs."""
 
@@ -153,9 +155,11 @@ class Totals(NamedTuple):
         return np.where((self.steps >= FEWEST) & ~np.isnan(found), found, 0)
 
     def suspect(self, entries: range) -> tuple[int, int] | None:
-        """The entry and region of a sum that chance explains less than once in about 3,000 runs, if there is one."""
+        """The entry and region of a sum that chance and bias seldom explain, if there is one."""
         z = self.scores[:, entries] * critical(self.margin.size)
         z[1:] -= _SUSPECT_ANYWHERE - _SUSPECT
+        is_real = (np.abs(self.sums.excess) > self.margin)[0, entries]
+        z[0, is_real] += _SUSPECT - _SUSPECT_IF_REAL
         region, entry = np.unravel_index(z.argmax(), z.shape)
         return (entries[entry], int(region)) if z.max() > _SUSPECT else None
 
