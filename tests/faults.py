@@ -27,6 +27,7 @@ ADAPTIVE, ENDS, LAW = (
 TIME, SEVERAL = "solver/time/test_time.py", "systems/test_several_noises.py"
 HARD = "solver/time/test_hard_cases.py"
 TELLING, MEET = "together/test_scenarios.py::test_a_telling_scenario", "together/test_wrong_in_silence.py"
+PATHS = "verifier/test_verify_paths.py::test_"
 REFERENCE, CLAIM = "test_reference.py", "claims/test_propositions.py::test_"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice). One test alone runs at its slow size.
@@ -117,6 +118,8 @@ FAULTS = {
     "check: a pole of H passed": ("_claims/bounds.py", "_ZERO + 2 * max", "_ZERO + 1e99 * max", f"{CLAIM}what_it_cannot_decide_is_no_pass"),
     "check: an inexact end passed": ("_claims/bounds.py", "if not oracle.exact_ends:", "if False:", f"{CLAIM}what_it_cannot_decide_is_no_pass"),
     "check: a NaN passed over": ("_claims/propositions.py", "np.max(np.array(errors", "np.nanmax(np.array(errors", f"{CLAIM}one_value_that_is_nan_is_not_passed_over"),
+    "paths: a scheme's bias not allowed": ("_verifier/paths/bias.py", "_MARGIN = 1.25", "_MARGIN = 0.0", f"{PATHS}right_paths_pass_and_are_told_what_could_have_been_missed"),
+    "paths: Milstein's term left in the remainder": ("_verifier/paths/with_increments.py", "* h) / 2", "* h) / 2.1", f"{PATHS}increments_show_a_wrong_correction_of_milstein"),
     "check: a weaker claim unsaid": ("_cli/verifying.py", 'if weakened else ""', 'if False else ""', "cli/test_cli.py::test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line"),
 }  # fmt: skip
 

@@ -127,8 +127,8 @@ class Examination:
             entry, region = self.suspect
             return "inconclusive", (
                 f"{moments.name(entry)} is {beside(*moments.totals.values(entry, region))}, "
-                f"{moments.regions.where(region)}. Chance and bias could just explain that: {4 * self.recorded.paths:,} paths "
-                f"at dt = {self.recorded.dt / 2:.2g} would decide."
+                f"{moments.regions.where(region)}. Chance and bias could just explain that: "
+                f"{4 * self.recorded.paths:,} paths at dt = {self.recorded.dt / 2:.2g} would decide."
             )
         bias, chance = self._worst_missable
         if bias + chance > _BLIND:

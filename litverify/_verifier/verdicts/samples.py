@@ -66,10 +66,10 @@ class Judgement:
         self.rounding = Rounding.of(samples)
         self.fit = Fit(self.samples, self.rounding, exact, tolerance)
 
-    def checks(self, causes: bool = True) -> list[Check]:
+    def checks(self) -> list[Check]:
         name, claim = self.law.sde.name, "The samples have the equation's law"
         claim += f", to within {self.tolerance:g} in the CDF" if self.tolerance else ""
-        return [Check(name, claim, *self._fits(causes)), *(Check(name, *found) for found in self._inside())]
+        return [Check(name, claim, *self._fits()), *(Check(name, *found) for found in self._inside())]
 
     def _inside(self) -> Iterator[tuple[str, Verdict, str]]:
         (a, b), x = self.law.sde.domain, self.samples
@@ -87,7 +87,7 @@ class Judgement:
                 text + (" The tolerance allows that." if within else ""),
             )
 
-    def _fits(self, causes: bool) -> tuple[Verdict, str]:
+    def _fits(self) -> tuple[Verdict, str]:
         fit = self.fit
         if not fit.holds:
             texts = [
@@ -97,7 +97,7 @@ class Judgement:
             enough = rounded(fit.gap + fit.chance)
             allow = f", or allow it with tolerance={enough:g}" if enough < 1 else ""
             advice = f"If that is the bias of its steps, shorten them{allow}."
-            return "fail", " ".join([*texts, (self._cause() if causes else "") or advice])
+            return "fail", " ".join([*texts, self._cause() or advice])
         causes_of_gap = "chance and the tolerance" if self.tolerance else "chance"
         found = f"The largest gap of the CDF is {fit.gap:.2g}, which {causes_of_gap} can explain."
         if fit.missable - self.tolerance > _BLIND:
