@@ -33,7 +33,7 @@ REFERENCE, CLAIM = "test_reference.py", "claims/test_propositions.py::test_"
 # What is wrong: (file, right text, wrong text, the tests that must notice). One test alone runs at its slow size.
 FAULTS = {
     "a sign in H": ("_solver/core/ball_series.py", "self.g - speed.derivative()", "self.g + speed.derivative()", ORACLE),
-    "no ½ in H": ("_solver/core/ball_series.py", "speed.derivative() / 2", "speed.derivative()", "verifier/test_orders.py"),
+    "no ½ in H": ("_solver/core/ball_series.py", "speed.derivative() / 2", "speed.derivative()", "verifier/test_orders.py::test_a_fine_scheme_without_the_transform_has_the_same_limit"),
     "no g in d/dy": ("_solver/core/ball_series.py", "speed * series.derivative()", "series.derivative()", ORACLE),
     "Φ ignores g's sign": ("_solver/core/lamperti.py", "self.sign * values + 0.0", "values + 0.0", REFERENCE),
     "no inward rounding below": ("_solver/core/chart.py", "if x < least:", "if False:", SOLVE),

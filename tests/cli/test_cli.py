@@ -44,6 +44,7 @@ def test_verify_writes_an_offline_report_of_the_three_models(tmp_path, capsys):
     assert printed.count("those of the plain reference solver") == 3
 
 
+@slow
 def test_verify_fails_a_broken_solver(tmp_path, monkeypatch):
     honest = coefficients.time_integral
     monkeypatch.setattr(

@@ -49,7 +49,7 @@ CASES = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("name", some(CASES, "BAOAB", "a transposed factor", "past Feller's condition"))
+@pytest.mark.parametrize("name", some(CASES, "BAOAB", "a transposed factor", "stuck at 0"))
 def test_code_with_its_equation_built_in_gets_its_verdict(name):
     run, claim, expected = CASES[name]
     result = verify(solver_of(run), run.sde, x0=run.x0, **claim)

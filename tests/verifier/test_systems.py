@@ -61,6 +61,7 @@ def test_a_broken_scheme_fails_with_its_cause(case):
     assert named(case, result), result
 
 
+@slow
 def test_milstein_without_areas_has_order_1_exactly_where_the_noise_commutes(tmp_path):
     step = partial(milstein, area=0)
     result = lv.verify(step, order=1, seed=SEED)

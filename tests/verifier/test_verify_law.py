@@ -27,7 +27,12 @@ def text_of(result):
 
 @pytest.mark.parametrize(
     "stored",
-    [np.array, np.float32, lambda x: x.round(2), lambda x: [float(f"{v:.2g}") for v in x.tolist()]],
+    [
+        pytest.param(np.array, marks=slow),
+        np.float32,
+        pytest.param(lambda x: x.round(2), marks=slow),
+        lambda x: [float(f"{v:.2g}") for v in x.tolist()],
+    ],
     ids=["float64", "float32", "two decimals", "two digits"],
 )
 def test_exact_samples_pass_however_they_are_rounded_and_the_pass_says_what_it_could_miss(stored):

@@ -50,6 +50,7 @@ def client():
         yield client
 
 
+@slow
 def test_threads_and_processes_give_the_local_results():
     assert_local(results(threads=3))
     for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(1, get_context("spawn"))):

@@ -34,6 +34,7 @@ def test_an_end_that_is_reachable_only_between_the_extremes_of_the_coefficients_
     assert (last(sde, 1, 4) == 0).mean() > 0.2
 
 
+@slow
 def test_absorbed_trial_paths_do_not_set_the_step_of_the_survivors():
     sde = lv.SDE("0.2x(1 - x)(0.5 + 0.3sin(2pi t/100) - x)", "sqrt(x(1 - x)/1e6)", (0, 1))
     assert_promise(0.005, 30_000, (sde, 1e-6, 400, 1), lv.law(sde, 1e-6, 400).cdf)
