@@ -84,7 +84,7 @@ FAULTS = {
     "time: no term in s'": ("_solver/time/timeline.py", "part.tilt = tilt * stretch", "part.tilt = 0.0", TIME),
     "time: steps that straddle a jump": ("_solver/time/timeline.py", "part.rough |= timeline.rough[cell]", "pass", TIME),
     "time: steps that are long for the forcing": ("_solver/time/timeline.py", "weights.swings[k] = h * math.sqrt(12", "weights.swings[k] = 0 * math.sqrt(12", TIME),
-    "time: a verdict kept from the part before": ("_solver/time/timeline.py", "part.stamp += 1", "part.stamp = 1", TIME),
+    "time: a verdict kept from the part before": ("_solver/time/step_size.py", "if known.stamp != weights.part[0].stamp:", "if known.stamp == 0 or known.verdict != ACCEPT:", TIME),
     "time: no turning points among the landmarks": ("_solver/time/landmarks.py", "turns = _sign_changes(argument.rate, grid)", "turns = grid[:0]", HARD),
     "time: an end judged at one time": ("_solver/time/forcing.py", "chosen += [int(np.nanargmin(pull)), int(np.nanargmax(pull))]", "pass", HARD),
     "time: a wall's drift held over a long part": ("_solver/time/ends.py", "(steady or instant)", "True", HARD),
