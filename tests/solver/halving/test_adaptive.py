@@ -143,6 +143,17 @@ def test_halves_lie_on_the_brownian_path_of_their_whole(order, parts, modes):
     np.testing.assert_allclose(x, I[1,] - 1e-6 * I[1, 0], rtol=0, atol=2e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*too long")
+def test_a_given_step_that_cannot_be_halved_is_implicit():
+    """For Y = 4√X the drift is 7.5/Y − Y, so Y₁ = Y₀ + (7.5/Y₁ − Y₁)h + ΔB is a quadratic."""
+    dB, h = np.array([[-0.3], [0.2]]), 0.1
+    noise = {(1,): dB, (1, 0): dB * h / 2, (1, 1, 0): 0 * dB}
+    x = lv.solve(lv.SDE("2(0.5 - x)", "0.5sqrt(x)", HALF), 1e-4, h, noise=noise).x[:, -1]
+    moved = 0.04 + dB[:, 0]
+    y = (moved + np.sqrt(moved**2 + 4 * (1 + h) * 7.5 * h)) / (2 + 2 * h)
+    np.testing.assert_allclose(x, (y / 4) ** 2, rtol=1e-9)
+
+
 def test_a_halved_path_is_the_same_to_the_bit_for_any_paths_threads_and_saved_times():
     sde = models.cir(2, 0.5, 1.3)
     alone = lv.solve(sde, 0.3, 4, 6, paths=3, seed=SEED, threads=1)
