@@ -205,6 +205,11 @@ def test_an_order_passes_only_if_it_holds_and_the_data_show_it(name):
     assert ("another square root" in said(result)) == (name == "another root")
 
 
+def test_increments_may_be_rounded():
+    x, dW = Run(GBM, 1, gbm_milstein(), TINY).paths(np.random.default_rng(SEED), 100)
+    assert lv.verify_paths(x, GBM, TINY, dW.round(6), 1).verdict == "pass"
+
+
 def test_areas_that_are_lacking_fail_and_those_that_are_there_cannot_be_seen():
     system = lv.System(["0", "0"], [[1, 0], [0, "x"]], state=["x", "y"])
     rng = np.random.default_rng([SEED, 1])  # not the increments' own stream

@@ -113,6 +113,11 @@ class Recorded:
         ]
 
     @cached_property
+    def dW_rounding(self) -> Rounding:
+        assert self.sample.dW is not None
+        return Rounding.of(self.sample.dW.ravel())
+
+    @cached_property
     def sample(self) -> Lot:
         return self._lot(self._chosen)
 

@@ -92,6 +92,7 @@ class Coefficients:
 
         room = _ROOM * local.margin
         size = local.second + local.move * local.taming + local.bias + 2 * local.lot.rounding
+        size += np.einsum("cjn,jn->cn", np.abs(local.g), local.recorded.dW_rounding.reach(np.abs(dW)))
         mean = _ROOM * local.bias
         if self.order == 0.5:
             tamed = np.sqrt(local.stiffness) + np.where(local.move < _MOST_TAMED, local.move, 0)

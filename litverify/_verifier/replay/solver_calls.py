@@ -297,19 +297,18 @@ class Solver:
         """The paths in this shape. The first call shows the order of their axes. Those of length 1 do not count."""
         wanted = tuple(size for size in shape if size > 1)
         found = x.squeeze()
-        if not self._axes or len(self._axes) != len(wanted):
-            self._axes = []
+        axes = self._axes
+        if len(axes) != len(wanted):
+            axes = []
             for size in wanted:
-                self._axes += [k for k, own in enumerate(found.shape) if own == size and k not in self._axes][
-                    :1
-                ]
-        if self.spares and len(self._axes) == found.ndim == len(wanted):
-            found = found.take(
-                range(min(shape[1], found.shape[self._axes[self.batched]])), self._axes[self.batched]
-            )
-        if len(self._axes) == found.ndim and found.transpose(self._axes).shape == wanted:
-            return found.transpose(self._axes).reshape(shape)
-        self._axes = []
+                axes += [k for k, own in enumerate(found.shape) if own == size and k not in axes][:1]
+        if len(axes) == found.ndim == len(wanted):
+            if self.spares:  # rounding may have given it yet another step
+                times = axes[self.batched]
+                found = found.take(range(min(shape[1], found.shape[times])), times)
+            if found.transpose(axes).shape == wanted:
+                self._axes = axes
+                return found.transpose(axes).reshape(shape)
         shown_shape = shape[not self.batched :]
         text = f"{shape[1]} values" if len(shown_shape) == 1 else f"shape {shown_shape}"
         text += f" for paths={shape[0]}" if self.batched else ""
