@@ -133,7 +133,10 @@ class OwnEquation(Reading):
                 for point in points
             ]
         )
-        return False if brackets.any() and (rest < _SAME * brackets)[brackets > 0].all() else None
+        shown = brackets > _SINGULAR * np.array(
+            [point.scale(2, 0) for point in points]
+        )  # the others are rounding
+        return False if shown.any() and (rest < _SAME * brackets)[shown].all() else None
 
     def clock(self) -> Clock:
         """Its first step should not depend on how many follow."""

@@ -15,6 +15,7 @@ from litverify._base.inputs import Array
 from litverify._solver.core.multi_indices import Word
 from litverify._systems.signatures import Areas
 from litverify._verifier.replay.solver_calls import Solver, increments, seeds_of
+from litverify._verifier.statistics.noise_law import MATCHED, independent_paths
 
 H = 2.0**-6
 """The step at which noise is read, if it is the same at any step or the run does not say."""
@@ -103,6 +104,11 @@ class Reading(ABC):
 
         For a system it is that of the increments alone.
         """
+        if (
+            self.solver.batched
+            and independent_paths(self.increments(Draw(H, 16, self.seed, 8)))[1] == MATCHED
+        ):
+            return None  # its variance then depends on the number of paths
         seeds = seeds_of(self.seed, PILOT)
         modes = 1 if self.with_dt else self.modes
         h = H / 16 if self.with_dt else H

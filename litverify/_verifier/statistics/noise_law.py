@@ -16,6 +16,7 @@ from litverify._verifier.statistics.independence import NAMES, dependence, least
 
 DEPENDENT = ("Paths are not independent", "Steps are not independent", "The noises are not independent")
 """How the text of a flaw of kind "dependence" starts."""
+MATCHED = "moment matching"
 _SHARES = 10  # each mode's mean, variance and shape; their correlation, sum and difference; dependence
 _SINGLE = 1e-6  # the rounding of a normal to single precision
 _CUTS = np.array([*np.arange(0.25, 6.25, 0.25), 7, 8, 10])
@@ -99,10 +100,10 @@ def independent_paths(normals: Array) -> tuple[Array, str]:
     # Noise of two values has a fixed size too.
     if scaled and normals.shape[1] > 2 and np.unique(np.abs(normals).round(2)).size > 1:
         normals = normals * np.sqrt(rng.chisquare(paths - centred, shape) / paths)
-        tie = "moment matching"
+        tie = MATCHED
     if centred:
         normals = normals + rng.standard_normal(shape) * normals.std() / math.sqrt(paths)
-        tie = "moment matching"
+        tie = MATCHED
     return normals.swapaxes(1, 2), tie
 
 

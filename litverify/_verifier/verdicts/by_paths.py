@@ -1,7 +1,7 @@
 """A solver judged by its paths, as `verify_paths` does: where its noise cannot be read, or paths reach an end."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -32,6 +32,8 @@ _SHORT = _Grid(2.0**-10, 1 << 19)
 _TINY = _Grid(2.0**-20, 1 << 16)
 """With the increments, these show the terms to about 0.3%, though only near the start."""
 _FEWEST_STEPS, _MOST_STEPS = 32, 2048
+_SCALES = 2
+"""The longest steps are those of a run of this many time scales."""
 MOST_CALLS = 1500
 """For one grid. The paths of a solver that needs a call for each are fewer, and so may be cut short."""
 _MOST_BATCHES = 16
@@ -86,12 +88,18 @@ class ByPaths:
     def long(self) -> Examination:
         return self._examined(_LONG, None)
 
+    def _long_runs(self) -> Iterator[Examination]:
+        """Beside an end the time scale is short, and says nothing of the steps away from it. Those may be longer."""
+        yield self.long
+        rate = _SCALES / self.problem.length
+        if self.long.near_end and self.rate > 2 * rate and self.solver.affords(MOST_CALLS):
+            yield replace(self, rate=rate).long
+
     @cached_property
     def found(self) -> list[Examination]:
         """That on short steps comes first. Long steps count only if they fail, and not for paths that they lose."""
         found = [self.short]
-        if self.short.verdict != "fail":
-            long = self.long
+        for long in self._long_runs() if self.short.verdict != "fail" else ():
             if long.verdict == "fail" and not long.whole.lost:
                 return [long]
             found += [long] if long.verdict == "pass" or long.suspect else []
