@@ -175,6 +175,7 @@ def test_the_cost_does_not_depend_on_the_units(f, ends):
     assert_promise(0.002, 20_000, (large, 200, 55_400, 32), lambda x: lv.law(small, 2, 5.54).cdf(x / 100))
 
 
+@slow
 def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
     """Stratonovich's formula for the mean speed, to five standard errors and a shift of 0.0125 deviations."""
 
@@ -189,6 +190,7 @@ def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
     assert ("drift", 1, 2) not in equation_of(sde).transform._built
 
 
+@slow
 @pytest.mark.parametrize("method", ["lit2", "lit2-adaptive"])
 @pytest.mark.parametrize(
     ("f", "g", "period"),

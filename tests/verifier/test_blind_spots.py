@@ -64,6 +64,7 @@ def test_a_hidden_slip_fails_with_its_cause(name):
     assert re.search(cause, text_of(result)), result
 
 
+@slow
 @pytest.mark.parametrize("name", some(SOUND, "float32", "BDF2"))
 def test_its_right_neighbour_passes(name):
     scheme, order = SOUND[name]

@@ -108,6 +108,7 @@ def test_paths_may_be_tied_and_come_in_the_number_that_was_given(tie, name):
     assert not any(count % 2 for count in counts)
 
 
+@slow
 @pytest.mark.parametrize(("kappa", "verdict"), [(2, "pass"), (3, "fail")])
 @pytest.mark.parametrize("sigma", [0.5, pytest.param(3, marks=slow)])
 def test_an_exact_sampler_of_cir_has_weak_order_1(sigma, kappa, verdict):

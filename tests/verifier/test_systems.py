@@ -47,6 +47,7 @@ def verdict_on(case, **sizes):
     return judge(case, SEED) if SLOW else judge(case, SEED, noise=None, sde=sde, x0=x0, T=T, **sizes)
 
 
+@slow
 @pytest.mark.parametrize("case", cases(RIGHT))
 def test_a_right_scheme_passes_for_its_noise(case):
     result = verdict_on(case)

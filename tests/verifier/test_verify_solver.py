@@ -43,6 +43,7 @@ def test_a_right_solver_passes_with_its_order_and_the_global_states_are_put_back
     assert (random.getstate(), np.random.get_state()[1].tolist()) == before  # noqa: NPY002
 
 
+@slow
 @pytest.mark.parametrize("word", some(solvers.WORDS, (1,), (1, 0)), ids=str)
 def test_an_error_of_0_2_percent_at_order_1_5_is_named_even_in_the_terms_that_tell_the_noise(word):
     result = quickly(solvers.taylor({word: 1.002}), order=1.5)

@@ -48,6 +48,7 @@ def test_each_end_is_classified_as_theory_has_it(f, g, domain, reachable):
     assert lv.check(lv.SDE(f, g, domain)).reachable == reachable
 
 
+@slow
 @given(SIZES, SIZES, RATIOS)
 def test_cir_reaches_0_exactly_when_2_kappa_theta_is_below_sigma_squared(kappa, theta, ratio):
     sde = lv.models.cir(kappa, theta, math.sqrt(2 * kappa * theta / ratio))

@@ -98,6 +98,7 @@ def test_a_path_is_the_same_to_the_bit_beside_one_that_goes_far_out(method):
     assert np.array_equal(lv.solve(sde, [0.3, 1e-200, 1e100] * 300, 1, 40, method, seed=SEED).x[0], alone)
 
 
+@slow
 @marked
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e-24, 0), (1e15, 0), (1, 1e6), (1e-3, -1000)])
 @pytest.mark.parametrize(

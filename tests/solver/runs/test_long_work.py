@@ -88,6 +88,7 @@ def test_a_bad_address_is_named(capsys, monkeypatch):
     assert "Cannot reach a Dask scheduler at pigeon://loft" in capsys.readouterr().err
 
 
+@slow
 @posix
 @pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), pytest.param("SIGKILL", -9, marks=slow)])
 def test_a_stopped_run_keeps_its_finished_batches_and_writes_nothing_else(tmp_path, stop, status):

@@ -140,6 +140,7 @@ def test_a_drift_in_time_alone_is_integrated_to_ten_digits_over_many_cycles_from
     np.testing.assert_allclose(x, exact, rtol=1e-10)
 
 
+@slow
 @pytest.mark.parametrize(
     ("size", "breaks"),
     [("cos(3t)", None), ("(t < 0.5) + 2(t > 1.8)", [0.5, 1.8]), ("(t < 0.4)", [0.4]), ("exp(-4t)", None)],
