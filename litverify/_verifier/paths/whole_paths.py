@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from litverify._solver.equation.equation import Equation
+from litverify._verifier.paths.at_ends import faults_at_ends
 from litverify._verifier.paths.moments import Moments
 from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.tally import FEWEST, critical
@@ -23,12 +23,6 @@ _LONG = 64
 """Two paths with this many steps in common do not agree by chance, even on noise of two values."""
 _JUMP = 30
 """In deviations. The most skewed step that is tested goes 14 deviations when its normal goes 6."""
-_PAST_A_WALL = 8
-"""In deviations of a step. A path that is stopped once it is past a wall lies less far beyond it."""
-_VANISHES = 1e-6
-"""A step's noise at an end that is below this share of the end's size is the rounding of a zero of g."""
-_CLEAR = 10
-"""Values tie by rounding unless a step is this many times that."""
 _MIDDLE = np.array([0.5, 1.0])
 _SAME_SHARE = 0.02
 """Noise is normal in the middle if as many steps lie within those deviations, to this. Weak schemes' is not."""
@@ -162,46 +156,4 @@ class WholePaths:
         return ""
 
     def at_ends(self) -> Iterator[str]:
-        """What no right scheme does: ignore a wall, make one of its own, or stay where the drift leads away."""
-        recorded = self.recorded
-        for side, end in enumerate(recorded.domain):
-            if math.isfinite(end):
-                noise = np.abs(
-                    recorded.fields[1].by_rows(np.full((1, recorded.t.size), end), recorded.t)
-                ).max()
-                depth = np.fmax.reduce((2 * side - 1) * (recorded.x - end), axis=None)
-                deviation = noise * math.sqrt(np.diff(recorded.t).max())
-                if deviation > _VANISHES * (1 + abs(end)) and depth > _PAST_A_WALL * deviation:
-                    yield f"Paths pass the end at {end:g} by up to {depth:.3g}, as if it were not there."
-        for state in self._noisy:
-            x = recorded.x[..., state]
-            yield from self._at_edge(state, float(np.nanmin(x)), 1)
-            yield from self._at_edge(state, float(np.nanmax(x)), -1)
-
-    def _at_edge(self, state: int, edge: float, inward: int) -> Iterator[str]:
-        """On the steps from a state's least or greatest value, if many paths come to it."""
-        recorded = self.recorded
-        path, step = np.nonzero(recorded.x[:, 1:-1, state] == edge)
-        if path.size < FEWEST:
-            return
-        x = recorded.x[path, step + 1].T
-        t = recorded.t[step + 1]
-        f, g = (field.by_rows(x, t)[state] for field in recorded.fields)
-        rounding = recorded.roundings[state].reach(np.array(edge))
-        where = f"{np.unique(path).size:,} paths reach {recorded.names[state]} = {edge:.6g}"
-
-        move = np.linalg.norm(g, axis=0) * math.sqrt(recorded.dt)
-        x[state] -= inward * move
-        low, high = recorded.domain
-        has_room = (
-            (low < x[state])
-            & (x[state] < high)
-            & np.isfinite(recorded.fields[1].by_rows(x, t)).all(axis=(0, 1))
-        )
-        if (has_room & (move > _CLEAR * rounding)).all():
-            yield f"{where} and none goes beyond, though the equation does. It seems to be clipped there."
-            return
-        absorbs = isinstance(recorded.equation, Equation) and "absorb" in recorded.equation.declared
-        stay = (recorded.x[path, step + 2, state] == edge).all()
-        if stay and not absorbs and (inward * f * recorded.dt > 2 * rounding).all():
-            yield f"{where} and never leave, though the drift there leads away."
+        return faults_at_ends(self.recorded, self._noisy)

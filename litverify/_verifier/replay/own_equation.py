@@ -14,8 +14,16 @@ from litverify._systems.system import AnyEquation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.times import tick_at
 from litverify._verifier.replay.clock import Clock, clock_of_noise, room
-from litverify._verifier.replay.reading import PILOT, READABLE, Draw, Reading, beyond_increments, power_of
-from litverify._verifier.replay.solver_calls import Solver, increments
+from litverify._verifier.replay.reading import (
+    PILOT,
+    READABLE,
+    Draw,
+    Reading,
+    beyond_increments,
+    power_of,
+    same_draws,
+)
+from litverify._verifier.replay.solver_calls import Solver
 from litverify._verifier.terms.points import State, points_at
 
 _SHORT = 2.0**-30
@@ -83,10 +91,7 @@ class OwnEquation(Reading):
         if draw.steps > 1 and (np.abs(short - long) > _OTHER_DRAW * (1 + np.abs(long))).any():
             raise UnsteadyError
         found = 2 * short - long
-        if "dW" in self.solver.names:
-            given = increments(draw.seed, draw.paths, draw.steps, self.noises).T
-            return given if np.abs(found - given).max() < 1e-3 else found
-        return found
+        return self._or_given(found, draw)
 
     @property
     def power(self) -> float:
@@ -116,7 +121,7 @@ class OwnEquation(Reading):
             self._kicks(max(1 / _LONG, self.h / self.longest), self.pilot),
             self._kicks(1, self.pilot),
         )
-        return bool(np.vdot(long, short) > 0.9 * np.linalg.norm(long) * np.linalg.norm(short))
+        return same_draws(long, short)
 
     def draws(self, word: Word) -> bool | None:
         """It has no Lévy areas if its terms of size h are a quadratic in ΔB. Any that it has cannot be read."""

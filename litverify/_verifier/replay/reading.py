@@ -23,6 +23,14 @@ PILOT = 40
 """The single steps that show how it draws: twice the unknowns of any regression on them."""
 READABLE = 0.02
 """Normals that are known less well than this are not used."""
+DISTINCT = 0.05
+"""Two values of discrete noise lie further apart than this, and two readings of one value do not: 2.5 × READABLE."""
+WRONG_POWER = 0.05
+"""Increments are not of size √Δt if their power is further from ½ than this. The nearest usual slip is 0.5 off."""
+_SAME_AS_GIVEN = 1e-3
+"""Normals that are read to within this of the dW that was handed in are that dW. Other draws differ by about 1."""
+_SAME_DRAWS = 0.9
+"""The least cosine between the same draws on short steps and on long. That of 40 fresh ones is about ±0.16."""
 _DRAWS = 16
 """A step's normals are sought among a generator's first so many: two modes of four noises, for two paths."""
 
@@ -81,6 +89,13 @@ class Reading(ABC):
         """Whether the normals that are read are those of its longer steps too."""
         return True
 
+    def _or_given(self, found: Array, draw: Draw) -> Array:
+        """The increments that it was handed, which are exact, if those are what was found."""
+        if "dW" not in self.solver.names:
+            return found
+        given = increments(draw.seed, draw.paths, draw.steps, self.noises).T
+        return given if np.abs(found - given).max() < _SAME_AS_GIVEN else found
+
     @property
     def pilot(self) -> Draw:
         return Draw(H, 1, self.seed, PILOT)
@@ -129,6 +144,11 @@ def beyond_increments(values: Array, dB: Array) -> Array:
     """The part of the pilot's values that is no quadratic in its increments, which are shaped (noises, paths)."""
     basis = np.transpose([a * b for a, b in combinations_with_replacement([np.ones(PILOT), *dB], 2)])
     return np.asarray(values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0])
+
+
+def same_draws(long: Array, short: Array) -> bool:
+    """Whether the pilot's noise on steps of two lengths comes from the same normals."""
+    return bool(np.vdot(long, short) > _SAME_DRAWS * np.linalg.norm(long) * np.linalg.norm(short))
 
 
 def power_of(long: Array, short: Array, ratio: float) -> float:

@@ -15,8 +15,16 @@ from litverify._solver.core.multi_indices import Word
 from litverify._solver.equation.equation import Equation
 from litverify._verifier.convergence.times import tick_at
 from litverify._verifier.replay.clock import linear, room
-from litverify._verifier.replay.reading import READABLE, Draw, Reading, beyond_increments, power_of
-from litverify._verifier.replay.solver_calls import Solver, increments
+from litverify._verifier.replay.reading import (
+    READABLE,
+    WRONG_POWER,
+    Draw,
+    Reading,
+    beyond_increments,
+    power_of,
+    same_draws,
+)
+from litverify._verifier.replay.solver_calls import Solver
 
 _H = 2.0**-24
 """The step of the runs that are read: so short that what a scheme tames or truncates is gone."""
@@ -47,10 +55,7 @@ class Recovery(Reading):
         found = self._kicks(1, draw)
         if np.abs(self._kicks(1, self.pilot) - self._kicks(4, self.pilot)).max() > 1e-9:
             found = 2 * self._kicks(4, draw) - found  # Richardson's step removes taming
-        if "dW" in self.solver.names:
-            given = increments(draw.seed, draw.paths, draw.steps, 1).T
-            return given if np.abs(found - given).max() < 1e-3 else found
-        return found
+        return self._or_given(found, draw)
 
     def second_modes(self, draw: Draw) -> Array:
         share = min(2.0**-8, 2.0**-3 / draw.steps)
@@ -75,7 +80,7 @@ class Recovery(Reading):
     @property
     def steady(self) -> bool:
         long, short = self._kicks(2.0**-18, self.pilot), self._kicks(1, self.pilot)
-        return bool(np.vdot(long, short) > 0.9 * np.linalg.norm(long) * np.linalg.norm(short))
+        return same_draws(long, short)
 
     def draws(self, word: Word) -> bool:
         dB, area = self.normals(self.pilot, 2)[:, 0, 0]
@@ -88,7 +93,7 @@ def recovery(solver: Solver, equation: Equation, x0: float, seed: int) -> Recove
     for centre, reach in ((x0, room(equation.chart, x0) * 2.0**-10), (0.0, 2.0**-40)):
         with suppress(Exception):  # code that is written for one equation need not run on another
             each = Recovery(solver, centre, reach, seed)
-            if (centre == x0 or each.signs == 2) and abs(each.power - 0.5) > 0.05:
+            if (centre == x0 or each.signs == 2) and abs(each.power - 0.5) > WRONG_POWER:
                 return each
             if (centre == x0 or each.signs == 2) and each.blur < READABLE:
                 found.append(each)

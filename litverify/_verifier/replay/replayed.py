@@ -16,7 +16,7 @@ from litverify._verifier.convergence.given_paths import Known, measure_given
 from litverify._verifier.convergence.measurement import Measurement
 from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.own_equation import OwnEquation
-from litverify._verifier.replay.reading import Draw, H, Reading, seed_for
+from litverify._verifier.replay.reading import DISTINCT, Draw, H, Reading, seed_for
 from litverify._verifier.replay.recovery import Recovery
 from litverify._verifier.replay.solver_calls import seeds_of
 from litverify._verifier.terms import nodes
@@ -104,7 +104,7 @@ class Replayed(Subject):
         """Noise of a few values must show each, so seeds are tried until it does."""
         for attempt in count():
             normals = self._normals(steps, paths, seed_for(self.reading.seed, steps, paths, attempt), True)
-            if np.count_nonzero(np.diff(np.sort(normals.increments[0])) > 0.05) + 1 >= self.values:
+            if np.count_nonzero(np.diff(np.sort(normals.increments[0])) > DISTINCT) + 1 >= self.values:
                 break
         return Rule(normals)
 

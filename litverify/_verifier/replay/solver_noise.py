@@ -9,7 +9,7 @@ from scipy import stats
 
 from litverify._base.inputs import Array
 from litverify._report.contents import Verdict
-from litverify._verifier.replay.reading import Draw, H, Reading, seed_for
+from litverify._verifier.replay.reading import DISTINCT, WRONG_POWER, Draw, H, Reading, seed_for
 from litverify._verifier.statistics.noise_law import Flaw, blind_spots, independent_paths, several_flaws
 
 FALSE_ALARM = 1e-6
@@ -28,7 +28,7 @@ def scale_fault(power: float) -> str:
     """What is wrong with increments of size Δt to this power; empty if nothing is."""
     if math.isnan(power):
         return "Its paths have no noise, or no value, on short steps. If it changes x in place, store a copy of each."
-    if abs(power - 0.5) <= 0.05:
+    if abs(power - 0.5) <= WRONG_POWER:
         return ""
     return _POWERS.get(round(power, 1), f"Its increments are of size Δt^{power:.2f}, not √Δt.")
 
@@ -71,9 +71,9 @@ class Law:
     def atoms(self) -> tuple[Array, Array] | None:
         """The values of noise that has up to four, and how often each came."""
         values = np.sort(self._sample, axis=None)
-        starts = np.flatnonzero(np.diff(values, prepend=-math.inf) > 0.05)
+        starts = np.flatnonzero(np.diff(values, prepend=-math.inf) > DISTINCT)
         ends = np.append(starts[1:], values.size)
-        if starts.size > 4 or not (values[ends - 1] - values[starts]).max() < 0.05:
+        if starts.size > 4 or not (values[ends - 1] - values[starts]).max() < DISTINCT:
             return None
         return values[(starts + ends) // 2], ends - starts
 

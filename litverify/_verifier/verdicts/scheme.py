@@ -22,10 +22,11 @@ from litverify._systems.methods import method_for
 from litverify._systems.system import AnyEquation, System
 from litverify._verifier.replay.clock import Clock, Watch, clock
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
+from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.summary import Findings, command, verification
-from litverify._verifier.verdicts.trial import Claim, Trial
+from litverify._verifier.verdicts.trial import Trial
 
 
 @watched

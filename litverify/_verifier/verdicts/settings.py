@@ -18,7 +18,8 @@ from litverify._systems.vector import NARROWER, Kind, VectorEquation
 from litverify._verifier.convergence.times import last_time
 from litverify._verifier.terms.subject import InitialValueProblem
 from litverify._verifier.verdicts import built_in
-from litverify._verifier.verdicts.trial import Claim, Trial
+from litverify._verifier.verdicts.claim import Claim
+from litverify._verifier.verdicts.trial import Trial
 
 Rehearsal = Callable[[InitialValueProblem], Array]
 """Runs the code for a few steps on fixed noise, and gives the states."""

@@ -13,11 +13,12 @@ from litverify._solver.methods.scheme import check_calculus
 from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System
 from litverify._verifier.replay.solver_calls import Solver
+from litverify._verifier.verdicts.claim import Claim
+from litverify._verifier.verdicts.inquiry import Inquiry
 from litverify._verifier.verdicts.result import Verification
-from litverify._verifier.verdicts.routes import Routes
+from litverify._verifier.verdicts.routes import follow
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.summary import command, verification
-from litverify._verifier.verdicts.trial import Claim
 
 
 @watched
@@ -61,14 +62,14 @@ def verify_solver(
     )
     options = {"calculus": None if code.calculus == "ito" else code.calculus, "noise": noise}
     call = command("verify_solver", code.name, sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options)
-    routes = Routes(code, claim, setting, seed)
-    code.check_start(*routes.start)
+    inquiry = Inquiry(code, claim, setting, seed)
+    code.check_start(*inquiry.start)
     if t0 and not code.takes_start:
         setting.untested.append(
             f"its own handling of t0, as it takes none and was run from 0 on f and g shifted by {t0:.10g} "
             "(if it has other formulas in t, let it take t0)"
         )
-    with code.in_use(*routes.start):
+    with code.in_use(*inquiry.start):
         if code.spares:
-            routes.found.notes.append("It returns a value too few, so it was asked for a step more.")
-        return verification(code.name, claim, routes.run(), call, seed, setting)
+            inquiry.found.notes.append("It returns a value too few, so it was asked for a step more.")
+        return verification(code.name, claim, follow(inquiry), call, seed, setting)

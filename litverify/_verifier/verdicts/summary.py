@@ -9,9 +9,10 @@ from litverify._base.inputs import shown
 from litverify._report.contents import Check, Report, Section, run_record
 from litverify._solver.core.multi_indices import Word, label
 from litverify._verifier.convergence.study import study_of
+from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.result import Verification, unmeasured
 from litverify._verifier.verdicts.settings import Setting
-from litverify._verifier.verdicts.trial import Claim, Trial
+from litverify._verifier.verdicts.trial import Trial
 
 
 @dataclass
