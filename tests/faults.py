@@ -105,6 +105,7 @@ FAULTS = {
     "meeting: a reach that is too short": ("_solver/ends/reach.py", "(2 / variance).min", "(4 / variance).min", "together/test_far_trouble.py"),
     "meeting: hit times read a step late": ("_oracles/radau.py", "beyond[0] += law.beyond", "beyond[0] += new.beyond", "oracles/test_absorption.py"),
     "meeting: a mesh that stops short of an end": ("_oracles/forward.py", "np.maximum(crossings, 1)", "1", "together/test_scenarios.py::test_a_telling_scenario[a rare hit in large units]"),
+    "meeting: a mesh that stops short of a sticky end": ("_oracles/forward.py", 'rim.absorbs or fate == "sticky"', "rim.absorbs", f"{TELLING}[a sticky end that is seldom reached]"),
     "plain solver: no ½ in L⁰": ("reference.py", "inner.diff(y, 2) / 2", "inner.diff(y, 2)", REFERENCE),
     "plain solver: a rectangle for the trapezoid": ("reference.py", "(before + I11) / 2", "before", REFERENCE),
     "plain solver: paths held back in silence": ("reference.py", "unresolved |= beyond", "pass", REFERENCE),
@@ -120,6 +121,7 @@ FAULTS = {
     "check: a NaN passed over": ("_claims/propositions.py", "np.max(np.array(errors", "np.nanmax(np.array(errors", f"{CLAIM}one_value_that_is_nan_is_not_passed_over"),
     "paths: a scheme's bias not allowed": ("_verifier/paths/bias.py", "_MARGIN = 1.25", "_MARGIN = 0.0", f"{PATHS}right_paths_pass_and_are_told_what_could_have_been_missed"),
     "paths: Milstein's term left in the remainder": ("_verifier/paths/with_increments.py", "* h) / 2", "* h) / 2.1", f"{PATHS}increments_show_a_wrong_correction_of_milstein"),
+    "paths: a wall that absorbs taken to reflect": ("_verifier/paths/at_ends.py", "yield from _never_absorbed", "yield from _never_reflected", "verifier/test_paths_at_ends.py"),
     "check: a weaker claim unsaid": ("_cli/verifying.py", 'if weakened else ""', 'if False else ""', "cli/test_cli.py::test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line"),
 }  # fmt: skip
 

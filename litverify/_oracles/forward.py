@@ -154,11 +154,13 @@ class _Forward:
         )
 
     def _turnover(self, law: Distribution, h: float) -> Array:
-        """On each element: the most mass that an end can have absorbed through it, over the mass that it holds.
+        """On each element: the most mass that an end can have taken through it, over the mass that it holds.
 
-        Beside such an end an element is so short that it holds next to nothing, however much passes.
+        Beside an end that absorbs or is sticky, an element is so short that it holds next to nothing, however much
+        passes.
         """
-        drained = np.where(law.lower, *(rim.absorbs for rim in self.diffusion.rims))
+        ends = zip(self.diffusion.rims, self.diffusion.fates, strict=True)
+        drained = np.where(law.lower, *(rim.absorbs or fate == "sticky" for rim, fate in ends))
         crossings = self._coefficients(law)[0].min(axis=1) * (self.t + h)
         return np.where(drained, np.maximum(crossings, 1), 1)
 

@@ -46,6 +46,10 @@ TELLING = {
         scenario("a leaky neuron", 0, 0.05, "constant", "season", scale=-1e4, rate=1e-4, a=2, c=1),
         holds.the_law_is_the_same_in_other_units,
     ),
+    "a sticky end that is seldom reached": (
+        scenario("a power of 0.4", 1, 1, "constant", "jump", a=1, k=0.3, c=0.5),
+        holds.the_law_converges_and_knows_its_error,
+    ),
     "time in f": (
         scenario("Ornstein–Uhlenbeck", 0, 1, "season", "constant", a=1, k=1, c=1),
         holds.every_view_agrees_with_the_paths,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from litverify._base.inputs import Array
@@ -63,7 +64,7 @@ def _at_wall(recorded: Recorded, side: int) -> Iterator[str]:
         yield from _never_reflected(beyond, close, end)
 
 
-def _never_absorbed(beyond: Array, close: Array, end: float) -> Iterator[str]:
+def _never_absorbed(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[str]:
     """Each close step is a trial that stops its path. A path may stop on the end, past it, short of it or as NaN."""
     moves = np.abs(np.diff(beyond)) > 0
     going = int(np.count_nonzero(close[:, :-1] & moves[:, :-1] & moves[:, 1:]))
@@ -75,7 +76,7 @@ def _never_absorbed(beyond: Array, close: Array, end: float) -> Iterator[str]:
         )
 
 
-def _never_reflected(beyond: Array, close: Array, end: float) -> Iterator[str]:
+def _never_reflected(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[str]:
     """Each close step is a trial that moves its path. Rounding aside, only a scheme that clips ever stays."""
     moves = np.abs(np.diff(beyond)) > 0
     stays = close & (np.diff(beyond) == 0)
