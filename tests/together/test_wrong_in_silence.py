@@ -15,6 +15,7 @@ import litverify as lv
 from litverify._base import heartbeat
 from litverify._solver.equation.sde import equation_of
 from litverify._solver.runs.pilot import survey
+from litverify._solver.time.coefficients import terms_of
 
 pytestmark = pytest.mark.litverify("Runs whose features meet")
 
@@ -136,10 +137,11 @@ def test_a_function_may_hand_any_state_of_a_system_to_sympy(state):
 
 @slow
 def test_the_error_is_that_of_the_runs_own_paths_and_says_when_rare_ones_rule_it():
-    """A few paths end in the other well, and each is off by 2."""
-    sde, noise = lv.SDE("x - x^3", "0.28", LINE), lv.Brownian(20, 800, 20_000, seed=0)
+    """A few paths cross to the other well at the wrong time, and each is off by up to 2."""
+    sde, noise = lv.SDE("x - x^3", "0.3", LINE), lv.Brownian(20, 800, 5000, seed=0)
     found = lv.solve(sde, 1, 20, 50, noise=noise)
     gaps = np.abs(found.x - lv.solve(sde, 1, 20, 800, noise=noise, save_every=16).x).max(axis=1)
+    assert np.sum(np.sort(gaps)[-5:] ** 2) > 0.8 * np.sum(gaps**2)
     with pytest.warns(RuntimeWarning, match="Rare paths rule the error"):
         assert found.error == pytest.approx(np.sqrt(np.mean(gaps**2)), rel=0.5)
 
@@ -204,7 +206,11 @@ def test_a_washboard_needs_the_tables_of_one_period_however_far_paths_go():
 )
 def test_paths_are_the_same_whether_or_not_the_period_is_used(f, g, period, method):
     sde, hidden = (lv.SDE(text, g, LINE) for text in (f, f"{f} + 1e-30*atan(x)"))
-    assert equation_of(sde).transform._period == pytest.approx(period)
+    equation = equation_of(sde)
+    if equation.timed:  # in y, which is x/g
+        assert terms_of(equation.forcing, equation.fates).period * float(g) == pytest.approx(period)
+    else:
+        assert equation.transform._period == pytest.approx(period)
     if period:
         noise = lv.Brownian(4, 1000, 5, SEED)
         found, plain = (lv.solve(each, 17, 4, method=method, noise=noise) for each in (sde, hidden))

@@ -25,7 +25,7 @@ from litverify._solver.time.ends import Drifts, drifts_at, forced_ends
 from litverify._solver.time.forcing import Forcing
 from litverify._solver.time.kernel import Forced
 from litverify._solver.time.landmarks import SAMPLES, time_rounding
-from litverify._solver.time.step_size import Judge, at_edges
+from litverify._solver.time.step_size import SAFETY, Judge, at_edges
 from litverify._solver.time.timeline import Timeline, Weights, timeline
 
 HIGHEST_ORDER = 2.0
@@ -193,7 +193,7 @@ class Timed:
         )
         weights = Weights.of(weights_table)
         tables, drifts = terms.tables(level)
-        safety = SAFETY_WITH_ENDS if self.ends else 1.0
+        safety = SAFETY_WITH_ENDS if self.ends else SAFETY
         looseness = limits.looseness if halving and self._adapts else math.inf
         forced = Forced(
             table=tables.table.lookup,

@@ -28,10 +28,9 @@ from litverify._solver.halving.step_size import (
 )
 from litverify._solver.time.timeline import Weights
 
-_SAFETY = 1.5
-_BRISK = 0.01
-"""Where the drift or the noise changes by this share in a part, steps are `_SAFETY` times shorter than with no time,
-to leave room for the errors that time adds. That room shrinks to none as the forcing slows."""
+SAFETY = 1.5
+"""Steps are this many times shorter than with no time, so that a CDF is right to 0.003, with the errors that time
+adds. That holds for a slow forcing too: at their full length the steps alone move a CDF by 0.0031."""
 _HOLDING = 3
 """The error of holding H at its mean counts this many times, so that it is at most 0.003 deviations."""
 _MOST_VARIANCE_ERROR = 0.03
@@ -122,16 +121,12 @@ def _read(judge: Judge, weights: Weights, index: int) -> None:
     change = max(slope, math.sqrt(value * curvature))
     if curvature * curvature * tau > change**3:
         change = (curvature * curvature * tau) ** (1 / 3)
-    deviation = math.sqrt(tau)
-    forced = (A + A1 * deviation) / (value + slope * deviation) + weights.swings[0] / tau
-    share = forced / _BRISK if forced < _BRISK else 1.0  # also where that is 0/0
-    safety = max(judge.safety, 1 + (_SAFETY - 1) * share)
-    excess = safety * change / MOST_CHANGE
+    excess = judge.safety * change / MOST_CHANGE
 
     # The error of one step's drift. Over the n steps that a path remembers, it is error·√(n/τ) deviations.
     of_scheme = value * (slope * slope + value * curvature) / 6
     of_holding = (A1 * value + slope * A + (A2 * tau + curvature * weights.swings[0]) / 2) / 12
-    error = safety**2 * of_scheme + _HOLDING * of_holding
+    error = judge.safety**2 * of_scheme + _HOLDING * of_holding
     if not tau:
         excess = max(excess, change / _LEAST_CHANGE_IN_A_PAUSE)
     elif error:

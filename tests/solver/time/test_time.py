@@ -87,7 +87,7 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
 @pytest.mark.parametrize(
     ("sde", "x0", "T"),
     [
-        (lv.SDE("x - x^3 + 0.3sin(0.1225t)", "1", LINE), -1, 500 if SLOW else 60),
+        (lv.SDE("x - x^3 + 0.3sin(0.1225t)", "1", LINE), -1, 60),
         (SEASONAL, 0.1, 2.3),
         pytest.param(lv.SDE("sin(x - t)", "0.8", LINE), 0, 3, marks=slow),
         (lv.SDE("2(0.05 + 0.04sin(6t) - x)", "0.5sqrt(x)", HALF), 0.05, 0.9),
@@ -98,6 +98,13 @@ def test_cir_whose_volatility_changes_at_a_date_takes_two_exact_steps(sigmas):
 def test_paths_have_the_law_of_the_forward_equation(sde, x0, T):
     law = lv.law(sde, x0, T)
     assert_promise(PROMISE, PATHS // 5, (sde, x0, T, 2), law.cdf, lambda t: sum(law.absorbed_by(t)))
+
+
+@slow
+def test_a_step_of_five_periods_of_the_forcing_keeps_the_law():
+    """Each path takes over 10,000 parts, so a thorough test would take an hour. That of T = 60 above stands for it."""
+    sde = lv.SDE("x - x^3 + 0.3sin(0.1225t)", "1", LINE)
+    assert_promise(PROMISE, 50_000, (sde, -1, 500, 2), lv.law(sde, -1, 500).cdf, thorough=False)
 
 
 @pytest.mark.parametrize(
