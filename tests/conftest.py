@@ -68,5 +68,5 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def _seeded_examples(request):
     """Each property draws its examples from the suite's seed and its own name. The deep profile draws fresh ones."""
-    if hypothesis.is_hypothesis_test(request.function) and not DEEP:
+    if hasattr(request.function, "hypothesis") and not DEEP:
         hypothesis.seed(f"{SEED} {request.node.name}")(request.function)
