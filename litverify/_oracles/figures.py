@@ -55,7 +55,8 @@ def hits_figure(domain: tuple[float, float], span: tuple[float, float], law: Any
             own |= {"edges": edges, "heights": heights, "share": float(np.isfinite(hits[side]).mean())}
         if own["share"] > 1e-9:
             series.append(own)
-    return {"kind": "hits", "caption": "The density of the time of absorption.", "t": t, "series": series}
+    caption = "The density of the time of absorption."
+    return {"kind": "hits", "caption": caption, "t": t, "T": span[1], "series": series}
 
 
 def _nearly_all(span: tuple[float, float], law: Any, hits: Any) -> float:

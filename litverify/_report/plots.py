@@ -210,7 +210,8 @@ def _hits(axes: Axes, figure: Figure) -> None:
             name = f"at {float(series['end']):g}"
         if "density" in series:
             axes.plot(t, _numbers(series["density"]), color=colour, label=f"law {name}")
-    axes.set(xlabel="time of absorption", ylabel="density", xlim=(t[0], t[-1]), ylim=(0, None))
+    until = f"; shares are by T = {float(figure['T']):g}" if "T" in figure else ""
+    axes.set(xlabel=f"time of absorption{until}", ylabel="density", xlim=(t[0], t[-1]), ylim=(0, None))
 
 
 def _gap(axes: Axes, figure: Figure) -> None:
