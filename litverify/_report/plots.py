@@ -175,11 +175,15 @@ def _law(axes: Axes, figure: Figure) -> None:
         tops.append(min(float(heights.max()) * 1.08, 4 * tops[0]))
     axes.plot(x, density, color=_COLOURS[0], label="law")
     axes.set(ylabel="density per decade" if figure["logarithmic"] else "density", ylim=(0, max(tops)))
-    at = "" if "T" not in figure else f" at T = {float(figure['T']):.10g}"
-    axes.set_xlabel(f"{figure.get('state', 'x')}{at}", parse_math=False)
+    axes.set_xlabel(f"{figure.get('state', 'x')}{_last_time(figure, ' at')}", parse_math=False)
     axes.set_xscale("log" if figure["logarithmic"] else "linear")
     if figure["atoms"]:
         _masses(axes, figure)
+
+
+def _last_time(figure: Figure, lead: str) -> str:
+    """Words for a label, with the digits that a date such as 2020.125 needs. A stored figure may have no T."""
+    return f"{lead} T = {float(figure['T']):.10g}" if "T" in figure else ""
 
 
 def _masses(axes: Axes, figure: Figure) -> None:
@@ -210,7 +214,7 @@ def _hits(axes: Axes, figure: Figure) -> None:
             name = f"at {float(series['end']):g}"
         if "density" in series:
             axes.plot(t, _numbers(series["density"]), color=colour, label=f"law {name}")
-    until = f"; shares are by T = {float(figure['T']):g}" if "T" in figure else ""
+    until = _last_time(figure, "; shares are by")
     axes.set(xlabel=f"time of absorption{until}", ylabel="density", xlim=(t[0], t[-1]), ylim=(0, None))
 
 
