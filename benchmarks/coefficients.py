@@ -8,7 +8,7 @@ from timing import Goals, fastest
 import litverify as lv
 from litverify._solver.equation.sde import equation_of
 from litverify._systems.system import any_equation
-from litverify._verifier.replay.coefficients import _coefficient, _field
+from litverify._verifier.replay.coefficients import coefficient, field
 
 CALLS = 20_000
 LINE = ("-inf", "inf")
@@ -34,11 +34,11 @@ def main():
     drift_lambda = calls(lambda x, t: np.array([x[1], np.sin(t) - np.sin(x[0])]), state, t)
     noise_lambda = calls(lambda x, t: np.array([[0, x[0] / 3], [1, np.cos(x[1])]]), state, t)
     cases = {
-        "f(x)": (calls(_coefficient(equation_of(plain).f), x), plain_lambda),
-        "f(x, t)": (calls(_coefficient(equation_of(timed).f), x, t), timed_lambda),
+        "f(x)": (calls(coefficient(equation_of(plain).f), x), plain_lambda),
+        "f(x, t)": (calls(coefficient(equation_of(timed).f), x, t), timed_lambda),
         "sde.f(x, t=t)": (calls(timed.f, x, t=t), timed_lambda),
-        "A system's f(x, t)": (calls(_field(any_equation(system), "f", 0), state, t), drift_lambda),
-        "A system's g(x, t)": (calls(_field(any_equation(system), "g", 0), state, t), noise_lambda),
+        "A system's f(x, t)": (calls(field(any_equation(system), "f", 0), state, t), drift_lambda),
+        "A system's g(x, t)": (calls(field(any_equation(system), "g", 0), state, t), noise_lambda),
         "system.g(x, t=t)": (calls(system.g, state, t=t), noise_lambda),
     }
     goals = Goals()

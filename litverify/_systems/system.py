@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from litverify._base.errors import InputError, LimitError
 from litverify._base.inputs import Array, reals, shown, whole
 from litverify._expressions.convert import to_entries, to_expr
+from litverify._expressions.field import Field
 from litverify._expressions.graph import Expr
 from litverify._expressions.names import Scope, canonical
 from litverify._solver.core.multi_indices import MAX_NOISES
@@ -149,6 +151,18 @@ def _read(name: str, entries: Any, scope: Scope) -> tuple[Any, Any]:
 
 def state_names(equation: AnyEquation) -> tuple[str, ...]:
     return equation.states if isinstance(equation, VectorEquation) else (equation.sde.state,)
+
+
+def fields_of(equation: AnyEquation) -> tuple[Field, Field]:
+    """f and g, shaped (d,) and (d, m). A scalar equation is a system of one."""
+    if isinstance(equation, VectorEquation):
+        return equation.f, equation.g
+    return _scalar_fields(equation.f, equation.g)
+
+
+@lru_cache(maxsize=32)
+def _scalar_fields(f: Expr, g: Expr) -> tuple[Field, Field]:
+    return Field([f], (1,), 1), Field([g], (1, 1), 1)
 
 
 def any_equation(sde: Any) -> AnyEquation:

@@ -78,5 +78,9 @@ class Findings:
         return next(iter(self.all(kind)), None)
 
     @property
+    def failed(self) -> bool:
+        return self.verdict == "fail"
+
+    @property
     def verdict(self) -> Verdict:
         return combined(finding.verdict for finding in self.all(Finding))

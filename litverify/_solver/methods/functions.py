@@ -263,13 +263,13 @@ class _OneByOneStepper(FunctionStepper):
             try:
                 results.append(self.function(sde, x, h, _PathIntegrals(I, of_all, path), **time))
             except (ArithmeticError, ValueError) as error:
-                if not _stands_for_nan(error):
+                if not stands_for_nan(error):
                     raise
                 results.append(x * np.nan)
         return results
 
 
-def _stands_for_nan(error: Exception) -> bool:
+def stands_for_nan(error: Exception) -> bool:
     """Plain Python raises where NumPy gives inf or NaN. From 3.14 its math module says what input it expected."""
     return isinstance(error, ArithmeticError) or str(error).startswith(("math domain", "expected a "))
 

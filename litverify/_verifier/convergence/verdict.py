@@ -19,6 +19,7 @@ from litverify._solver.methods.method import Method
 from litverify._solver.runs.workers import Workers
 from litverify._verifier.convergence.measurement import Measurement, measure
 from litverify._verifier.convergence.time_scale import pace
+from litverify._verifier.findings import Fact
 
 _SURE = 0.999
 _FEWEST_PATHS = 50
@@ -32,7 +33,7 @@ class Judged(NamedTuple):
     study: Measurement
     claimed: float
     verdict: Verdict
-    detail: str
+    evidence: list[Fact]
 
 
 def grids(rate: float, T: float) -> tuple[float, list[int]]:
@@ -47,50 +48,47 @@ def judge(study: Measurement, claimed: float, rate: float) -> Judged:
     return Judged(study, claimed, *_decide(study, claimed - 0.25, rate * study.dt.min() <= _SHORT))
 
 
-def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, str]:
+def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, list[Fact]]:
     finest = int(study.steps.argmax())
-    finer = f"Try smaller steps, such as steps={[4 * int(count) for count in study.steps]}."
+    finer = Fact("slope.finer", steps=(4 * study.steps).tolist())
+    left_out = Fact("slope.left_out", study=study)
     if study.exact:
-        return "pass", "Exact on this equation: every error is at round-off."
+        return "pass", [Fact("slope.exact")]
     if lost := int(study.lost[finest]):
-        what = "gives NaN" if np.isnan(study.gaps.end[finest]).sum() == lost else "diverges"
-        text = f"It {what} on {lost} of {study.paths} paths, with {study.steps[finest]} steps."
+        how = Fact("slope.nan") if np.isnan(study.gaps.end[finest]).sum() == lost else Fact("slope.diverges")
+        seen = Fact("slope.lost", how=how, lost=lost, paths=study.paths, steps=study.steps[finest])
         # A right scheme may lose a few paths, but ever fewer as its steps shrink.
         lasting = lost >= 20 and 3 * lost > 2 * study.lost[np.argsort(study.steps)[-3:]].max()
         sure = lost == study.paths or (short and lasting)
-        return ("fail", text) if sure else ("inconclusive", f"{text} {finer}")
+        return ("fail", [seen]) if sure else ("inconclusive", [seen, finer])
     if study.used.sum() < 2:
         if study.at_round_off[np.argsort(study.steps)[1:]].all():
-            return (
-                "pass",
-                f"At round-off from {np.sort(study.steps)[1]} steps on, so there is no slope to fit.",
-            )
-        advice = "Try larger steps." if not study.lost.any() else finer
-        return "inconclusive", " ".join([*study.notes, advice])
+            return "pass", [Fact("slope.round_off", steps=np.sort(study.steps)[1])]
+        return "inconclusive", [left_out, finer if study.lost.any() else Fact("slope.coarser")]
     whole, tail = study.fit(), study.fit(_SURE, last=3)
-    measured = f"Fitted order {whole.value:z.2f} (95% interval {whole.low:z.2f} to {whole.high:z.2f})."
+    measured = Fact("slope.fitted", fit=whole)
     if whole.low > line and tail.value > line:
-        return "pass", " ".join([measured, *study.notes])
+        return "pass", [measured, left_out]
     if not math.isfinite(whole.low) and study.paths >= _FEWEST_PATHS:
-        return "inconclusive", f"A few paths carry all of the error, so no order is fitted. {finer}"
+        return "inconclusive", [Fact("slope.few_carry"), finer]
     if study.paths < _FEWEST_PATHS:
-        return "inconclusive", f"{measured} paths={study.paths} is too few to decide: try paths=500."
+        return "inconclusive", [measured, Fact("slope.too_few", paths=study.paths)]
     if tail.high < line and short:
-        return "fail", f"{measured} {_shortfall(study, tail.value, finest)}"
+        return "fail", [measured, _shortfall(study, tail.value, finest)]
     margin, half = abs(whole.value - line), (whole.high - whole.low) / 2
     if tail.high < line or half < margin:
-        return "inconclusive", f"{measured} The slope has not settled. {finer}"
+        return "inconclusive", [measured, Fact("slope.unsettled"), finer]
     more = study.paths * 4 ** math.ceil(min(math.log2(2 * half / max(margin, 0.1) + 1), 3))
-    return "inconclusive", f"{measured} The interval holds {line:g}: try paths={more}, or smaller steps."
+    return "inconclusive", [measured, Fact("slope.holds_line", line=line, paths=more)]
 
 
-def _shortfall(study: Measurement, slope: float, finest: int) -> str:
+def _shortfall(study: Measurement, slope: float, finest: int) -> Fact:
     error, size = study.errors[finest], study.gaps.size[finest].max()
     if error > 1e3 * size or slope < -0.25:
-        return f"It diverges: the error is {error:.2g} with {study.steps[finest]} steps, and does not fall."
+        return Fact("slope.grows", error=error, steps=study.steps[finest])
     if slope < 0.25:
-        return f"It converges to another process, or not at all: the error stays near {error:.2g}."
-    return f"On the finest steps the error falls like Δt^{slope:.2f}."
+        return Fact("slope.stays", error=error)
+    return Fact("slope.falls", power=slope)
 
 
 def settle(

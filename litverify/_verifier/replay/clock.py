@@ -17,23 +17,18 @@ from litverify._solver.equation.equation import Equation
 from litverify._solver.equation.sde import SDE, equation_of
 from litverify._systems.system import AnyEquation
 from litverify._systems.vector import VectorEquation
-from litverify._verifier.convergence.times import in_ticks, span_text, tick_at
+from litverify._verifier.causes import CLOCKS
+from litverify._verifier.convergence.times import in_ticks, tick_at
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.points import State
 
 _H, _COUNTS = 1 / 16, (4, 8)
-_SLIPS: dict[str, Callable[[int, float], float]] = {
-    "Its steps are T/n long on a grid of n points, whose steps are T/(n − 1).": lambda n, T: n / (n + 1),
-    "Its steps are T/(n − 1) long on a grid of n steps.": lambda n, T: n / (n - 1),
-    "Its steps are 1/N long, not T/N: it takes T to be 1.": lambda n, T: 1 / T,
-    "It takes one step too few.": lambda n, T: (n - 1) / n,
-}
-"""The time that passes, over the length T of the run."""
 _MATCH = 0.01
 """The relative gap within which the time that passes is that of a slip."""
 
 
 class Clock(NamedTuple):
-    slip: str = ""
+    slip: Fact | None = None
     counts: bool = False
     """Whether a step depends on how many there are, as with taming by that number."""
 
@@ -49,15 +44,21 @@ def room(chart: Chart, x0: float) -> float:
     return float(2.0 ** np.round(np.log2(chart.slope(chart.u(np.array(x0))))))
 
 
-def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State) -> Clock:
-    """run(equation, h, steps) gives the states after each step from x0. It is handed one of this equation's shape."""
+def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State, unit: float = 0.0) -> Clock:
+    """run(equation, h, steps) gives the states after each step from x0. It is handed one of this equation's shape.
+
+    The code rounds its states to multiples of `unit`, if that is not 0.
+    """
     start = float(np.ravel(x0)[0])
+    least = 10 * unit / (_MATCH * _H * min(_COUNTS))  # rounding then leaves the time to a tenth of `_MATCH`
     if isinstance(equation, VectorEquation):
-        speed, (d, m) = 2.0 ** round(math.log2(abs(start) or 1)) / 128, equation.g.shape
+        d, m = equation.g.shape
+        speed = max(2.0 ** round(math.log2(abs(start) or 1)) / 128, least)
         noise = [[constant(speed * 1e-20 * (c == j)) for j in range(m)] for c in range(d)]
         drifting: AnyEquation = VectorEquation.of([constant(speed)] * d, noise, equation.states)
     else:
-        drifting = linear(0, 0, speed := room(equation.chart, start) / 128, speed * 1e-20)
+        speed = max(room(equation.chart, start) / 128, least)
+        drifting = linear(0, 0, speed, speed * 1e-20)
     t0 = equation.span[0]
     drifting = drifting.over(t0, t0 + _H * max(_COUNTS))
     try:
@@ -65,15 +66,16 @@ def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: St
             times = [(run(drifting, _H, n).reshape(n, -1)[:, 0] - start) / speed for n in _COUNTS]
     except Exception:  # code that is written for one equation need not run on another
         return Clock()
-    slips = dict(_SLIPS)
-    if abs(t0) > 2 * _MATCH * _H * max(_COUNTS):  # else a right solver would match this too
-        slips["Its steps are T/n long, not (T − t0)/n: T is the last time."] = lambda n, T: (t0 + T) / T
-    for text, share in slips.items():
-        wrong = [n * _H * share(n, n * _H) for n in _COUNTS]
-        if all(abs(t[-1] - length) < _MATCH * abs(length) for t, length in zip(times, wrong, strict=True)):
-            span = span_text(t0, t0 + _COUNTS[0] * _H)
-            end = t0 + float(f"{times[0][-1]:.3g}")
-            return Clock(f"{text} With {span} and {_COUNTS[0]} steps, its paths end at t = {end:.10g}.", True)
+    ends = np.array([t[-1] for t in times])
+    lengths = _H * np.array(_COUNTS)
+    for cause, share in CLOCKS:
+        wrong = np.array([n * _H * share(n, t0, n * _H) for n in _COUNTS])
+        # Near t0 = 0 one slip gives the right time, and would match a right solver.
+        is_slip = (np.abs(wrong - lengths) > 2 * _MATCH * lengths).all()
+        if is_slip and (np.abs(ends - wrong) < _MATCH * np.abs(wrong)).all():
+            end = t0 + float(f"{ends[0]:.3g}")
+            span = t0, t0 + lengths[0]
+            return Clock(Fact("clock.ends", span=span, steps=_COUNTS[0], end=end, cause=cause), True)
     return Clock(counts=bool(abs(times[0][0] - times[1][0]) > 1e-9 * _H))
 
 
@@ -81,10 +83,10 @@ def clock_of_noise(first: Callable[[int], float]) -> Clock:
     """For code that runs on one equation alone. first(steps) is the noise of its first step, among so many."""
     few, more = _COUNTS
     ratio = (first(few) / first(more)) ** 2
-    for text, share in _SLIPS.items():
-        if abs(ratio * share(more, more * _H) / share(few, few * _H) - 1) < _MATCH / 10:
-            seen = f"Its first step has {ratio:.3g} times the variance among {few} steps that it has among {more}."
-            return Clock(f"{text} {seen}", True)
+    for cause, share in CLOCKS:
+        foretold = share(few, 0, few * _H) / share(more, 0, more * _H)
+        if foretold != 1 and abs(ratio / foretold - 1) < _MATCH / 10:
+            return Clock(Fact("clock.variance", ratio=ratio, few=few, more=more, cause=cause), True)
     return Clock()
 
 
@@ -118,7 +120,7 @@ class Watch:
         """Whether the code has taken this function at some time."""
         return name in self._latest
 
-    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float, t0: float) -> str:
+    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float, t0: float) -> Fact | None:
         """run(h, steps) hands the code what is watched, from t0. A Jacobian of f may rightly stay at the start."""
         h = in_ticks(h, tick_at(t0))
         length = self.STEPS * h
@@ -131,11 +133,9 @@ class Watch:
                 if abs(latest - (t0 + length)) > 2.5 * h:
                     # Three digits of the length show beside those of t0.
                     digits = 3 + math.ceil(math.log10(1 + abs(t0) / length))
-                    return (
-                        f"On {self.STEPS} steps from t = {t0:.{digits}g} to {t0 + length:.{digits}g}, the latest time "
-                        f"at which it takes {name} is {latest:.{digits}g}. Take it at the time of each step."
-                    )
-        return ""
+                    times = t0, t0 + length, latest
+                    return Fact("clock.latest", steps=self.STEPS, name=name, times=times, digits=digits)
+        return None
 
 
 def with_times(sde: Any, time: Callable[[str, Any], Any]) -> Any:

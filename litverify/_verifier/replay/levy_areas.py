@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from litverify._report.contents import Verdict, passes
+from litverify._report.contents import passes
+from litverify._verifier.findings import Fact, Finding, Untested
 from litverify._verifier.replay.reading import Draw, H, Reading, seed_for
 from litverify._verifier.replay.solver_noise import FALSE_ALARM
 from litverify._verifier.statistics.levy_area import moment_flaws
@@ -44,26 +45,19 @@ class AreaLaw:
         squares = np.square(self.noise.areas(self._draw(H, _SAMPLE))[1, 2])
         return 4 * _SAMPLE if 1.5 < (0.25 - squares.mean()) * 2 * squares.size**0.5 < 8 else _SAMPLE
 
-    def _flaws(self, h: float) -> list[str]:
+    def _flaws(self, h: float) -> list[Fact]:
         draw = self._draw(h, self._size)
         return moment_flaws(self.noise.increments(draw), self.noise.areas(draw), FALSE_ALARM / 2)
 
-    @cached_property
-    def finding(self) -> tuple[str, Verdict, str]:
-        texts = self._flaws(H)
-        if texts and not self._fixed:
-            texts = self._flaws(H / 16)
-        if texts:
-            texts.append(
-                "Shorter steps do not mend that. If it sums a series, add its tail, or take about 1/dt terms."
-            )
-        clean = f"{self._size:,} of each, read from seeded runs, have the right moments with ΔB."
-        return "Its Lévy areas have the right moments", passes(not texts), " ".join(texts) or clean
+    def judge(self, subject: str) -> Finding:
+        flaws = self._flaws(H)
+        if flaws and not self._fixed:
+            flaws = self._flaws(H / 16)
+        evidence = [*flaws, Fact("drawn.areas_stay")] if flaws else [Fact("drawn.areas_right", count=self._size)]
+        return Finding(subject, Fact("drawn.areas"), passes(not flaws), *evidence)
 
     @property
-    def untested(self) -> str:
+    def untested(self) -> Untested:
         least = 18 / math.sqrt(self._size)
-        series = (
-            f", as from a series that is always cut after over {0.6 / least:.0f} terms" if self._fixed else ""
-        )
-        return f"in its Lévy areas, a variance under {least:.1%} off{series}"
+        series = Fact("drawn.series", terms=0.6 / least) if self._fixed else None
+        return Untested("drawn.areas_blind", share=least, series=series)

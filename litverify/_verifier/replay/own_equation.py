@@ -10,9 +10,10 @@ import numpy as np
 
 from litverify._base.inputs import Array
 from litverify._solver.core.multi_indices import Word
-from litverify._systems.system import AnyEquation
+from litverify._systems.system import AnyEquation, fields_of
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.times import tick_at
+from litverify._verifier.findings import Fact
 from litverify._verifier.replay.clock import Clock, clock_of_noise, room
 from litverify._verifier.replay.reading import (
     PILOT,
@@ -97,18 +98,12 @@ class OwnEquation(Reading):
     def power(self) -> float:
         return power_of(self._kicks(1, self.pilot), self._kicks(4, self.pilot), 4)
 
-    @property
-    def drift_fault(self) -> str:
-        """What is wrong if its steps have a mean that does not shrink with them; else empty."""
+    def drift_fault(self) -> Fact | None:
+        """A mean of its steps that does not shrink with them."""
         long, short = (np.diff(self._run(self.h / k, *self.pilot[1:]), axis=0)[0] for k in (1, 4))
         mean = long.mean(axis=0)
         stays = (np.abs(mean) > PILOT * long.std(axis=0)) & np.isclose(short.mean(axis=0), mean, _SAME, 0)
-        if not stays.any():
-            return ""
-        return (
-            f"Its one step moves by {mean[stays][0]:.3g} on average, however short it is: its drift does not scale "
-            "with the time. Look for a missing factor T or dt."
-        )
+        return Fact("drawn.drift_stays", mean=mean[stays][0]) if stays.any() else None
 
     @cached_property
     def blur(self) -> float:
@@ -162,9 +157,8 @@ class OwnEquation(Reading):
 
 def _coefficients(equation: AnyEquation, x: Array, t: Array | float) -> tuple[Array, Array]:
     """f and g at x shaped (…, d), for a scalar equation too."""
-    if isinstance(equation, VectorEquation):
-        return equation.f(x, t), equation.g(x, t)
-    return equation.f(x[..., 0], t)[..., None], equation.g(x[..., 0], t)[..., None, None]
+    f, g = fields_of(equation)
+    return f(x, t), g(x, t)
 
 
 def has_full_rank(equation: AnyEquation, x0: State) -> bool:

@@ -27,6 +27,8 @@ DISTINCT = 0.05
 """Two values of discrete noise lie further apart than this, and two readings of one value do not: 2.5 × READABLE."""
 WRONG_POWER = 0.05
 """Increments are not of size √Δt if their power is further from ½ than this. The nearest usual slip is 0.5 off."""
+OVER_ROUNDING = 2.0**36
+"""Code that rounds its states is read on runs that go this many times as far. Its longest runs then keep 8 digits."""
 _SAME_AS_GIVEN = 1e-3
 """Normals that are read to within this of the dW that was handed in are that dW. Other draws differ by about 1."""
 _SAME_DRAWS = 0.9

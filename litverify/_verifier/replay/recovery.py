@@ -16,6 +16,7 @@ from litverify._solver.equation.equation import Equation
 from litverify._verifier.convergence.times import tick_at
 from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.reading import (
+    OVER_ROUNDING,
     READABLE,
     WRONG_POWER,
     Draw,
@@ -87,10 +88,14 @@ class Recovery(Reading):
         return bool(np.std(beyond_increments(area, dB[None])) > READABLE + 8 * self.blur)
 
 
-def recovery(solver: Solver, equation: Equation, x0: float, seed: int) -> Recovery | None:
-    """The sharpest that works. Floats are finest near 0, but a solver may keep its paths away from there."""
+def recovery(solver: Solver, equation: Equation, x0: float, seed: int, unit: float) -> Recovery | None:
+    """The sharpest that works. Floats are finest near 0, but a solver may keep its paths away from there.
+
+    If it rounds its states to multiples of `unit`, its runs must go far beyond that.
+    """
     found = []
-    for centre, reach in ((x0, room(equation.chart, x0) * 2.0**-10), (0.0, 2.0**-40)):
+    least = unit * OVER_ROUNDING
+    for centre, reach in ((x0, max(room(equation.chart, x0) * 2.0**-10, least)), (0.0, max(2.0**-40, least))):
         with suppress(Exception):  # code that is written for one equation need not run on another
             each = Recovery(solver, centre, reach, seed)
             if (centre == x0 or each.signs == 2) and abs(each.power - 0.5) > WRONG_POWER:

@@ -14,6 +14,7 @@ from litverify._systems.sampled import Normals
 from litverify._systems.signatures import Areas, with_areas
 from litverify._verifier.convergence.given_paths import Known, measure_given
 from litverify._verifier.convergence.measurement import Measurement
+from litverify._verifier.findings import Fact, Untested
 from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.own_equation import OwnEquation
 from litverify._verifier.replay.reading import DISTINCT, Draw, H, Reading, seed_for
@@ -68,18 +69,13 @@ class Replayed(Subject):
         self._sped = cache(lambda h: replace(self.equation, speed=h / H))
 
     @property
-    def unread(self) -> list[str]:
-        """What of its noise the verdict does not cover."""
-        if self.own_areas is None:
-            why = (
-                "the same seed gives others"
-                if np.size(self.x0) > 1
-                else "a system with one state does not show them"
-            )
-            return [
-                f"its Lévy areas, as {why if self.reading.with_dt else 'they are read only through f and g'}"
-            ]
-        return []
+    def unread(self) -> Untested | None:
+        """Its Lévy areas, if they cannot be read."""
+        if self.own_areas is not None:
+            return None
+        if not self.reading.with_dt:
+            return Untested("drawn.areas_need_g")
+        return Untested("drawn.areas_differ") if np.size(self.x0) > 1 else Untested("drawn.areas_one_state")
 
     def _known(self, draw: Draw, order: float) -> tuple[Array, Areas]:
         """The modes that it draws, and its areas, as far as this order needs them."""
@@ -162,8 +158,8 @@ class Replayed(Subject):
     def affords(self, calls: float) -> bool:
         return self.reading.solver.affords(calls)
 
-    def missing_area(self, study: Measurement) -> str:
-        return "It is given the solver's own Lévy areas." if self.own_areas and self._order > 0.5 else ""
+    def missing_area(self, study: Measurement) -> Fact | None:
+        return Fact("slope.own_areas") if self.own_areas and self._order > 0.5 else None
 
     def measure(self, horizon: float, levels: list[int], paths: int, expected: float) -> Measurement:
         solver = self.reading.solver

@@ -14,7 +14,7 @@ from litverify._base.inputs import Array
 from litverify._expressions.graph import ZERO, Expr, constant, variable
 from litverify._solver.core.multi_indices import Word
 from litverify._systems.vector import VectorEquation
-from litverify._verifier.replay.reading import READABLE, Draw, H, Reading, beyond_increments, power_of
+from litverify._verifier.replay.reading import OVER_ROUNDING, READABLE, Draw, H, Reading, beyond_increments, power_of
 from litverify._verifier.replay.solver_calls import Solver
 
 
@@ -103,9 +103,11 @@ class VectorRecovery(Reading):
         return bool(np.std(beyond_increments(own, self.increments(self.pilot)[:, 0])) > READABLE)
 
 
-def vector_recovery(solver: Solver, equation: VectorEquation, x0: Array, seed: int) -> VectorRecovery:
-    """Floats are finest near 0, but a solver may keep its paths away from there."""
-    near_zero = VectorRecovery(solver, equation, 0 * x0, 2.0**-30, seed)
+def vector_recovery(solver: Solver, equation: VectorEquation, x0: Array, seed: int, unit: float) -> VectorRecovery:
+    """Floats are finest near 0, but a solver may keep its paths away from there. It rounds to `unit`, or 0."""
+    least = unit * OVER_ROUNDING
+    near_zero = VectorRecovery(solver, equation, 0 * x0, max(2.0**-30, least), seed)
     if near_zero.signs == 2 and near_zero.blur < 1e-5:
         return near_zero
-    return VectorRecovery(solver, equation, x0, 2.0 ** round(math.log2(np.abs(x0).max() or 1) - 12), seed)
+    reach = 2.0 ** round(math.log2(np.abs(x0).max() or 1) - 12)
+    return VectorRecovery(solver, equation, x0, max(reach, least), seed)

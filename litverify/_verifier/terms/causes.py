@@ -1,71 +1,119 @@
-"""The usual slips behind a pattern of wrong terms."""
+"""Which of the usual slips give the wrong terms that were found, at every state that was tried."""
 
 from collections.abc import Iterator
+from itertools import product
 
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._solver.core.multi_indices import Word, of_weight, weight
+from litverify._systems.system import fields_of, state_names
+from litverify._verifier.causes import Place, Slip, Step, likeliest, slips
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.expansion import Expansion
-from litverify._verifier.terms.points import Point
 
-OWN_NOISE = "Give its loop to litverify.verify_solver, which reads the noise that a solver draws."
-_MIX_UPS = {
-    1: "This looks like an Itô/Stratonovich mix-up: the drift is off by +gg'/2, as when a Stratonovich scheme"
-    " gets the Itô drift. Subtract gg'/2 from f, or pass calculus='stratonovich'.",
-    -1: "This looks like an Itô/Stratonovich mix-up: the drift is off by −gg'/2, as when an Itô scheme gets"
-    " the Stratonovich drift, or the drift is converted twice.",
-}
-_AREAS = {
-    0.0: "It lacks the Lévy area (I_(i,j) − I_(j,i))/2, so it has order ½ unless the noise commutes.",
-    -1.0: "Its Lévy area is negated, as when I_(j,i) stands for I_(i,j). The first index is the inner integral's.",
-}
+_CLOSE = 0.01
+"""A slip must foretell an error to this share of it, beside the uncertainty. Neighbouring slips differ by far more."""
+_MOST_LEFT = 0.25
+"""And whatever the uncertainty, it must leave no more than this share of the first error that was found."""
+_FEWEST_STATES = 3
+"""A factor that is fitted to fewer fits nearly anything."""
 
 
-def causes(expansion: Expansion) -> Iterator[str]:
-    """A sentence for each that fits."""
-    faults, steps = expansion.faults, expansion.steps
-    if not faults:
-        return
-    if sign := _mixed_up(expansion):
-        yield _MIX_UPS[sign]
-    if (share := _area_share(expansion)) is not None:
-        yield _AREAS.get(round(share, 3), f"Its Lévy area is {share:.4g} times the right one.")
-    if any(
-        f.word and len(f.word) == f.level == 1 and f.expected < 0 and abs(f.found / f.expected + 1) < 0.01
-        for f in faults
-    ):
-        yield "It seems to use |g| for g, which is negative here."
-    if steps.subject.equation.timed:
-        yield f"That is at t = {steps.subject.probed.span[0]:.10g}; the terms hold ∂f/∂t and ∂g/∂t."
-        if any(0 in (fault.word or ()) or fault.level < 3 for fault in faults):
-            yield "Check the time at which each coefficient is taken."
-    if steps.own_noise <= 2 * expansion.order:
-        yield f"It draws random numbers of its own, which move a step by about Δt^{steps.own_noise / 2:g}. {OWN_NOISE}"
+class _Table:
+    """Each coefficient of each component, at every state at which all are known. Arrays are shaped (d, states)."""
 
+    def __init__(self, expansion: Expansion) -> None:
+        self.first = expansion.faults[0]
+        equation = expansion.steps.subject.probed
+        names = state_names(equation)
+        rows = expansion.measured()
+        states = [state for state, own in rows.items() if len(own) == len(names)]
+        self.found: dict[Word, Array] = {}
+        self.right: dict[Word, Array] = {}
+        self.least: dict[Word, Array] = {}
+        """The least error that counts."""
+        for word in rows[states[0]][0] if states else ():
+            columns = np.array([[row[word] for row in rows[state]] for state in states]).T
+            self.found[word], self.right[word], self.least[word] = columns
+        x = np.array(states).reshape(-1, len(names)).T
+        t = np.full(len(states), equation.span[0])
+        positive = np.flatnonzero((x > 0).all(axis=1)).tolist()
+        self.place = Place(fields_of(equation), names, x, t, expansion.steps.subject.t0, positive)
+        self.letters = range(1, equation.noises + 1)
 
-def _mixed_up(expansion: Expansion) -> int:
-    """+1 if the drift is off by gg'/2, −1 if by −gg'/2, and else 0."""
-    fault = next((fault for fault in expansion.faults if fault.word == (0,)), None)
-    if fault is None:
-        return 0
-    errors, doubles = {fault.point: fault.found - fault.expected}, [word * 2 for word in fault.point.words(1)]
-    if not expansion.memory:
-        errors |= {probe.point: probe.errors_of(2, True)[0,][0] for probe in expansion.central}
+    @property
+    def step(self) -> Step:
+        """As it was found. What was not measured is taken to be right."""
+        f, g, _ = self.place.right
+        g = np.stack([self.found.get((j,), g[:, j - 1]) for j in self.letters], axis=1)
+        if (1, 1) not in self.found:
+            return Step(f, g)
+        doubles = np.array([[self.found[i, j] for j in self.letters] for i in self.letters])
+        return Step(self.found[0,], g, doubles.transpose(2, 0, 1, 3))
 
-    def fits(point: Point, sign: int) -> bool:
-        slack = 0.02 * max(expansion.sizes(point).own[word] for word in doubles) + 1e-6 * abs(
-            errors[fault.point]
+    def foretold(self, step: Step) -> dict[Word, Array]:
+        terms = {(0,): step.f} | {(j,): step.g[:, j - 1] for j in self.letters}
+        if step.doubles is not None:
+            terms |= {(i, j): step.doubles[:, i - 1, j - 1] for i, j in product(self.letters, repeat=2)}
+        return terms
+
+    def fits(self, foretold: dict[Word, Array]) -> bool:
+        """Whether these coefficients are those found, and account for the first wrong one."""
+        word = self.first.word or ()
+        if word not in foretold or word not in self.found:
+            return False
+        left = np.linalg.norm(self.found[word] - foretold[word])
+        if not left < _MOST_LEFT * np.linalg.norm(self.found[word] - self.right[word]):
+            return False
+        return all(
+            (np.abs(self.found[word] - own) <= self.least[word] + _CLOSE * np.abs(own - self.right[word])).all()
+            for word, own in foretold.items()
+            if word in self.found
         )
-        return abs(errors[point] - sign * sum(point.exact[word] for word in doubles) / 2) <= slack
-
-    return next((sign for sign in (1, -1) if all(fits(point, sign) for point in errors)), 0)
 
 
-def _area_share(expansion: Expansion) -> float | None:
-    """The share of the Lévy area's term that it has, if the rest of I_(i,j) and I_(j,i) is right."""
-    mixed = {
-        f.word: f for f in expansion.faults if f.word and f.level == len(set(f.word)) == 2 and all(f.word)
-    }
-    for (i, j), fault in mixed.items():
-        if (other := mixed.get((j, i))) and other.point is fault.point and fault.expected != other.expected:
-            error, opposite = fault.found - fault.expected, other.found - other.expected
-            if abs(error + opposite) < 0.01 * abs(error):
-                return (fault.found - other.found) / (fault.expected - other.expected)
-    return None
+def causes(expansion: Expansion) -> list[Fact]:
+    """Those that fit, the likeliest first."""
+    if not (expansion.faults and expansion.faults[0].word):
+        return []
+    table = _Table(expansion)
+    if not table.found:
+        return []
+    can_fit = table.place.t.size >= _FEWEST_STATES
+    has_wrong_drift = any(fault.word == (0,) for fault in expansion.faults)
+
+    def testable(slip: Slip) -> bool:
+        if slip.covariance is not None:  # it foretells no coefficient
+            return False
+        if slip.step.doubles is not None and (0,) in table.found and (1, 1) not in table.found:
+            return False
+        moves_drift = slip.step.f is not table.place.right.f
+        return not slip.fitted or (can_fit and (has_wrong_drift or not moves_drift))
+
+    with np.errstate(all="ignore"):
+        candidates = filter(testable, slips(table.place, table.step))
+        fits = [slip for slip in candidates if table.fits(table.foretold(slip.step))]
+        if not fits and can_fit:
+            return [Fact("causes.fits", cause=cause) for cause in _of_timing(table)]
+    return likeliest(fits)
+
+
+def _of_timing(table: _Table) -> Iterator[Fact]:
+    """f or g that is taken at t + c·Δt adds c·∂f/∂t·Δt², or c·∂g/∂t·Δt·ΔB, and nothing else of that weight."""
+    first = table.first.word or ()
+    if weight(first) not in (3, 4):
+        return
+    f_rate, g_rate = (field.rate.by_rows(table.place.x, table.place.t) for field in table.place.fields)
+    # Δt·ΔB = I_(0,1) + I_(1,0), but a scheme may also leave out the part of I_(0,1) alone.
+    shapes = [("∂f/∂t", {(0, 0): f_rate})]
+    for words in ([(0, 1), (1, 0)], [(0, 1)]):
+        terms = {(a * j, b * j): g_rate[:, j - 1] for j in table.letters for a, b in words}
+        shapes.append(("∂g/∂t", terms))
+    for part, terms in shapes:
+        if first in terms and terms[first].any():
+            times = np.vdot(table.found[first] - table.right[first], terms[first]) / np.vdot(*[terms[first]] * 2)
+            words = [word for word in of_weight(weight(first), len(table.letters)) if word in table.found]
+            if table.fits({word: table.right[word] + times * terms.get(word, 0) for word in words}):
+                yield Fact("causes.timing", times=times, part=part)
+                return

@@ -1,16 +1,18 @@
 """What short steps show about a scheme: its wrong terms and its one-step orders. `local_error` has the method."""
 
+import copy
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from litverify._solver.core.multi_indices import Word, weight
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms import multistep
 from litverify._verifier.terms.local_error import Fault, share_tolerance
 from litverify._verifier.terms.points import Point, Sizes, State
-from litverify._verifier.terms.series import PER_OCTAVE, ROUGH, slopes
+from litverify._verifier.terms.series import PER_OCTAVE, ROUGH, SURE, slopes
 from litverify._verifier.terms.single_steps import Steps
 
 _TOP = 6
@@ -36,8 +38,11 @@ class Expansion:
         """The typical size of the jumps that a tolerance leaves in its steps, or 0."""
         self.memory = subject.has_memory(0.02 / self.rate)
         self.walks: list[multistep.Walks] = []
-        self.faults = self._faults() if self.central else []
+        single = self._single() if self.central else []
+        self.faults = self._faults(single) if self.central else []
         """What keeps the scheme from its order, lowest weight first."""
+        self.singly = self.faults == single
+        """Whether single steps show them, and not longer runs alone."""
 
     @cached_property
     def _sizes(self) -> dict[int | None, Sizes]:
@@ -62,14 +67,12 @@ class Expansion:
         """The weight up to which terms are analysed."""
         return min(self.top, multistep.highest_weight(self.steps.subject)) if self.memory else self.top
 
-    def _faults(self) -> list[Fault]:
+    def _faults(self, single: list[Fault]) -> list[Fault]:
         """A solver's first step may be worse than the others by half an order, so longer runs have the last word."""
-        single = self._single()
         if self.memory is False or (self.steps.subject.system and not (self.memory or single)):
             return single
         if single and single[0].level < self.top:
-            prefix = "In its first step: " if self.memory else ""
-            return [fault._replace(text=prefix + fault.text) for fault in single if self._sure(fault)]
+            return self._located([fault for fault in single if not self.memory or fault.level < self.top])
         later = self._later([(single[0] if single else self.central[0]).point.state])
         if single and not self.memory:
             own = next(walks for walks in self.walks if walks.point.component == single[0].point.component)
@@ -83,8 +86,17 @@ class Expansion:
         count = 2 if self.steps.subject.system else 4
         return self._later([states[k] for k in np.linspace(0, len(states) - 1, count).round().astype(int)])
 
-    def _sure(self, fault: Fault) -> bool:
-        return not self.memory or fault.level < self.top
+    def _located(self, single: list[Fault]) -> list[Fault]:
+        """A run of one step is a loop's first step and its last. Longer runs show whether the others are right."""
+        if self.memory:
+            return [fault._replace(fact=Fact("terms.first_step", fault=fault.fact)) for fault in single]
+        later = self._later([single[0].point.state])
+        if not (later and (step := later[0].step)):
+            return single
+        return [
+            fault._replace(fact=Fact("terms.in_step", fault=fault.fact, step=step, steps=multistep.STEPS))
+            for fault in single
+        ]
 
     def _later(self, states: list[State]) -> list[Fault]:
         subject = self.steps.subject
@@ -134,8 +146,36 @@ class Expansion:
         if self.central[0].point.state in states or 2 * len(states) > count:
             return fault
         return fault._replace(
-            text=f"{fault.text} It shows at {len(states)} of {count} states{span(states, ',')}."
+            fact=Fact("terms.at_some", fault=fault.fact, some=len(states), count=count, states=sorted(states))
         )
+
+    def lowest(self) -> "Expansion":
+        """With the faults of the lowest weight alone."""
+        twin = copy.copy(self)
+        twin.faults = [fault for fault in self.faults if fault.level == self.faults[0].level]
+        return twin
+
+    def measured(self) -> dict[State, list[dict[Word, tuple[float, float, float]]]]:
+        """For each state and component: each coefficient as found, as it should be, and the least error that counts.
+
+        They go up to the weight of the first fault, as that one may spoil the measure of the later ones.
+        """
+        first = self.faults[0]
+        if self.memory or not self.singly:
+            own = {f.word: (f.found, f.expected, f.least) for f in self.faults if f.word and f.point is first.point}
+            return {first.point.state: [own]}
+        rows: dict[State, dict[int | None, dict[Word, tuple[float, float, float]]]] = {}
+        for probe in self.probes:
+            point, sizes = probe.point, self.sizes(probe.point)
+            row = rows.setdefault(point.state, {}).setdefault(point.component, {})
+            for k in range(1, first.level + 1):
+                slack = SURE * self.blur * sizes.scale(point, k, self.rate)
+                # Order ½ needs no I_(1,1), but whether the code has it tells one slip from another.
+                for word, (error, least) in probe.errors_of(k, k > max(self.top, 2)).items():
+                    if word:
+                        allowed = least + sizes.tolerance(word, point) + slack
+                        row.setdefault(word, (point.exact[word] + error, point.exact[word], allowed))
+        return {state: list(components.values()) for state, components in rows.items()}
 
     @cached_property
     def _curves(self) -> tuple[dict[float, float], dict[float, float]]:
@@ -189,8 +229,3 @@ class Expansion:
             share = min((least / self.sizes(point).kind[word] for least, point in seen), default=math.inf)
             if share + 8 * self.blur > 0.01:
                 yield word, share + 8 * self.blur
-
-
-def span(states: Collection[State], before: str = "") -> str:
-    """The range of scalar states, in words."""
-    return f"{before} from {min(states):.3g} to {max(states):.3g}" if isinstance(min(states), float) else ""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from litverify._report.contents import Figure
 from litverify._solver.core.multi_indices import Word, label
 from litverify._verifier.terms.expansion import Expansion
-from litverify._verifier.terms.local_error import Fault
 
 _MOST = 4
 """The terms that are drawn, lowest weight first."""
@@ -26,12 +25,6 @@ def spelled(word: Word, noises: int) -> str:
     if len(letters) < 2 and plain in _CLOSED_FORMS:
         return f"{label(word)} = {_CLOSED_FORMS[plain].replace('B', names[max(word)][1:])}"
     return f"{label(word)} = {'∫' * len(word)}{' '.join(names[letter] for letter in word)}"
-
-
-def glossary(faults: list[Fault]) -> Iterator[str]:
-    """A sentence on what the integrals in these faults stand for, if they name any."""
-    if texts := [spelled(fault.word, fault.point.noises) for fault in faults if fault.word]:
-        yield f"Here {', '.join(texts)}."
 
 
 def term_figures(expansion: Expansion, names: tuple[str, ...]) -> Iterator[Figure]:
@@ -60,14 +53,3 @@ def term_figures(expansion: Expansion, names: tuple[str, ...]) -> Iterator[Figur
             "band": [0.0] * len(states),
             "wrong": True,
         }
-
-
-def why_hidden(fault: Fault) -> str:
-    """For the plot of the paths' errors, where that looks right."""
-    # Errors with a mean add up over 1/Δt steps, and others like the root of that.
-    power = max((fault.level - (1 if fault.word and any(fault.word) else 2)) / 2, 0)
-    fall = f"falls only like Δt^{power:g}" if power else "does not fall with Δt"
-    return (
-        f"The slope may look right, though a term is wrong. That term's error {fall}, but a small one hides under the "
-        "scheme's ordinary error on these steps. It takes over on finer grids."
-    )

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._solver.core.multi_indices import MAX_ORDER, Word, label, weight
+from litverify._solver.core.multi_indices import MAX_ORDER, Word, weight
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes
 from litverify._verifier.terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
@@ -27,32 +28,28 @@ class Fault(NamedTuple):
 
     level: int
     point: Point
-    text: str
+    fact: Fact
     word: Word | None = None
     found: float = math.nan
     expected: float = math.nan
+    least: float = 0.0
+    """The least error that would have counted."""
+    step: int = 0
+    """If one step of a run alone has it, that step's number, from 1."""
 
     @classmethod
     def in_term(cls, point: Point, word: Word, error: float, least: float) -> "Fault":
         """Of a coefficient that is off by `error`, give or take `least`."""
         expected = point.exact[word]
         found = expected + error if abs(expected + error) > least / SURE else 0.0
-        what = f"The coefficient of {label(word)}" if word else "The old state's share of the step"
-        text = f"{what} is {found:.6g}, not {expected:.6g}{_ratio(found, expected)}, at {point.place}."
-        return cls(weight(word), point, text, word, found, expected)
+        what = Fact("terms.coefficient", word=word) if word else Fact("terms.old_state")
+        fact = Fact("terms.wrong", what=what, pair=(found, expected), place=point.place)
+        return cls(weight(word), point, fact, word, found, expected, least)
 
     @classmethod
-    def sized(cls, point: Point, k: int, what: str, size: float) -> "Fault":
+    def sized(cls, point: Point, k: int, what: Fact, size: float) -> "Fault":
         """Of an error of weight k that has no word."""
-        return cls(k, point, f"{what} {abs(size):.3g}·Δt^{k / 2:g} at {point.place}.")
-
-
-def _ratio(found: float, expected: float) -> str:
-    if not (found and expected):
-        return ""
-    return (
-        f" ({found / expected - 1:+.2%})" if 0.8 < found / expected < 1.2 else f" (×{found / expected:.3g})"
-    )
+        return cls(k, point, Fact("terms.sized", what=what, size=abs(size), power=k / 2, place=point.place))
 
 
 class Probe:
@@ -148,7 +145,7 @@ class Probe:
         for word, (error, least) in self.errors_of(k, mean_only).items():
             if weight(word) != k:
                 if abs(error) > least + TOLERANCE * scale + slack:
-                    yield Fault.sized(point, k, "The mean error in one step is", error)
+                    yield Fault.sized(point, k, Fact("terms.mean"), error)
             elif abs(error) > least + sizes.tolerance(word, point) + slack:
                 yield Fault.in_term(point, word, error, least + sizes.tolerance(word, point) / 100)
         if not mean_only:
@@ -157,7 +154,7 @@ class Probe:
             stray = float(np.linalg.norm(values - q @ (values @ q)))
             if stray > SURE * doubt + TOLERANCE * scale + slack:
                 yield Fault.sized(
-                    point, k, "The error that no iterated integral explains in one step is", stray
+                    point, k, Fact("terms.stray"), stray
                 )
 
     def tail_fault(self, k: int, rate: float, sizes: Sizes) -> Fault | None:
@@ -174,13 +171,11 @@ class Probe:
         inner = np.abs(values[reach < reach[first]]).max(initial=0)
         if reach[first] < 1.5 or inner > 0.01 * abs(values[first]):  # the error is there for small noise too
             return None
-        what = "ΔB" if np.abs(normals.increments[:, first]).max() == reach[first] else "the area"
-        text = (
-            f"Its step is right for small noise, but off by {abs(values[first]):.3g}·Δt^{k / 2:g} when {what} is "
-            f"{reach[first]:.2g} deviations out, at {self.point.place}: the noise seems to be clipped. A bound "
-            "on it must grow as Δt shrinks, like √(4·|log Δt|) deviations."
-        )
-        return Fault(k, self.point, text)
+        in_increment = np.abs(normals.increments[:, first]).max() == reach[first]
+        what = Fact("terms.increment") if in_increment else Fact("terms.area")
+        size, out = abs(values[first]), reach[first]
+        place = self.point.place
+        return Fault(k, self.point, Fact("terms.clipped", size=size, power=k / 2, of=what, out=out, place=place))
 
 
 def share_tolerance(probes: list[Probe]) -> float:

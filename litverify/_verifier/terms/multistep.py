@@ -15,6 +15,7 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._oracles.taylor_step import taylor_step
 from litverify._solver.core.multi_indices import Word, weight
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.local_error import Fault
 from litverify._verifier.terms.points import TOLERANCE, Point, Sizes, State
 from litverify._verifier.terms.series import EPS, FEWEST, SURE, Series, first_finite, on_ticks, roughness
@@ -125,9 +126,9 @@ class Walks:
             if named:
                 yield Fault.in_term(point, word, error, least + sizes.tolerance(word, point) / 100)
             elif word:
-                yield Fault.sized(point, k, "ΔB times that of an earlier step makes an error of", error)
+                yield Fault.sized(point, k, Fact("terms.lagged"), error)
             else:
-                yield Fault.sized(point, k, "The mean error in one step is", error)
+                yield Fault.sized(point, k, Fact("terms.mean"), error)
         if k < self.top and not found:
             flat = self.errors.reshape(len(self.errors), -1)
             rungs, doubt = self.series.level(k, flat / math.sqrt(flat.shape[1]))
@@ -135,6 +136,5 @@ class Walks:
             wrong = sizes_by_step > STEPS * (SURE * doubt / 4 + TOLERANCE * scale + slack)
             if wrong.any():
                 step = int(wrong.argmax())
-                yield Fault.sized(
-                    point, k, f"Step {step + 1} of {STEPS} makes an error of", sizes_by_step[step]
-                )
+                what = Fact("terms.one_step", step=step + 1, steps=STEPS)
+                yield Fault.sized(point, k, what, sizes_by_step[step])._replace(step=step + 1)

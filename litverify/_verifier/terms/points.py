@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._expressions.field import Field
 from litverify._oracles import ito_taylor
 from litverify._oracles.power_series import Operators
 from litverify._solver.core.multi_indices import MAX_ORDER, Word, hierarchy, of_weight, weight
 from litverify._solver.equation.equation import Equation
-from litverify._systems.system import AnyEquation
+from litverify._systems.system import AnyEquation, fields_of
 from litverify._systems.vector import VectorEquation
+from litverify._verifier.findings import Fact
 
 State = float | tuple[float, ...]
 TOLERANCE = 1e-4
@@ -34,7 +34,7 @@ class Point:
     """The coefficient of each integral. That of the empty word is the component's value."""
     noise: float
     """The size of its move in a unit of time."""
-    place: str
+    place: Fact
     moments: Callable[[int, int], list[list[float]]]
     noises: int = 1
     component: int | None = None
@@ -70,9 +70,7 @@ def points_at(equation: AnyEquation, state: State) -> list[Point]:
 def _point(equation: Equation, state: State) -> Point:
     top, x = round(2 * MAX_ORDER), float(np.asarray(state))
     if equation.timed:
-        series = Operators(
-            Field([equation.f], (1,), 1), Field([equation.g], (1, 1), 1), [x], equation.span[0], top + 1
-        )
+        series = Operators(*fields_of(equation), [x], equation.span[0], top + 1)
         exact, moments = {word: series.coefficient(word)[0] for word in _WORDS}, series.moments
     else:  # in ball arithmetic, which stays exact beside an end
         jets = equation.analysis.precise.values(
@@ -86,17 +84,17 @@ def _point(equation: Equation, state: State) -> Point:
             {(): x} | ito_taylor.coefficients(f, g, _WORDS[1:]),
             partial(ito_taylor.moments, f, g),
         )
-    return Point(x, exact, abs(exact[1,]), f"x = {x:.6g}", moments)
+    return Point(x, exact, abs(exact[1,]), Fact("terms.state", x=x), moments)
 
 
 def _vector_points(equation: VectorEquation, state: State) -> list[Point]:
     m, x = equation.noises, np.ravel(state).tolist()
     series = Operators(equation.f, equation.g, x, equation.span[0], _SYSTEM_WEIGHT + 2)
     words = [*(word for k in range(_SYSTEM_WEIGHT + 1) for word in of_weight(k, m)), (0, 0, 0)]
-    place, found = f"({', '.join(equation.states)}) = ({', '.join(f'{value:.4g}' for value in x)})", []
+    found = []
     for c, row in enumerate(zip(*map(series.coefficient, words), strict=True)):
         noise = math.hypot(*row[1 : m + 1]) or max(map(abs, row[1:])) or 1.0
-        where = f"{place}, in component {equation.states[c]} (index {c})"
+        where = Fact("terms.component", names=equation.states, x=x, name=equation.states[c], index=c)
         found.append(Point(state, dict(zip(words, row, strict=True)), noise, where, series.moments, m, c))
     return found
 

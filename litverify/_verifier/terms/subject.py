@@ -24,6 +24,7 @@ from litverify._systems.system import AnyEquation
 from litverify._systems.vector import VectorEquation
 from litverify._verifier.convergence.measurement import Measurement, measure
 from litverify._verifier.convergence.times import in_ticks, tick_of, with_true_times
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms import nodes
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.points import State
@@ -41,6 +42,8 @@ class Effort(NamedTuple):
     """The most path-steps on its finest grid with which a study is repeated at four times the size."""
     chained: bool = False
     """Whether each path is a call, so that single steps are taken from runs of many."""
+    shared: bool = False
+    """Whether other trials need those calls too, so that it has none to spare."""
 
     def for_systems(self) -> "Effort":
         """Their steps and their reference cost far more."""
@@ -61,7 +64,8 @@ _FEWEST_PATHS = 56
 def one_by_one(share: float, calls_a_path: int) -> Effort:
     """For a solver of one path, in a trial that has this share of its calls."""
     paths = int(share * _STUDY_CALLS / (5 * calls_a_path))
-    return ONE_BY_ONE._replace(paths=min(max(paths, _FEWEST_PATHS), ONE_BY_ONE.paths), chained=True)
+    paths = min(max(paths, _FEWEST_PATHS), ONE_BY_ONE.paths)
+    return ONE_BY_ONE._replace(paths=paths, chained=True, shared=share < 1)
 
 
 class InitialValueProblem(NamedTuple):
@@ -169,9 +173,9 @@ class Subject(ABC):
     def stiffness(self) -> float:
         return 0.0
 
-    def missing_area(self, study: Measurement) -> str:
-        """How far the Lévy areas of a study are from Brownian ones, in words."""
-        return ""
+    def missing_area(self, study: Measurement) -> Fact | None:
+        """How far the Lévy areas of a study are from Brownian ones."""
+        return None
 
     def step(self, x: Array, h: float, normals: Normals) -> Array:
         """One step from each x, shaped (x, nodes)."""
@@ -277,11 +281,11 @@ class Stepped(Subject):
         run = self.equation, np.array([self.x0]), horizon, levels, paths, self.seed, self.workers
         return measure([self.scheme], *run, expected=expected)[0]
 
-    def missing_area(self, study: Measurement) -> str:
+    def missing_area(self, study: Measurement) -> Fact | None:
         if not (isinstance(self.equation, VectorEquation) and self.equation.kind == "general"):
-            return ""
+            return None
         share = 4 * mean_square_error((1, 2), Stream.modes, study.reference.steps // int(study.steps.max()))
-        return f"On the finest grid, the Lévy areas that both are handed lack {float(share):.1%} of their variance."
+        return Fact("slope.areas_lack", share=float(share))
 
     def tails(self) -> Rule:
         return nodes.each_tail(self.equation.noises) if self.system else nodes.tails()

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._report.contents import Verdict
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.local_error import Probe, share_tolerance
 from litverify._verifier.terms.points import TOLERANCE
 from litverify._verifier.terms.series import SURE, Series
 
 HIGHEST = 3.0
 _TOP = round(2 * HIGHEST) + 1
-_MOMENTS = ["mean", "mean square", *(f"moment of degree {k}" for k in range(3, _TOP + 1))]
 
 
 class Weak(NamedTuple):
@@ -24,19 +24,19 @@ class Weak(NamedTuple):
 
     low: float = -math.inf
     high: float = math.inf
-    cause: str = ""
+    cause: Fact | None = None
 
     @property
     def order(self) -> float:
         return self.high if self.high < math.inf else self.low if self.low == HIGHEST else math.nan
 
     @property
-    def text(self) -> str:
+    def fact(self) -> Fact:
         if self.low == self.high:
-            return f"{self.low:g}"
+            return Fact("weak.exactly", order=self.low)
         if self.high < math.inf:
-            return f"at most {self.high:g}"
-        return f"at least {self.low:g}" if self.low > 0 else "not measured"
+            return Fact("weak.at_most", order=self.high)
+        return Fact("weak.at_least", order=self.low) if self.low > 0 else Fact("weak.unknown")
 
     def verdict(self, claimed: float) -> Verdict:
         return "fail" if self.high < claimed else "pass" if self.low >= claimed else "inconclusive"
@@ -53,11 +53,10 @@ def weak_order(probes: list[Probe], rate: float, blur: float = 0.0) -> Weak:
                 (error, doubt), scale = each.error(k, level), each.scale(k, level)
                 sharp |= SURE * (doubt + blur * scale) < 0.01 * scale
                 if abs(error) > SURE * doubt + (TOLERANCE + SURE * blur) * scale:
-                    size = f"{error:.3g}·Δt^{level / 2:g} at {each.probe.point.place}"
+                    place = each.probe.point.place
+                    cause = Fact("weak.moment", degree=k, size=error, power=level / 2, place=place)
                     high = max(level / 2 - 1, 0)
-                    return Weak(
-                        max(min(low, high), 0), high, f"The {_MOMENTS[k - 1]} of one step is off by {size}."
-                    )
+                    return Weak(max(min(low, high), 0), high, cause)
             if not sharp:
                 low = min(low, level / 2 - 1)
     return Weak(min(low, HIGHEST)) if probes else Weak()

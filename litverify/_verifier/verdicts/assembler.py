@@ -4,7 +4,7 @@ from typing import Any
 
 from litverify._report.contents import Report, Section
 from litverify._verifier.findings import Aside, Assumes, Fact, Finding, Findings, Note, Untested
-from litverify._verifier.wording import say, sentences, worded
+from litverify._verifier.wording import say, worded
 
 
 def said(found: Findings, kind: type[Fact]) -> list[str]:
@@ -15,6 +15,6 @@ def said(found: Findings, kind: type[Fact]) -> list[str]:
 def assembled(title: Fact, found: Findings, run: dict[str, Any]) -> tuple[Report, list[str]]:
     """The report, and the measurements that are printed after it. `run` is the record that repeats the run."""
     checks = [worded(finding) for finding in found.all(Finding)]
-    summary = sentences([*found.all(Assumes), *found.all(Note)])
+    summary = " ".join([*said(found, Assumes), *said(found, Note)])
     report = Report(say(title), checks, found.all(Section), run, said(found, Untested), summary)
     return report, said(found, Aside)

@@ -16,6 +16,7 @@ BUILT_IN = (
 )
 """No coefficient of A_2 vanishes at their starts, both have a meaning outside their domains, and one has g < 0."""
 
+_LINE = ("-inf", "inf")
 _DRIFT = ["0.8sin(x + 2y/3 + 0.3) - x/2", "0.7cos(x - y/2 + 0.4) - y/3"]
 _U, _V = "sin(x - y/2 + 0.2)", "cos((x + y)/2 + 0.9)"
 _NOISES: dict[Kind, list[list[str]]] = {
@@ -42,8 +43,20 @@ def system(kind: Kind) -> Model:
 
 
 @cache
-def timed_equation() -> Model:
+def additive() -> tuple[Model, ...]:
+    """For a scalar scheme that claims its order only where g does not depend on x. One has g < 0 and T ≠ 1."""
+    return (
+        Model(SDE("0.8sin(x + 0.3) - x/2", "0.6", _LINE, name="Additive noise"), 0.5, 1.0),
+        Model(SDE("0.7cos(1.3x) - 0.4x", "-0.8", _LINE, name="Additive noise, with g < 0"), 0.8, 0.75),
+    )
+
+
+@cache
+def timed_equation(additive: bool = False) -> Model:
     """The first of `BUILT_IN`, forced. Each phase holds x, so that ∂f/∂t and ∂g/∂t show at whatever time it starts."""
+    if additive:
+        f, g = "0.8sin(x + 1.3t + 0.3) - x/2", "0.6 + 0.2sin(1.1t + 0.2)"
+        return Model(SDE(f, g, _LINE, name="Additive noise, with time"), 0.5, 1.0)
     f = "(1 - x^2)(x - 0.2 + 0.5sin(x + 1.3t + 0.3))"
     g = "0.6(1 - x^2)(1 + 0.4sin(x - 1.1t + 0.2))"
     return Model(SDE(f, g, (-1, 1), name="Polynomial, with time"), 0.5, 1.0)

@@ -1,9 +1,10 @@
 """What is claimed of some code."""
 
+from numbers import Real
 from typing import Any, NamedTuple
 
 from litverify._base.errors import InputError, LimitError
-from litverify._base.inputs import real, whole
+from litverify._base.inputs import real, shown, whole
 from litverify._solver.core.multi_indices import check_order
 from litverify._verifier.convergence.study import check_levels
 from litverify._verifier.terms import weak_order
@@ -38,7 +39,9 @@ class Claim(NamedTuple):
             raise InputError("A system has no domain to keep: leave out keep_domain.")
 
     @classmethod
-    def checked(cls, name: str, order: Any, weak: Any, steps: Any, paths: Any, keep_domain: Any) -> "Claim":
+    def checked(cls, name: str, sde: Any, order: Any, weak: Any, steps: Any, paths: Any, keep_domain: Any) -> "Claim":
+        if isinstance(sde, Real):
+            raise InputError(f"The second argument is the equation. To claim that order, write order={shown(sde)}.")
         if order is None and weak is None:
             raise InputError(
                 f"Give the strong order that {name} should have, such as order=1, or its weak_order."
@@ -54,7 +57,3 @@ class Claim(NamedTuple):
             None if paths is None else whole("paths", paths),
             bool(keep_domain),
         )
-
-    def __str__(self) -> str:
-        orders = {"strong": self.order, "weak": self.weak_order}
-        return " and ".join(f"{kind} order {order:g}" for kind, order in orders.items() if order)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._solver.core.chart import number
-from litverify._solver.core.multi_indices import Word, first_order, hierarchy, label
+from litverify._solver.core.multi_indices import Word, first_order, hierarchy
 from litverify._solver.equation.equation import Equation
+from litverify._verifier.findings import Fact
 from litverify._verifier.terms.subject import Subject
 
 _LIKELY = 4
@@ -27,28 +27,28 @@ class Search(NamedTuple):
     keeps: bool | None
     """None if the scheme raised an exception before the search was over."""
     counterexample: Counterexample | None
-    detail: str
+    fact: Fact
 
 
 def search(subject: Subject, rate: float) -> Search:
     """Try steps from 1e-4 to 10 time scales or T, from points out to 1e-6 of the ends, and extreme noise."""
     equation, T = subject.equation, subject.T
     if not isinstance(equation, Equation):
-        return Search(True, None, "The domain is the whole space.")
+        return Search(True, None, Fact("domain.space"))
     a, b = equation.chart[:2]
     if math.isinf(a) and math.isinf(b):
-        return Search(True, None, "The domain is the whole line.")
+        return Search(True, None, Fact("domain.line"))
     points = _points(equation, float(np.asarray(subject.x0)))
     decade = round(-math.log10(max(rate, 1 / T)))
     steps = [float(f"1e{k}") for k in range(decade - 4, max(decade + 1, math.floor(math.log10(T))) + 1)]
-    found, touched, tried = list[tuple[bool, Counterexample, str]](), False, 0
+    found, touched, tried = list[tuple[bool, Counterexample, Fact]](), False, 0
     for h, normals in ((each, own) for each in steps for own in subject.extremes(each)):
         try:
             new = subject.step(points, h, normals)
         except Exception as error:
             if found:
                 break
-            return Search(None, None, f"Undecided: a trial with dt = {h:g} raised {error!r}.")
+            return Search(None, None, Fact("domain.raised", dt=h, error=repr(error)))
         touched, tried = touched or bool(((new == a) | (new == b)).any()), tried + new.size
         outside = ~((new >= a) & (new <= b) & np.isfinite(new))
         if outside.any():
@@ -56,24 +56,15 @@ def search(subject: Subject, rate: float) -> Search:
             start = int(outside[:, lane].argmax())
             words = hierarchy(max(2, *map(first_order, subject.words)))
             values = {word: float(normals.on(word, h)[lane]) for word in words}
-            read = ", ".join(f"{label(word)} = {values[word]:.6g}" for word in subject.words)
-            text = f"From x = {_shown(points[start], a, b)}, a step with dt = {h:g} and {read} gives"
-            text += f" {_shown(new[start, lane], a, b)}, outside {equation.chart}."
+            read = [Fact("domain.integral", word=word, value=values[word]) for word in subject.words]
+            x, y = (points[start], a, b), (new[start, lane], a, b)
+            fact = Fact("domain.leaves", x=x, dt=h, integrals=read, new=y, domain=str(equation.chart))
             rare = bool(np.linalg.norm(normals.rows[:, lane]) > _LIKELY)
-            found.append((rare, Counterexample(float(points[start]), h, values), text))
+            found.append((rare, Counterexample(float(points[start]), h, values), fact))
     if found:
         return Search(False, *min(found, key=lambda case: case[0])[1:])
-    detail = (
-        f"None of {tried:,} trial steps, with dt from {steps[0]:g} to {steps[-1]:g}, leaves {equation.chart}."
-    )
-    if touched:
-        detail += " Some land exactly on an end."
-    return Search(True, None, detail)
-
-
-def _shown(x: float, *ends: float) -> str:
-    """With the digits that tell it from an end."""
-    return repr(float(x)) if number(x) in map(number, ends) else number(x)
+    some = Fact("domain.touched") if touched else None
+    return Search(True, None, Fact("domain.kept", tried=tried, shortest=steps[0], longest=steps[-1], domain=str(equation.chart), touched=some))
 
 
 def _points(equation: Equation, x0: float) -> Array:

@@ -4,7 +4,7 @@ import html
 import math
 import os
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +105,8 @@ class Verification(Result):
     counterexample: Counterexample | None
     holds_for: tuple[str, ...] = ()
     """For systems, the kinds of noise for which the claim holds: "general", "commutative", "diagonal", "additive"."""
+    assumes: list[str] = field(default_factory=list)
+    """What the code takes for granted, each with a call that breaks it."""
 
     @property
     def order(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +14,32 @@ from litverify._base.errors import InputError, LimitError
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, real
 from litverify._solver.equation.sde import SDE
-from litverify._solver.methods.functions import Function, takes_time
+from litverify._solver.methods.functions import Function, StepIntegrals, takes_time
 from litverify._solver.methods.method import Method
 from litverify._solver.methods.scheme import MethodLike, Scheme, as_typed, method_of
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
 from litverify._systems.methods import method_for
-from litverify._systems.system import AnyEquation, System
-from litverify._verifier.replay.clock import Clock, Watch, clock
+from litverify._systems.sampled import Normals
+from litverify._systems.signatures import Signatures
+from litverify._systems.system import AnyEquation, System, any_equation
+from litverify._verifier.replay.clock import Watch, clock
+from litverify._verifier.replay.solver_calls import Solver
+from litverify._verifier.findings import Finding, Findings
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
-from litverify._verifier.verdicts.summary import Findings, command, verification
-from litverify._verifier.verdicts.trial import Trial
+from litverify._verifier.verdicts.inquiry import Inquiry
+from litverify._verifier.verdicts.ordinary_calls import ORIGIN
+from litverify._verifier.verdicts.probing import START
+from litverify._verifier.verdicts.spine import Capabilities, Case, Final, run
+from litverify._verifier.verdicts.trial import GRID, Trial, short_step
+from litverify._verifier.verdicts.verification import command, verification
+from litverify._verifier.findings import Untested
+
+_MODES = 4
+"""The normals that make up each step of a noise, as in a study."""
 
 
 @watched
@@ -57,14 +70,15 @@ def verify(
     for floats is called for one path at a time.
 
     A scheme for systems is tried on the `System` given as `sde`, or on built-in ones whose `noise` is "general",
-    "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation.
+    "commutative", "diagonal" or "additive". That is "general" for a step that cannot take a scalar equation. A step
+    for scalar equations may claim noise="additive" too.
     """
     if isinstance(scheme, Scheme) and (calculus != "ito" or whole_path):
         raise InputError(f"{scheme!r} already has its calculus and whole_path: leave them out here.")
     if not isinstance(scheme, Scheme):
         scheme = Scheme(scheme, calculus=calculus, whole_path=whole_path)
     claim = Claim.checked(
-        scheme.name, scheme.order if order is None else order, weak_order, steps, paths, keep_domain
+        scheme.name, sde, scheme.order if order is None else order, weak_order, steps, paths, keep_domain
     )
     seed, workers = check_seed(seed), Workers(threads)
     t0 = real("t0", t0)
@@ -72,13 +86,16 @@ def verify(
     def setting_for(scheme: Scheme) -> Setting:
         return Setting.of(sde, x0, t0, T, noise, claim, partial(_rehearse, scheme, seed, workers))
 
-    setting, stepped = _as_it_runs(scheme, setting_for)
+    setting, stepped, floats_alone = _as_it_runs(scheme, setting_for)
+    case = Case(claim, Capabilities())
 
     def trial_on(problem: InitialValueProblem) -> Trial:
         effort = AT_ONCE if stepped is scheme else ONE_BY_ONE
-        return trial_of(method_for(stepped, problem.equation), problem, claim, seed, workers, effort)
+        return trial_of(method_for(stepped, problem.equation), problem, case, seed, workers, effort)
 
-    trials = setting.trials(trial_on)
+    found = setting.trials(trial_on)
+    if isinstance(method := method_of(scheme), Function) and method.whole_path and not found.failed:
+        found += _of_its_loop(method, case, setting, seed)
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
         "whole_path": scheme.whole_path or None,
@@ -87,7 +104,24 @@ def verify(
     call = command(
         "verify", as_typed(method_of(scheme)), sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options
     )
-    return verification(scheme.name, claim, Findings(trials=trials), call, seed, setting)
+    return verification(scheme.name, claim, Findings([*found, floats_alone]), call, seed, setting)
+
+
+def _of_its_loop(method: Function, case: Case, setting: Setting, seed: int) -> Findings:
+    """A whole-path scheme has a start and a clock of its own, which the trials do not read."""
+
+    def solver(sde: Any, x0: Any, t: Array, paths: int, rng: np.random.Generator) -> Any:
+        noises, h = any_equation(sde).noises, t[1] - t[0]
+        rows = rng.standard_normal((_MODES, noises, t.size - 1, paths))
+        normals = Signatures(rows) if setting.system else Normals(rows[:, 0])
+        I = StepIntegrals({(1,): normals.on((1,), h).T}, h, lambda word: normals.on(word, h).T, noises)
+        return method.function(sde, np.broadcast_to(x0, (paths, *np.shape(x0))).copy(), t, I)
+
+    solver.__name__ = method.name
+    code = Solver(solver, method.calculus, setting.problems[0].equation.span[0])
+    inquiry = Inquiry(case.claim, case.can, code, setting, seed)
+    with code.in_use(*inquiry.start):
+        return Findings(item for item in run(inquiry, START, ORIGIN)[1] if not isinstance(item, Final))
 
 
 def _few_steps(method: Method, problem: InitialValueProblem, seed: int, workers: Workers) -> Array:
@@ -117,11 +151,11 @@ def _rehearse(scheme: Scheme, seed: int, workers: Workers, problem: InitialValue
     return _few_steps(method, problem, seed, workers)
 
 
-def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tuple[Setting, Scheme]:
-    """The setting, and the scheme as it is or, if it is a step that runs on floats alone, called path by path."""
+def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tuple[Setting, Scheme, Untested | None]:
+    """The setting, and the scheme as it is. A step that runs on floats alone is called path by path, with a remark."""
     method = method_of(scheme)
     if not isinstance(method, Function) or method.whole_path:
-        return setting_for(scheme), scheme
+        return setting_for(scheme), scheme, None
 
     def tried(method: Function) -> Setting:
         setting = setting_for(Scheme(method))
@@ -130,7 +164,7 @@ def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tup
         return setting
 
     try:
-        return tried(method), scheme
+        return tried(method), scheme, None
     except InputError:
         raise
     except (TypeError, ValueError) as on_arrays:  # as from math.sqrt(x), `if x < 0` or max(x, 0)
@@ -143,42 +177,34 @@ def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tup
                     f"It was handed arrays of paths. On one path at a time it raises {on_floats!r}."
                 )
             raise on_arrays from on_arrays.__cause__
-        setting.untested.append(
-            f"arrays of paths, which solve and convergence hand it: it raises {type(on_arrays).__name__} on them, "
-            "so it was called for one path at a time"
-        )
-        return setting, Scheme(one_by_one)
+        return setting, Scheme(one_by_one), Untested("setting.arrays", error=type(on_arrays).__name__)
 
 
 def trial_of(
     method: Method,
     problem: InitialValueProblem,
-    claim: Claim,
+    case: Case,
     seed: int,
     workers: Workers,
     effort: Effort = AT_ONCE,
 ) -> Trial:
     """A method's trial. One whose steps seem to depend on each other has its clock read first."""
-    _, x0, T = problem
+    x0 = problem.x0
     subject = Stepped(method, *problem, seed, workers)
     subject.effort = effort.for_systems() if subject.system else effort
 
-    def run(method: Method, equation: AnyEquation, h: float, steps: int) -> Array:
+    def quiet(method: Method, equation: AnyEquation, h: float, steps: int) -> Array:
         other = Stepped(method, equation, x0, h * steps, seed, workers)
         noise = other.noise(1)
         return other.walk(np.array([x0]), h, type(noise)(0 * noise.rows[..., :1]), steps)
 
-    trial = Trial(subject, claim, Clock())
-    if subject.has_memory(0.02 / max(trial.rate, 1 / T)):
-        trial.clock = clock(partial(run, method), subject.equation, x0)
-    if isinstance(method, Function) and method.whole_path and subject.equation.timed:
+    slip, counts = None, False
+    if subject.has_memory(short_step(subject)):
+        slip, counts = clock(partial(quiet, method), subject.equation, x0, case.can.unit)
+    if isinstance(method, Function) and method.whole_path and subject.equation.timed and not slip:
         watch, function = Watch(), method.function
         watched = replace(method, function=lambda sde, *rest: function(watch.sde(sde), *rest))
-        if slip := watch.slip(
-            partial(run, watched, subject.equation),
-            subject.equation,
-            0.002 / max(trial.rate, 1 / T),
-            subject.t0,
-        ):
-            trial.clock = Clock(slip)
-    return trial
+        h = short_step(subject) / 10  # the steps that are watched stay within a time scale
+        slip = watch.slip(partial(quiet, watched, subject.equation), subject.equation, h, subject.t0)
+    earlier = (Finding(subject.equation.name, GRID, "fail", slip),) if slip else ()
+    return Trial(case.claim, replace(case.can, counts_steps=counts), subject, earlier)

@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,34 +16,38 @@ from litverify._solver.runs.problem import check_start
 from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import NARROWER, Kind, VectorEquation
 from litverify._verifier.convergence.times import last_time
+from litverify._verifier.findings import Fact, Finding, Findings, Note, Untested
+from litverify._verifier.terms.expansion import Expansion
 from litverify._verifier.terms.subject import InitialValueProblem
 from litverify._verifier.verdicts import built_in
 from litverify._verifier.verdicts.claim import Claim
-from litverify._verifier.verdicts.trial import Trial
+from litverify._verifier.verdicts.trial import Trial, Tried, tried
 
 Rehearsal = Callable[[InitialValueProblem], Array]
 """Runs the code for a few steps on fixed noise, and gives the states."""
 TrialMaker = Callable[[InitialValueProblem], Trial]
-_TIME = "time in f or g"
-_SHAPES = {(2, 3): "more noises than states", (3, 2): "more states than noises"}
+_TIME = Fact("setting.time")
+_SHAPES = {(2, 3): Fact("setting.more_noises"), (3, 2): Fact("setting.more_states")}
 """A loop over the states where the noises are meant is wrong in silence on the first, and the reverse on the second."""
-_SQUARE = {(3, 3): "more than two states or noises"}
+_SQUARE = {(3, 3): Fact("setting.larger")}
 """For diagonal noise, and for code that takes neither of the others."""
 
 
-@dataclass
+class Kinds(NamedTuple):
+    """The verdict for each kind of noise that was tried."""
+
+    verdicts: dict[Kind, Verdict]
+
+
+@dataclass(frozen=True)
 class Setting:
-    """`noise` is the kind that is claimed, for a system. `untested` grows as the trials are made."""
+    """`noise` is the kind that is claimed, if one is. `scope` is what these equations leave untested."""
 
     problems: list[InitialValueProblem]
     noise: Kind | None
     given: bool
     rehearse: Rehearsal
-    untested: list[str] = field(default_factory=list)
-    kinds: dict[Kind, Verdict] = field(default_factory=dict)
-    """The verdict for each kind of noise that was tried."""
-    _limits: dict[str, None] = field(default_factory=dict)
-    """What a further equation had, on which a claim did not stand though it had on the first."""
+    scope: Untested
 
     @classmethod
     def of(
@@ -56,13 +60,16 @@ class Setting:
             found = cls._given(any_equation(sde).over(t0, last), x0, last - t0, noise, rehearse)
         elif x0 is not None:
             raise InputError(f"x0={shown(x0)} needs an equation: give sde too.")
-        elif noise := noise or _detected(rehearse, t0):
-            scope = "other systems than the built-in ones"
-            found = cls([_posed(built_in.system(noise), t0, T)], noise, False, rehearse, [scope])
+        elif _is_for_systems(rehearse, t0, noise):
+            noise = noise or "general"
+            found = cls([_posed(built_in.system(noise), t0, T)], noise, False, rehearse, Untested("setting.systems"))
+        elif noise == "additive":
+            problems = [_posed(model, t0, T) for model in built_in.additive()]
+            found = cls(problems, noise, False, rehearse, Untested("setting.additive"))
         else:
             problems = [_posed(model, t0, T) for model in built_in.BUILT_IN]
-            found = cls(problems, None, False, rehearse, ["other equations than the built-in ones"])
-        if found.noise:
+            found = cls(problems, None, False, rehearse, Untested("setting.equations"))
+        if found.system:
             claim.for_systems()
         return found
 
@@ -76,110 +83,98 @@ class Setting:
             )
         if isinstance(equation, VectorEquation):
             kind = equation.kind
-            scope = "other systems" if kind == "general" else f"other systems, and noise that is not {kind}"
-            return cls(
-                [InitialValueProblem(equation, equation.start(x0), length)], kind, True, rehearse, [scope]
-            )
+            scope = Untested("setting.other_systems") if kind == "general" else Untested("setting.other_noise", kind=kind)
+            return cls([InitialValueProblem(equation, equation.start(x0), length)], kind, True, rehearse, scope)
         start = float(equation.chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
         check_start(equation, start, None)
-        return cls([InitialValueProblem(equation, start, length)], None, True, rehearse, ["other equations"])
+        problem = InitialValueProblem(equation, start, length)
+        return cls([problem], None, True, rehearse, Untested("setting.other_equations"))
 
-    def trials(self, trial_on: TrialMaker) -> list[Trial]:
-        """Where the claim does not stand for a kind of noise, its special cases are tried too."""
-        found = self.completed([trial_on(problem) for problem in self.problems], trial_on, self.noise)
+    @property
+    def system(self) -> bool:
+        return isinstance(self.problems[0].equation, VectorEquation)
+
+    def trials(self, trial_on: TrialMaker) -> Findings:
+        """Each as a `Tried`. Where the claim does not stand for a kind of noise, its special cases are tried too."""
+        found = self._series(self.problems, trial_on, self.noise)
         if not self.noise:
             return found
-        self.kinds[self.noise] = combined(trial.verdict for trial in found)
-        for wider in (
-            wider for wider in NARROWER if not self.given and self.kinds.get(wider, "pass") != "pass"
-        ):
-            for kind in NARROWER[wider]:
-                own = self.completed([trial_on(self._alike(built_in.system(kind)))], trial_on, kind)
-                self.kinds[kind] = combined(trial.verdict for trial in own)
+        kinds = {self.noise: _verdict(found)}
+        for wider in () if self.given else NARROWER:
+            for kind in NARROWER[wider] if kinds.get(wider, "pass") != "pass" else ():
+                own = self._series([self._alike(built_in.system(kind))], trial_on, kind)
+                kinds[kind] = _verdict(own)
                 found += own
-        for wider in reversed([kind for kind in NARROWER if kind in self.kinds]):
-            self.kinds[wider] = combined(self.kinds.get(kind, "pass") for kind in (wider, *NARROWER[wider]))
+        for wider in reversed([kind for kind in NARROWER if kind in kinds]):
+            kinds[wider] = combined(kinds.get(kind, "pass") for kind in (wider, *NARROWER[wider]))
+        return found + [Kinds(kinds)]  # noqa: RUF005
+
+    def _series(self, problems: list[InitialValueProblem], trial_on: TrialMaker, kind: Kind | None) -> Findings:
+        """Trials until one fails. If built-in ones pass, the terms are also tried with time and in other shapes."""
+        found = Findings()
+        for problem in problems:
+            found += tried(trial_on(problem)).items
+            if _verdict(found) == "fail":
+                break
+        if not self.given and _verdict(found) == "pass":
+            found += self._further_systems(kind, trial_on) if self.system and kind else self._with_time(trial_on)
+        jump = max((each.jump for each in found.all(Expansion)), default=0.0)
+        if jump and _verdict(found) == "pass":
+            found += [Untested("terms.tolerance", jump=jump)]
         return found
 
-    def completed(self, first: list[Trial], trial_on: TrialMaker, kind: Kind | None = None) -> list[Trial]:
-        """The first trials and, if they are built in and pass, trials of the terms with time and in other shapes."""
-        if self.given or not _pass(first):
-            found = first
-        elif kind is None:
-            timed = self._further(built_in.timed_equation(), _TIME, trial_on)
-            found = first + self._noted(timed, _TIME)
-        else:
-            found = first + self._further_systems(kind, trial_on)
-        jump = max((trial.expansion.jump for trial in found if trial.expansion), default=0.0)
-        if jump and _pass(found):
-            self.untested.append(
-                f"errors of the size of its tolerance: its steps scatter by about {jump:.0e} as dt shrinks, as when an "
-                "iteration stops sooner (a tighter tolerance shows more)"
-            )
-        return found
+    def timed(self, d: int = 2, m: int = 2, kind: Kind | None = None) -> InitialValueProblem:
+        """The built-in equation with time, for the kind of noise that is claimed unless another is given."""
+        if self.system:
+            return self._alike(built_in.shaped(kind or self.noise, d, m, True))
+        return self._alike(built_in.timed_equation(additive=self.noise == "additive"))
 
-    def _further_systems(self, kind: Kind, trial_on: TrialMaker) -> list[Trial]:
+    def _with_time(self, trial_on: TrialMaker) -> Findings:
+        return self._further(self.timed(), _TIME, trial_on)
+
+    def _further_systems(self, kind: Kind, trial_on: TrialMaker) -> Iterator[object]:
         """One trial for each shape that the code takes. The first has time too, if the code takes that."""
-        shapes = {} if kind == "diagonal" else self._taken(kind, _SHAPES)
-        shapes = shapes or self._taken(kind, _SQUARE)
-        d, m = next(iter(shapes), (2, 2))
-        timed = self._further(built_in.shaped(kind, d, m, True), _TIME, trial_on)
-        found = []
-        for shape, feature in shapes.items():
+        taken = {}
+        for shapes in [_SQUARE] if kind == "diagonal" else [_SHAPES, _SQUARE]:
+            for shape, feature in shapes.items():
+                problem = self._alike(built_in.shaped(kind, *shape, False))
+                if refusal := self._refusal(problem, feature):
+                    yield refusal
+                else:
+                    taken[shape] = problem, feature
+            if taken:
+                break
+        first = next(iter(taken), (2, 2))
+        timed = self._further(self.timed(*first, kind), _TIME, trial_on)
+        for shape, (problem, feature) in taken.items():
             # If the trial with time did not pass, one without shows whether the time or the shape is to blame.
-            if not (shape == (d, m) and timed and _pass(timed)):
-                found += self._noted(
-                    self._further(built_in.shaped(kind, *shape, False), feature, trial_on), feature
-                )
-            if not _pass(found):
-                return found
-        return found + self._noted(timed, _TIME)
+            if shape != first or _verdict(timed) != "pass":
+                own = self._further(problem, feature, trial_on)
+                yield from own
+                if _verdict(own) != "pass" and own.first(Tried):
+                    return
+        yield from timed
 
-    def _taken(self, kind: Kind, shapes: dict[tuple[int, int], str]) -> dict[tuple[int, int], str]:
-        return {
-            shape: feature
-            for shape, feature in shapes.items()
-            if self._takes(built_in.shaped(kind, *shape, False), feature)
-        }
-
-    def _takes(self, model: Model, feature: str) -> bool:
-        """Whether the code runs on it. If not, its feature is untested."""
+    def _refusal(self, problem: InitialValueProblem, feature: Fact) -> Untested | None:
+        """If the code does not run on it, its feature is untested."""
         try:
             with warnings.catch_warnings(action="ignore"):
-                states = self.rehearse(self._alike(model))
+                states = self.rehearse(problem)
         except Exception as error:
-            self._stops(feature, error)
-            return False
-        if not np.isfinite(states).all():
-            self.untested.append(f"{feature} (it gives values that are not finite)")
-            return False
-        return True
+            return _stopped(feature, error)
+        return None if np.isfinite(states).all() else Untested("setting.not_finite", feature=feature)
 
-    def _further(self, model: Model, feature: str, trial_on: TrialMaker) -> list[Trial]:
-        """The trial of its terms, or none if the code or the checks refuse it."""
-        if not self._takes(model, feature):
-            return []
+    def _further(self, problem: InitialValueProblem, feature: Fact, trial_on: TrialMaker) -> Findings:
+        """The trial of its terms, with a note if that does not pass; or why there is none."""
+        if refusal := self._refusal(problem, feature):
+            return Findings([refusal])
         try:
-            trial = replace(trial_on(self._alike(model)), terms_alone=True)
-            return [trial] if trial.checks else self._unusable(feature)
+            own = tried(replace(trial_on(problem), terms_alone=True))
         except InputError as error:
-            self._stops(feature, error)
-            return []
-
-    def _unusable(self, feature: str) -> list[Trial]:
-        self.untested.append(f"{feature} (single steps give no usable value)")
-        return []
-
-    def _stops(self, feature: str, error: Exception) -> None:
-        why = str(error).partition("\n")[0].rstrip(".")
-        if not isinstance(error, InputError):
-            why = f"it raises {type(error).__name__}: {why}"
-        self.untested.append(f"{feature} ({why})")
-
-    def _noted(self, trials: list[Trial], feature: str) -> list[Trial]:
-        if not _pass(trials):
-            self._limits[feature] = None
-        return trials
+            return Findings([_stopped(feature, error)])
+        if not own.found.first(Finding):
+            return Findings([Untested("setting.unusable", feature=feature)])
+        return Findings([*own.items, None if own.verdict == "pass" else Note("setting.not_with", feature=feature)])
 
     def _alike(self, model: Model) -> InitialValueProblem:
         """Another built-in model, over the same times as the first."""
@@ -187,42 +182,23 @@ class Setting:
         t0 = equation.span[0]
         return _posed(model, t0, t0 + length)
 
-    @property
-    def holds_for(self) -> tuple[Kind, ...]:
+    def holds_for(self, kinds: dict[Kind, Verdict]) -> tuple[Kind, ...]:
         """The kinds that passed and, for the built-in systems, their special cases."""
-        held = {kind for kind, verdict in self.kinds.items() if verdict == "pass"}
+        held = {kind for kind, verdict in kinds.items() if verdict == "pass"}
         for kind in () if self.given else NARROWER:
             held |= set(NARROWER[kind] if kind in held else ())
         return tuple(kind for kind in NARROWER if kind in held)
 
-    @property
-    def summary(self) -> str:
-        """For which noise the claim holds, and what it does not stand with."""
-        words = {"fail": "fails", "inconclusive": "is undecided"}
-        groups = {"holds": self.holds_for} | {
-            word: tuple(kind for kind, own in self.kinds.items() if own == verdict)
-            for verdict, word in words.items()
-        }
-        parts = [f"{word} for {_listed(kinds)} noise" for word, kinds in groups.items() if kinds]
-        text = (
-            f"{'On this system the' if self.given else 'The'} claim {'; it '.join(parts)}." if parts else ""
-        )
-        if self.holds_for and self.noise not in self.holds_for:
-            text += f" To claim no more than that, give noise={self.holds_for[0]!r}."
-        if self._limits:
-            text += (
-                f" It passes on the first built-in equations, but not with {' or with '.join(self._limits)}. "
-                "If it is not meant for that, give an equation that it is meant for, as sde=."
-            )
-        return text.strip()
+
+def _verdict(found: Findings) -> Verdict:
+    return combined(each.verdict for each in found.all(Tried))
 
 
-def _pass(trials: list[Trial]) -> bool:
-    return all(trial.verdict == "pass" for trial in trials)
-
-
-def _listed(words: tuple[str, ...]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+def _stopped(feature: Fact, error: Exception) -> Untested:
+    why = str(error).partition("\n")[0].rstrip(".")
+    if isinstance(error, InputError):
+        return Untested("setting.refused", feature=feature, why=why)
+    return Untested("setting.raises", feature=feature, error=type(error).__name__, why=why)
 
 
 def _posed(model: Model, t0: float, T: float | None = None) -> InitialValueProblem:
@@ -251,13 +227,15 @@ def _fails(rehearse: Rehearsal, problem: InitialValueProblem) -> Exception | Non
     return None
 
 
-def _detected(rehearse: Rehearsal, t0: float) -> Kind | None:
-    """Code that cannot step a scalar equation, but can step a system, is for systems."""
-    if (error := _fails(rehearse, _posed(built_in.BUILT_IN[0], t0))) is None:
-        return None
-    if _fails(rehearse, _posed(built_in.system("general"), t0)) is None:
-        return "general"
-    error.add_note(
-        "It was tried on a scalar equation. If it is for systems, give noise='general', or a System."
-    )
-    raise error
+def _is_for_systems(rehearse: Rehearsal, t0: float, noise: Kind | None) -> bool:
+    """A kind of noise is that of systems, but scalar code may claim additive noise. With no kind, scalars come first."""
+    scalar, system = _posed(built_in.BUILT_IN[0], t0), _posed(built_in.system(noise or "general"), t0)
+    if noise:
+        return noise != "additive" or not _fails(rehearse, system) or bool(_fails(rehearse, scalar))
+    error = _fails(rehearse, scalar)
+    if error and _fails(rehearse, system):
+        error.add_note(
+            "It was tried on a scalar equation. If it is for systems, give noise='general', or a System."
+        )
+        raise error
+    return bool(error)

@@ -14,11 +14,17 @@ from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System
 from litverify._verifier.replay.solver_calls import Solver
 from litverify._verifier.verdicts.claim import Claim
+from litverify._verifier.findings import Note, Untested
+from litverify._verifier.verdicts.by_paths import PATHS
 from litverify._verifier.verdicts.inquiry import Inquiry
+from litverify._verifier.verdicts.near_an_end import ENDS
+from litverify._verifier.verdicts.ordinary_calls import CALLS, ORIGIN
+from litverify._verifier.verdicts.probing import PROBES, START
 from litverify._verifier.verdicts.result import Verification
-from litverify._verifier.verdicts.routes import follow
 from litverify._verifier.verdicts.settings import Setting
-from litverify._verifier.verdicts.summary import command, verification
+from litverify._verifier.verdicts.solver_trials import TRIALS
+from litverify._verifier.verdicts.spine import Capabilities, run
+from litverify._verifier.verdicts.verification import command, verification
 
 
 @watched
@@ -40,10 +46,10 @@ def verify_solver(
 ) -> Verification:
     """As `verify`, for a solver that has its own loop and may draw its own noise.
 
-    Its parameters are filled by name, from: f, g, df, dg, d2f, d2g, sde, x0, t, t0, T, t_span, dt, steps, paths, seed,
-    rng and dW. One that names `paths` returns x shaped (paths, steps + 1), and any other one path; for a system, with
-    a last axis of length d. The global generators of random, NumPy and PyTorch are seeded for it, and put back
-    afterwards. If its noise cannot be read, or its paths reach an end, it is judged as by `verify_paths`.
+    Its parameters are filled by name, from: f, g, df, dg, d2f, d2g, dfdt, dgdt, sde, x0, t, t0, T, t_span, dt, steps,
+    paths, seed, rng and dW. One that names `paths` returns x shaped (paths, steps + 1), and any other one path; for a
+    system, with a last axis of length d. The global generators of random, NumPy and PyTorch are seeded for it, and put
+    back afterwards. If its noise cannot be read, or its paths reach an end, it is judged as by `verify_paths`.
 
     A solver that names `t0`, `t_span`, or `t` without `T` is told the true times, and its T is the last time. Any
     other runs from 0, on f and g shifted by t0.
@@ -51,7 +57,7 @@ def verify_solver(
     t0 = real("t0", t0)
     code = Solver(solver, check_calculus(calculus), t0)
     seed = check_seed(seed)
-    claim = Claim.checked(code.name, order, weak_order, steps, paths, keep_domain)._replace(by_paths=True)
+    claim = Claim.checked(code.name, sde, order, weak_order, steps, paths, keep_domain)._replace(by_paths=True)
     code.keep_to(claim.paths)
     if sde is None and not code.general:
         raise InputError(
@@ -62,14 +68,12 @@ def verify_solver(
     )
     options = {"calculus": None if code.calculus == "ito" else code.calculus, "noise": noise}
     call = command("verify_solver", code.name, sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options)
-    inquiry = Inquiry(code, claim, setting, seed)
+    inquiry = Inquiry(claim, Capabilities(takes_equation=code.general), code, setting, seed)
     code.check_start(*inquiry.start)
-    if t0 and not code.takes_start:
-        setting.untested.append(
-            f"its own handling of t0, as it takes none and was run from 0 on f and g shifted by {t0:.10g} "
-            "(if it has other formulas in t, let it take t0)"
-        )
     with code.in_use(*inquiry.start):
-        if code.spares:
-            inquiry.found.notes.append("It returns a value too few, so it was asked for a step more.")
-        return verification(code.name, claim, follow(inquiry), call, seed, setting)
+        _, found = run(inquiry, START, PROBES, TRIALS, PATHS, ENDS, ORIGIN, CALLS)
+    if code.spares:
+        found += [Note("calls.spares")]
+    if t0 and not code.takes_start:
+        found += [Untested("calls.shifted", t0=t0)]
+    return verification(code.name, claim, found, call, seed, setting)

@@ -1,7 +1,7 @@
 """The trials of a solver whose noise is known: it is handed dW, or its own has been read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,28 +10,32 @@ import numpy as np
 
 from litverify._base.errors import AssumptionError
 from litverify._base.inputs import Array
-from litverify._report.contents import Check
 from litverify._solver.methods.functions import Function
 from litverify._solver.runs.workers import Workers
 from litverify._systems.system import any_equation
 from litverify._systems.vector import VectorEquation
+from litverify._verifier.convergence.verdict import Judged
+from litverify._verifier.findings import Fact, Finding, Findings, Note, Untested
 from litverify._verifier.paths.bias import Local
-from litverify._verifier.paths.examination import OTHER_ROOT
 from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.with_increments import own_root
-from litverify._verifier.replay.clock import Clock
 from litverify._verifier.replay.levy_areas import AreaLaw
-from litverify._verifier.replay.own_equation import OwnEquation, has_full_rank, own_equation
+from litverify._verifier.replay.own_equation import OwnEquation, UnsteadyError, has_full_rank, own_equation
 from litverify._verifier.replay.reading import PILOT, Draw, Reading
 from litverify._verifier.replay.replayed import Replayed
 from litverify._verifier.replay.solver_calls import Solver, increments
 from litverify._verifier.replay.solver_noise import Law
 from litverify._verifier.replay.vector_recovery import vector_recovery
 from litverify._verifier.terms.subject import AT_ONCE, InitialValueProblem, one_by_one
-from litverify._verifier.verdicts.inquiry import READ, Inquiry, Noise
+from litverify._verifier.verdicts.by_paths import explanation
+from litverify._verifier.verdicts.inquiry import ForPaths, Inquiry, time_scale
+from litverify._verifier.verdicts.probing import UNSTEADY
 from litverify._verifier.verdicts.scheme import trial_of
-from litverify._verifier.verdicts.settings import TrialMaker
-from litverify._verifier.verdicts.trial import Trial
+from litverify._verifier.verdicts.settings import Kinds
+from litverify._verifier.verdicts.spine import Checklist
+from litverify._verifier.verdicts.trial import GRID, Open, Trial, Tried, tried
+
+TRIALS = Checklist[Inquiry]()
 
 _TURN_STEP = 2.0**-16
 """Of the run that shows how it turns dW, as a share of the first runs' step."""
@@ -39,188 +43,166 @@ _TURN_ERROR = 1e-6
 """That run gives the turn to this, at worst."""
 
 
-def on_own_noise(inquiry: Inquiry, noise: Reading, drawn: Law, time: Clock) -> None:
-    trials = _system if inquiry.system else _scalar
-    _unless_at_an_end(inquiry, partial(trials, inquiry, noise, drawn, time), noise.increments)
+@TRIALS.add(needs=lambda can: can.takes_noise and not can.takes_equation)
+def _turn(inquiry: Inquiry, found: Findings) -> Iterator[object]:
+    """If it has a fixed turn of g, it is handed dW turned back."""
+    equation, x0, h = inquiry.start
+    solver = inquiry.solver
+    if not inquiry.can.unit:
+        h = max(h * _TURN_STEP, 1e4 * math.ulp(solver.t0))
+    x = solver(equation, x0, h, PILOT, 0, 2).reshape(2, PILOT + 1, -1)
+    dW = increments(0, 2, PILOT, equation.noises) * math.sqrt(h)
+    recorded = Recorded(equation, x, solver.t0 + h * np.arange(PILOT + 1), dW)
+    solver.turn = own_root(Local(recorded, recorded.sample))
+    if solver.turn is not None:
+        yield Note("paths.other_root")
+        yield replace(inquiry.can, blur=_TURN_ERROR)
 
 
-def on_handed_noise(inquiry: Inquiry) -> None:
+@TRIALS.add(needs=lambda can: can.noise_is_known)
+def _trials(inquiry: Inquiry, found: Findings) -> Iterator[object]:
+    """Its terms and its slope on each equation. What those cannot judge is left to its paths."""
+    reading = inquiry.can.reading
+
+    def handed(draw: Draw) -> Array:
+        return increments(draw.seed, draw.paths, draw.steps, inquiry.equation.noises).T
+
+    with_noise = ForPaths(noise=reading.increments if reading else handed)
+    if inquiry.setting.system and not inquiry.claim.order:
+        yield ForPaths()
+        return
+    try:
+        if not time_scale(inquiry.setting.problems[0]).has_reference:
+            raise AssumptionError("Its paths have no reference.")
+        own = _on_own_noise(inquiry, reading, found.all(Law)[0]) if reading else _on_handed_noise(inquiry)
+        yield from list(_concluded(inquiry, own, with_noise))
+    except AssumptionError:  # a rare path of the reference may be the first to show that
+        yield Note("drawn.at_an_end")
+        yield with_noise
+    except UnsteadyError:
+        yield UNSTEADY
+
+
+def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths) -> Iterator[object]:
+    """What the trials found, after what its paths can add to that."""
+    trials = own.all(Tried)
+    faults = [fault for each in trials for fault in each.faults]
+    left = [] if own.failed else own.all(Open)
+    if Open(strong=True) in left:
+        yield with_noise
+        return
+    if left:
+        yield from (item for item in own if not isinstance(item, Kinds))
+        yield ForPaths(weak_alone=True)
+        return
+
+    # With its equation built in, a wrong f or g is put in the modeller's words.
+    built_in = isinstance(inquiry.can.reading, OwnEquation) or not inquiry.can.takes_equation
+    in_model = inquiry.setting.system and faults and (faults[0].level == 1 or faults[0].word == (0,))
+    if built_in and in_model and faults[0].level == 1 and _turns_at(inquiry, faults[0].point.state):
+        yield Note("paths.other_root")
+        yield ForPaths(advice=Fact("drawn.turning_root"), in_law=True)
+        return
+    slopes = [each.trial.subject for each in trials for slope in each.found.all(Judged) if slope.verdict != "pass"]
+    explained = []
+    if built_in and (in_model or not inquiry.can.brownian):
+        explained = list(explanation(inquiry))
+    elif slopes and not faults:  # with their noise, paths also show a term that goes wrong only after the first step
+        problem = InitialValueProblem(slopes[0].equation, slopes[0].x0, slopes[0].T)
+        explained = list(explanation(inquiry, problem, with_noise.noise))
+    yield from explained
+    for item in own:
+        yield Kinds(dict.fromkeys(item.verdicts, "fail")) if explained and isinstance(item, Kinds) else item
+
+
+def _turns_at(inquiry: Inquiry, state: Any) -> bool:
+    """Whether it has another root of g·gᵀ, which turns with the state. That is no fault."""
+    if not has_full_rank(inquiry.equation, inquiry.x0):
+        return False
+    reading = inquiry.can.reading
+    if not isinstance(reading, OwnEquation):
+        rate = time_scale(inquiry.setting.problems[0]).rate
+        reading = own_equation(inquiry.solver, inquiry.equation, inquiry.x0, rate, inquiry.seed)
+    return reading.turns_at(state)
+
+
+def _on_handed_noise(inquiry: Inquiry) -> Findings:
     """A solver whose only noise is dW is a scheme like any other."""
     solver = inquiry.solver
-    if not solver.general:
-        _turn(inquiry)
     method = Function(solver.name, None, partial(_on_increments, solver), whole_path=True, reads=((1,),))
     effort = AT_ONCE if solver.batched else one_by_one(_share(inquiry), 1)
 
     def trial_on(problem: InitialValueProblem) -> Trial:
-        trial = trial_of(method, problem, inquiry.claim, inquiry.seed, Workers(1), effort)
+        trial = trial_of(method, problem, inquiry, inquiry.seed, Workers(1), effort)
         trial.subject.affords = solver.affords  # type: ignore[method-assign]
-        return trial if solver.turn is None else replace(trial, blur=_TURN_ERROR)
-
-    def judge() -> None:
-        inquiry.found.trials = inquiry.setting.trials(trial_on)
-        if not solver.general:
-            _own_faults(inquiry, None)
-
-    def given(draw: Draw) -> Array:
-        return increments(draw.seed, draw.paths, draw.steps, inquiry.equation.noises).T
-
-    if inquiry.system and not inquiry.claim.order:
-        return inquiry.by_paths()
-    return _unless_at_an_end(inquiry, judge, given)
-
-
-def _unless_at_an_end(inquiry: Inquiry, judge: Callable[[], None], noise: Noise) -> None:
-    """`judge` sets its paths beside a reference's, which refuses paths that reach an end or blow up."""
-    obstacle = inquiry.obstacle
-    try:
-        if not obstacle:
-            judge()
-            for trial in inquiry.found.trials:
-                trial.checks  # noqa: B018
-    except AssumptionError as error:
-        obstacle = str(error)
-    if obstacle and (faulty := [trial for trial in inquiry.found.trials if trial.faults]):
-        for trial in faulty:  # single steps need no reference
-            trial.terms_alone = True
-        inquiry.found.trials = faulty
-    elif obstacle:
-        inquiry.start_again()
-        inquiry.found.notes.append(
-            "Paths reach an end, or where f or g is not smooth. No scheme keeps its order there, so the claim is "
-            "tested only on the steps away from it."
-        )
-        inquiry.by_paths(noise=noise)
-    elif _weak_is_open(inquiry):
-        if not inquiry.claim.order:
-            inquiry.start_again()
-        for trial in inquiry.found.trials:
-            trial.checks[:] = [check for check in trial.checks if "weak order" not in check.claim]
-        inquiry.claim = inquiry.claim._replace(order=None)
-        inquiry.by_paths()
-    else:
-        slopes = [each for each in inquiry.found.trials if each.judged and each.judged.verdict != "pass"]
-        if slopes and not any(each.faults for each in inquiry.found.trials):
-            inquiry.explain(slopes[0], noise)
-
-
-def _weak_is_open(inquiry: Inquiry) -> bool:
-    """Whether single steps leave undecided a weak order that paths can show, and nothing has failed."""
-    weak = inquiry.claim.weak_order or math.inf
-    trials = inquiry.found.trials
-    checks = inquiry.found.checks + [check for trial in trials for check in trial.checks]
-    if weak > 1 or inquiry.claim.keep_domain or any(check.verdict == "fail" for check in checks):
-        return False
-    return any(trial.weak.verdict(weak) == "inconclusive" for trial in trials)
-
-
-def _turn(inquiry: Inquiry) -> None:
-    """If it has a fixed turn of g, it is handed dW turned back."""
-    equation, x0, h = inquiry.start
-    h = max(h * _TURN_STEP, 1e4 * math.ulp(inquiry.solver.t0))
-    x = inquiry.solver(equation, x0, h, PILOT, 0, 2).reshape(2, PILOT + 1, -1)
-    dW = increments(0, 2, PILOT, equation.noises) * math.sqrt(h)
-    recorded = Recorded(equation, x, inquiry.solver.t0 + h * np.arange(PILOT + 1), dW)
-    inquiry.solver.turn = own_root(Local(recorded, recorded.sample))
-    if inquiry.solver.turn is not None:
-        inquiry.found.notes.append(OTHER_ROOT)
-
-
-def _own_faults(inquiry: Inquiry, noise: OwnEquation | None) -> None:
-    """With its equation built in, a wrong f or g is put in the modeller's words; another root of ggᵀ is none."""
-    faults = [fault for trial in inquiry.found.trials for fault in trial.faults]
-    if not (inquiry.system and faults and (faults[0].level == 1 or faults[0].word == (0,))):
-        return
-    state = faults[0].point.state
-    if faults[0].level == 1 and has_full_rank(inquiry.equation, inquiry.x0):
-        reading = noise or own_equation(
-            inquiry.solver, inquiry.equation, inquiry.x0, inquiry.rate, inquiry.seed
-        )
-        if reading.turns_at(state):
-            inquiry.start_again()
-            inquiry.found.notes[:] = [OTHER_ROOT]
-            advice = "That root changes with the state. To have its terms tested, write g as the code does."
-            inquiry.by_paths(READ, advice, in_law=True)
-            return
-    inquiry.explain()
-
-
-def _trials(inquiry: Inquiry, trial_on: TrialMaker) -> list[Trial]:
-    """Also on further built-in equations, where a loop must keep the time."""
-
-    def timed_trial(problem: InitialValueProblem) -> Trial:
-        trial = trial_on(problem)
-        if problem.equation.timed and (slip := inquiry.solver.time_slip(*problem[:2], inquiry.start[2])):
-            return replace(trial, clock=Clock(slip))
         return trial
 
-    return inquiry.setting.trials(timed_trial)
+    return inquiry.setting.trials(trial_on)
 
 
-def _system(inquiry: Inquiry, noise: Reading, drawn: Law, time: Clock) -> None:
+def _on_own_noise(inquiry: Inquiry, noise: Reading, law: Law) -> Findings:
+    found = _system(inquiry, noise) if inquiry.setting.system else _scalar(inquiry, noise, law)
+    # Its noise is read through its own terms. If the formula is wrong for that noise, the law is taken to be right.
+    excused = noise.covariance is not None and any(each.faults for each in found.all(Tried))
+    return Findings([law.finding(excused), law.untested, law.note, *found])
+
+
+def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
+    """On an equation with time, its loop must also keep that."""
+    solver, equation = inquiry.solver, subject.equation
+    brownian = inquiry.can.brownian and not Findings(earlier).failed
+    if equation.timed and (slip := solver.time_slip(equation, subject.x0, inquiry.start[2])):
+        earlier = (*earlier, Finding(equation.name, GRID, "fail", slip))
+    return Trial(inquiry.claim, replace(inquiry.can, blur=subject.reading.blur, brownian=brownian), subject, earlier)
+
+
+def _system(inquiry: Inquiry, noise: Reading) -> Findings:
     order = inquiry.claim.order or 0
 
     def trial_on(problem: InitialValueProblem) -> Trial:
         system, x0, _ = problem
         own = noise
         if isinstance(system, VectorEquation) and system.g.shape != inquiry.equation.g.shape:  # type: ignore[union-attr]
-            own = vector_recovery(inquiry.solver, system, np.array(x0), noise.seed)
+            own = vector_recovery(inquiry.solver, system, np.array(x0), noise.seed, inquiry.can.unit)
         subject = Replayed(own, problem, order, _share(inquiry))
-        areas = AreaLaw(own, own is noise) if subject.own_areas and order > 0.5 else None
-        if own is noise:
-            unread = subject.unread if order > 0.5 else []
-            inquiry.setting.untested[:0] = [*unread, drawn.untested, *([areas.untested] if areas else [])]
-        findings = [areas.finding] if areas else []
-        return Trial(
-            subject, inquiry.claim, time, own.blur, all(each[1] == "pass" for each in findings), findings
-        )
+        if order == 0.5:
+            return _replayed(inquiry, subject)
+        if not subject.own_areas:
+            return _replayed(inquiry, subject, subject.unread if own is noise else None)
+        areas = AreaLaw(own, own is noise)
+        return _replayed(inquiry, subject, areas.judge(system.name), areas.untested if own is noise else None)
 
-    inquiry.found.checks = [Check(inquiry.solver.name, *drawn.finding(False))]
-    inquiry.found.notes += drawn.notes
-    inquiry.found.trials = _trials(inquiry, trial_on)
-    if isinstance(noise, OwnEquation):
-        if noise.noises > 1:
-            inquiry.found.notes.append(
-                "Its noise is read as g⁺Δx, so any square root of g·gᵀ is the same model."
-            )
-        _own_faults(inquiry, noise)
+    any_root = Note("drawn.any_root") if isinstance(noise, OwnEquation) and noise.noises > 1 else None
+    return Findings([any_root, *inquiry.setting.trials(trial_on)])
 
 
-def _scalar(inquiry: Inquiry, noise: Reading, drawn: Law, time: Clock) -> None:
-    """Its noise is read through its own terms. If the formula is wrong for it, the law is taken to be right."""
+def _scalar(inquiry: Inquiry, noise: Reading, law: Law) -> Findings:
     order = inquiry.claim.order or 0
     exact = noise.covariance
-    lawful = not drawn.faults
-    modes = noise.modes if order > 1 or (not drawn.atoms and (exact is not None or not drawn.area)) else 1
+    modes = noise.modes if order > 1 or (not law.atoms and (exact is not None or not law.area)) else 1
     white = np.eye(modes) if exact is None else np.linalg.inv(np.linalg.cholesky(exact))
-    values = drawn.atoms[0].size if drawn.atoms else 0
+    values = law.atoms[0].size if law.atoms else 0
 
-    def trial_on(mix: Array, lawful: bool, problem: InitialValueProblem) -> Trial:
-        subject = Replayed(noise, problem, order, _share(inquiry), mix, values)
-        return Trial(subject, inquiry.claim, time, noise.blur, lawful)
+    def trial_on(case: Inquiry, mix: Array, problem: InitialValueProblem) -> Trial:
+        return _replayed(case, Replayed(noise, problem, order, _share(inquiry), mix, values))
 
-    found = _trials(inquiry, partial(trial_on, white if lawful else np.eye(modes), lawful))
-    excused = not lawful and exact is not None and any(trial.faults for trial in found)
-    if excused:
-        rest = all(flaw.kind == "variance" for flaw in drawn.faults)
-        mixes = [np.diag([1, sign][:modes]) @ white for sign in (1, -1)[:modes]]
-        ways = [[trial_on(mix, rest, problem) for problem in inquiry.setting.problems] for mix in mixes]
-        found = min(ways, key=lambda way: len(way[0].faults))
-    unread = ["its area, which can be read only if it takes f and g"]
-    inquiry.setting.untested[:0] = [
-        drawn.untested,
-        *(unread if order > 1 and noise.draws((1, 0)) is None else []),
-    ]
-    inquiry.found.checks = [Check(inquiry.solver.name, *drawn.finding(excused))]
-    inquiry.found.notes += drawn.notes
-    inquiry.found.trials = found
-    if isinstance(noise, OwnEquation) and not lawful:
-        inquiry.explain()
+    unread = Untested("drawn.area_needs_g") if order > 1 and noise.draws((1, 0)) is None else None
+    if inquiry.can.brownian:
+        return Findings([unread, *inquiry.setting.trials(partial(trial_on, inquiry, white))])
+    # The verdict is a failure. One equation shows whether its noise is to blame, or a term.
+    problem = inquiry.setting.problems[0]
+    as_read = tried(trial_on(inquiry, np.eye(modes), problem))
+    if exact is None or not as_read.faults:
+        return Findings([unread, *as_read.items])
+    only_variances = all(flaw.kind == "variance" for flaw in law.faults)
+    excused = replace(inquiry, can=replace(inquiry.can, brownian=only_variances))
+    ways = [tried(trial_on(excused, np.diag([1, sign][:modes]) @ white, problem)) for sign in (1, -1)[:modes]]
+    return Findings([unread, *min(ways, key=lambda way: len(way.faults)).items])
 
 
 def _share(inquiry: Inquiry) -> float:
     """Of the calls, for one trial. If the built-in system does not pass, two or three narrower kinds follow it."""
-    if inquiry.system and not inquiry.setting.given:
+    if inquiry.setting.system and not inquiry.setting.given:
         return 1 / 3
     return 1 / len(inquiry.setting.problems)
 
