@@ -36,6 +36,14 @@ def test_a_one_sided_difference_gives_order_one_half_by_the_predicted_drift(pack
     assert names["control"].share == pytest.approx(0, abs=0.2)
 
 
+def test_jitcsdes_additive_step_keeps_a_third_of_a_term_and_has_order_one():
+    """Orders come in halves, so the line is 1¼. The noise is fixed, and the shares are exact."""
+    names = run("jitcsde", "additive")
+    assert names["faulty"].share == pytest.approx(1 / 3)
+    assert names["control"].share == pytest.approx(1)
+    assert 0.75 < names["faulty"].order < 1.25 < names["control"].order
+
+
 def test_five_terms_of_the_series_miss_a_ninth_of_the_levy_areas_variance():
     """A² has deviation 0.5, so five standard errors of 10⁶ samples are 0.0025: a false alarm in under 1e-5."""
     names = run("sdeint", "Ikpw")
