@@ -29,6 +29,7 @@ from litverify._verifier.convergence.times import span_text
 from litverify._verifier.convergence.verdict import grids, judge, settle
 from litverify._verifier.statistics.sampler import FALSE_ALARM, check_sampler
 from litverify._verifier.verdicts.samples import Judgement
+from litverify._verifier.wording import worded
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
 LAW_PROMISE, ENDS_PROMISE = 0.005, 0.002
@@ -54,9 +55,8 @@ def noise_checks(seed: int, order: float = 2, paths: int = 20_000) -> list[Check
     def sampler(T: float, steps: int, paths: int, seed: int) -> Integrals:
         return Brownian(T, 48, paths, seed).integrals(steps, order)
 
-    return check_sampler(
-        sampler, f"Noise over A_{order:g} (false-alarm rate {FALSE_ALARM:g} in all)", paths, seed
-    )
+    subject = f"Noise over A_{order:g} (false-alarm rate {FALSE_ALARM:g} in all)"
+    return [worded(finding) for finding in check_sampler(sampler, subject, paths, seed)]
 
 
 @dataclass
@@ -195,7 +195,7 @@ class Suite:
         judged = Judgement(x[:, -1], law(self.sde, self.x0, T, t0=self.t0), LAW_PROMISE)
         self.untested.append(f"an error under {min(judged.fit.missable, 1):.2g} in the CDF of x")
         self.section.figures.append(judged.section.figures[0])
-        for check in judged.checks():
+        for check in map(worded, judged.findings()):
             yield replace(
                 check, claim=f"On 4 steps of the default method: {check.claim[0].lower()}{check.claim[1:]}"
             )

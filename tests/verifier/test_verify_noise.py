@@ -1,7 +1,5 @@
 """verify_noise, on generators that are known to be right or broken."""
 
-import re
-
 import numpy as np
 import pytest
 from common import SEED, SLOW
@@ -206,9 +204,9 @@ def test_false_alarms_are_no_commoner_than_stated(law, allowed):
 
 
 def test_the_blind_spots_at_the_defaults_are_below_the_faults_that_must_be_seen():
-    variance, correlation = map(float, re.findall(r"\d[\d.]*", blind_spots(20_000 * 128, 5e-7)))
-    assert variance < 1
-    assert correlation < 0.02
+    missable = blind_spots(20_000 * 128, 5e-7).numbers
+    assert missable["percent"] < 1
+    assert missable["correlation"] < 0.02
 
 
 @pytest.mark.parametrize(

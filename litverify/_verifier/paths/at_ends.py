@@ -9,6 +9,7 @@ from scipy import special
 
 from litverify._base.inputs import Array
 from litverify._solver.equation.equation import Equation
+from litverify._verifier.findings import Fact
 from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.tally import FALSE_ALARM, FEWEST
 
@@ -27,7 +28,7 @@ Normal noise goes twice `_CLOSE` with the chance 0.21, and the noise of three va
 """
 
 
-def faults_at_ends(recorded: Recorded, noisy: Iterable[int]) -> Iterator[str]:
+def faults_at_ends(recorded: Recorded, noisy: Iterable[int]) -> Iterator[Fact]:
     """`noisy` are the states that have noise."""
     for side, end in enumerate(recorded.domain):
         if math.isfinite(end):
@@ -42,7 +43,7 @@ def _declared(recorded: Recorded, side: int) -> str | None:
     return recorded.equation.declared[side] if isinstance(recorded.equation, Equation) else None
 
 
-def _at_wall(recorded: Recorded, side: int) -> Iterator[str]:
+def _at_wall(recorded: Recorded, side: int) -> Iterator[Fact]:
     """At an end where g is not zero. Where it is, right schemes may never stop or never leave."""
     end = recorded.domain[side]
     h = np.diff(recorded.t)
@@ -53,7 +54,7 @@ def _at_wall(recorded: Recorded, side: int) -> Iterator[str]:
     beyond = (2 * side - 1) * (recorded.x[..., 0] - end)
     depth = np.fmax.reduce(beyond, axis=None)
     if depth > _PAST_A_WALL * deviations.max():
-        yield f"Paths pass the end at {end:g} by up to {depth:.3g}, as if it were not there."
+        yield Fact("ends.ignored", end=end, depth=depth)
         return
     rounding = recorded.roundings[0].reach(np.array(abs(end)))
     decided = (np.abs(f) * h < _CLOSE * deviations) & (deviations > _CLEAR * rounding)
@@ -64,30 +65,26 @@ def _at_wall(recorded: Recorded, side: int) -> Iterator[str]:
         yield from _never_reflected(beyond, close, end)
 
 
-def _never_absorbed(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[str]:
+def _never_absorbed(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[Fact]:
     """Each close step is a trial that stops its path. A path may stop on the end, past it, short of it or as NaN."""
     moves = np.abs(np.diff(beyond)) > 0
     going = int(np.count_nonzero(close[:, :-1] & moves[:, :-1] & moves[:, 1:]))
     stopped = int(np.count_nonzero(close.any(axis=1) & ~moves[:, -1]))
     if going and special.bdtr(stopped, stopped + going, _EITHER_WAY) < FALSE_ALARM / 100:
-        yield (
-            f"The end at {end:g} absorbs, but paths go on from it: {going:,} steps start right beside it, and "
-            f"{stopped:,} paths stop. Keep a path on the end once it gets there."
-        )
+        yield Fact("ends.never_absorbed", end=end, going=going, stopped=stopped)
 
 
-def _never_reflected(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[str]:
+def _never_reflected(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[Fact]:
     """Each close step is a trial that moves its path. Rounding aside, only a scheme that clips ever stays."""
     moves = np.abs(np.diff(beyond)) > 0
     stays = close & (np.diff(beyond) == 0)
     left = int(np.count_nonzero(close & moves))
     stayed = int(np.count_nonzero(stays))
     if stayed and special.bdtr(left, left + stayed, _EITHER_WAY) < FALSE_ALARM / 100:
-        count = np.count_nonzero(stays[:, -1])
-        yield f"The end at {end:g} reflects, but paths stay on it, for {stayed:,} steps; {count:,} paths end so."
+        yield Fact("ends.never_reflected", end=end, steps=stayed, paths=np.count_nonzero(stays[:, -1]))
 
 
-def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterator[str]:
+def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterator[Fact]:
     """On the steps from a state's least or greatest value, if many paths come to it."""
     path, step = np.nonzero(recorded.x[:, 1:-1, state] == edge)
     if path.size < FEWEST:
@@ -96,7 +93,7 @@ def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterat
     t = recorded.t[step + 1]
     f, g = (field.by_rows(x, t)[state] for field in recorded.fields)
     rounding = recorded.roundings[state].reach(np.array(edge))
-    where = f"{np.unique(path).size:,} paths reach {recorded.names[state]} = {edge:.6g}"
+    paths, name = np.unique(path).size, recorded.names[state]
 
     move = np.linalg.norm(g, axis=0) * math.sqrt(recorded.dt)
     x[state] -= inward * move
@@ -105,9 +102,9 @@ def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterat
         (low < x[state]) & (x[state] < high) & np.isfinite(recorded.fields[1].by_rows(x, t)).all(axis=(0, 1))
     )
     if (has_room & (move > _CLEAR * rounding)).all():
-        yield f"{where} and none goes beyond, though the equation does. It seems to be clipped there."
+        yield Fact("ends.clipped", paths=paths, name=name, edge=edge)
         return
     absorbs = _declared(recorded, int(inward < 0)) == "absorb"
     stay = (recorded.x[path, step + 2, state] == edge).all()
     if stay and not absorbs and (inward * f * recorded.dt > 2 * rounding).all():
-        yield f"{where} and never leave, though the drift there leads away."
+        yield Fact("ends.stuck", paths=paths, name=name, edge=edge)

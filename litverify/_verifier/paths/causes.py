@@ -198,3 +198,10 @@ def _of_size(moments: Moments, sample: Local) -> Iterator[_Slip]:
             size = math.sqrt(max(seen.values(moments.covariances[state], 0)[0], 0))
             factor = np.where(own, size, 1)
             yield _Slip(f"a wrong scale of the noise of {name}", f, a * factor * factor[:, None], True)
+
+
+def causes(moments: Moments, sample: Local) -> list["Fact"]:
+    return [Fact("causes.stopgap", text=cause(moments, sample))]
+
+
+from litverify._verifier.findings import Fact  # noqa: E402

@@ -1,4 +1,4 @@
-"""The drift and the covariance of steps, beside the equation's; and what is wrong with them, in words."""
+"""The drift and the covariance of steps, beside the equation's, and what is wrong with them."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._verifier.findings import Fact
 from litverify._verifier.paths.bias import Local
 from litverify._verifier.paths.tally import Regions, Tally, Terms, Totals
 
@@ -82,54 +83,57 @@ class Moments:
         """Whether the third or the fourth moment of some noise is not a normal's."""
         return any(self.totals.scores[0, entries[state]] > 1 for state in self.noisy)
 
-    def name(self, entry: int) -> str:
+    def _pair(self, entry: int) -> list[int]:
+        """The states of a covariance; only one for a variance."""
+        k = entry - self.covariances.start
+        return sorted({int(self.rows[k]), int(self.columns[k])})
+
+    def _measured(self, entry: int, region: int) -> Fact:
+        measured = self.totals.values(entry, region)
+        return Fact("paths.measured", measured=measured, where=self.regions.where(region))
+
+    def suspicion(self, entry: int, region: int) -> Fact:
+        """A drift or a covariance that may be wrong."""
+        measured = self._measured(entry, region)
         if entry in self.drifts:
-            return f"The drift of {self.names[entry]}"
-        pair = dict.fromkeys(
-            self.names[each[entry - self.covariances.start]] for each in (self.rows, self.columns)
-        )
-        return f"The {'co' * (len(pair) - 1)}variance of {' and '.join(pair)}, in the equation's deviations,"
+            return Fact("paths.drift", name=self.names[entry], places=[measured])
+        names = [self.names[state] for state in self._pair(entry)]
+        if len(names) == 1:
+            return Fact("paths.suspect_variance", name=names[0], measured=measured)
+        return Fact("paths.suspect_covariance", names=names, measured=measured)
 
-    def drift_faults(self) -> Iterator[str]:
-        for entry, region in self.totals.wrong(self.drifts):
-            signs = np.sign(self.totals.sums.excess[:, entry])
-            opposite = np.where(signs == signs[region], 0, self.totals.scores[:, entry])
-            places = [region, *([int(opposite.argmax())] if opposite.max() > 1 else [])]
-            parts = []
-            for place in places:
-                found, expected, error = self.totals.values(entry, place)
-                parts.append(f"{beside(found, expected, error)}, {self.regions.where(place)}")
-            yield f"The drift of {self.names[entry]} is {'; and '.join(parts)}."
+    def drift_faults(self) -> Iterator[Fact]:
+        totals = self.totals
+        for entry, region in totals.wrong(self.drifts):
+            places = [self._measured(entry, region)]
+            # An error of the other sign elsewhere tells a wrong slope from a wrong level.
+            signs = np.sign(totals.sums.excess[:, entry])
+            opposite = np.where(signs == signs[region], 0, totals.scores[:, entry])
+            if opposite.max() > 1:
+                places.append(self._measured(entry, int(opposite.argmax())))
+            yield Fact("paths.drift", name=self.names[entry], places=places)
 
-    def noise_faults(self) -> Iterator[str]:
-        for entry, region in self.totals.wrong(self.covariances):
-            row, column = (
-                int(indices[entry - self.covariances.start]) for indices in (self.rows, self.columns)
-            )
-            found, expected, error = self.totals.values(entry, region)
-            name, other = self.names[row], self.names[column]
+    def noise_faults(self) -> Iterator[Fact]:
+        totals = self.totals
+        for entry, region in totals.wrong(self.covariances):
+            states = self._pair(entry)
+            names = [self.names[state] for state in states]
             where = self.regions.where(region)
-            if row not in self.noisy or column not in self.noisy:
-                if row == column:
-                    times = math.sqrt(self.totals.sums.excess[region, entry] / self.totals.steps[region, 0])
-                    yield (
-                        f"{name} has no noise of its own, yet its steps stray from its drift by {times:.3g} times "
-                        f"what a right scheme's may, {where}."
-                    )
-                else:
-                    yield f"The steps of {name} and {other} go together more than the equation allows, {where}."
-            elif row == column:
-                size = math.sqrt(max(found, 0))
-                percent = f" ({size - 1:+.1%})" if 0.8 < size < 1.2 else ""
-                yield (
-                    f"The noise of {name} is {size:.3g} times the equation's{percent}, {where}: a step's variance "
-                    f"is {found:.3g} ± {_rounded(error)} times g²·dt."
+            # Without noise of its own a state has no deviation to measure by, only a right scheme's bias.
+            have_noise = set(states) <= set(self.noisy)
+            if len(states) == 2 and have_noise:
+                yield Fact("paths.covariance", names=names, measured=self._measured(entry, region))
+            elif len(states) == 2:
+                yield Fact("paths.together", names=names, where=where)
+            elif have_noise:
+                variance, _, error = totals.values(entry, region)
+                size = math.sqrt(max(variance, 0))
+                yield Fact(
+                    "paths.noise", name=names[0], size=size, where=where, variance=variance, error=error
                 )
             else:
-                yield (
-                    f"The covariance of {name} and {other} is {beside(found, expected, error)}, {where}. That is "
-                    "in units of the equation's two deviations, as a correlation is."
-                )
+                times = math.sqrt(totals.sums.excess[region, entry] / totals.steps[region, 0])
+                yield Fact("paths.stray", name=names[0], times=times, where=where)
 
     @property
     def looks_tamed(self) -> bool:
@@ -144,14 +148,3 @@ class Moments:
             if not 1 < 3 * (1 - found / normal / variance**2) / (1 - variance) < 3:
                 return False
         return bool(states)
-
-
-def beside(found: float, expected: float, error: float) -> str:
-    """With the digits that tell the two apart."""
-    digits = 3 + int(math.log10(1 + abs(expected) / (abs(found - expected) + 1e-300) / 10))
-    return f"{found:z.{digits}g} ± {_rounded(error)}, not {expected:z.{digits}g}"
-
-
-def _rounded(error: float) -> str:
-    """To one digit, with no exponent where that is plainer."""
-    return f"{float(f'{error:.1g}'):g}"

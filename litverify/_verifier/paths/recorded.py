@@ -13,6 +13,7 @@ from litverify._base.inputs import Array, Indices, reals
 from litverify._expressions.field import Field
 from litverify._solver.equation.equation import Equation
 from litverify._systems.system import AnyEquation, state_names
+from litverify._verifier.findings import Fact
 from litverify._verifier.statistics.rounding import Rounding
 
 _LOT = 1 << 14
@@ -80,6 +81,10 @@ class Recorded:
     def names(self) -> tuple[str, ...]:
         """Those of the states."""
         return state_names(self.equation)
+
+    def place(self, path: int, step: int) -> Fact:
+        """Where a step starts."""
+        return Fact("paths.step", path=path, names=self.names, x=tuple(self.x[path, step]), t=self.t[step])
 
     @cached_property
     def fields(self) -> tuple[Field, Field]:

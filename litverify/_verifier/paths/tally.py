@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from litverify._base.inputs import Array
+from litverify._verifier.findings import Fact
 from litverify._verifier.paths.bias import Local
 
 FALSE_ALARM = 1e-6
@@ -48,18 +49,20 @@ class Regions:
         self.d = len(recorded.names)
         self._of_coefficients = recorded.equation.timed or self.d > 1
         self.names = [*recorded.names, "t"]
+        self.features: list[str | Fact] = [*self.names]
+        # A state's own bins do not follow a coefficient that also depends on time or on other states.
         if self._of_coefficients:
-            self.names += [f"the {part} of {name}" for part in ("drift", "noise") for name in recorded.names]
+            self.features += [Fact("paths.drift_of", name=name) for name in recorded.names]
+            self.features += [Fact("paths.noise_of", name=name) for name in recorded.names]
+        count = len(self.features)
         values = self._features(sample)[:, sample.usable]
-        self.cuts = (
-            np.quantile(values, _CUTS, axis=1).T if values.size else np.zeros((len(values), _CUTS.size))
-        )
+        self.cuts = np.quantile(values, _CUTS, axis=1).T if values.size else np.zeros((count, _CUTS.size))
         # The outer bins of time hold the first step and the last, where a loop is off by one.
         t = recorded.t
         self.cuts[self.d] = [t[1], *self.cuts[self.d, 1:-1].clip(t[1], max(t[1], t[-2])), max(t[1], t[-2])]
-        self.spans = [(0, 0, BINS), *((k, *span) for k in range(len(self.names)) for span in _RANGES)]
+        self.spans = [(0, 0, BINS), *((k, *span) for k in range(count) for span in _RANGES)]
         """For each region: its feature, its first bin and the bin after its last. The first holds every step."""
-        self.joined = np.zeros((len(self.spans), len(self.names) * BINS))
+        self.joined = np.zeros((len(self.spans), count * BINS))
         for row, (feature, first, after) in zip(self.joined, self.spans, strict=True):
             row[feature * BINS + first : feature * BINS + after] = 1
 
@@ -80,19 +83,22 @@ class Regions:
         members = self.members(sample, sample.usable)[feature * BINS : (feature + 1) * BINS]
         return np.asarray(members @ self._features(sample)[feature, sample.usable] / members.sum(axis=1))
 
-    def where(self, region: int) -> str:
-        """In words."""
-        feature, first, after = self.spans[region]
+    def where(self, region: int) -> Fact:
+        k, first, after = self.spans[region]
         if after - first == BINS:
-            return "over all steps"
-        if feature == self.d and after - first == 1:
-            return "in the last step" if first else "in the first step"
-        name = self.names[feature]
-        digits = 3 + int(np.log10(1 + np.abs(self.cuts[feature]).max() / (np.ptp(self.cuts[feature]) or 1)))
-        low, high = (f"{self.cuts[feature, k % _CUTS.size]:z.{digits}g}" for k in (first - 1, after - 1))
-        if first and after < BINS:
-            return f"where {name} is from {low} to {high}"
-        return f"where {name} is {f'{low} or more' if first else f'below {high}'}"
+            return Fact("paths.everywhere")
+        if k == self.d and after - first == 1:
+            return Fact("paths.last_step") if first else Fact("paths.first_step")
+        feature, cuts = self.features[k], self.cuts[k]
+        # Far from the origin, it takes more digits to tell two cuts apart.
+        digits = 3 + int(np.log10(1 + np.abs(cuts).max() / (np.ptp(cuts) or 1)))
+        if first == 0:
+            return Fact("paths.below", feature=feature, high=cuts[after - 1], digits=digits)
+        if after == BINS:
+            return Fact("paths.above", feature=feature, low=cuts[first - 1], digits=digits)
+        return Fact(
+            "paths.between", feature=feature, low=cuts[first - 1], high=cuts[after - 1], digits=digits
+        )
 
 
 class Terms(NamedTuple):
@@ -115,7 +121,7 @@ class Tally:
         self.entries = entries
         self.inflation = 1.0
         """The factor on the variances, where steps depend on each other."""
-        self._sums = np.zeros((len(regions.names) * BINS, (len(Terms._fields) + 1) * entries + 1))
+        self._sums = np.zeros((len(regions.features) * BINS, (len(Terms._fields) + 1) * entries + 1))
 
     def add(self, members: Any, kept: Any, terms: Terms) -> None:
         rows = np.vstack([*terms, np.square(terms.excess), np.ones(kept.size)])

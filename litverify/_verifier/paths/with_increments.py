@@ -13,10 +13,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._solver.core.multi_indices import Word, label
+from litverify._solver.core.multi_indices import Word
+from litverify._verifier.findings import Fact
 from litverify._verifier.paths.bias import Local
 from litverify._verifier.paths.recorded import Recorded
-from litverify._verifier.paths.tally import Regions, Tally, Terms, Totals
+from litverify._verifier.paths.tally import FALSE_ALARM, Regions, Tally, Terms, Totals
+from litverify._verifier.statistics.noise_law import independent_paths, several_flaws
 
 _ROOM = 2
 """On top of `Local.margin`. A scheme's terms beyond its order may be anything of their size."""
@@ -26,6 +28,22 @@ _SHOWN = 0.5
 """An order is shown only if an error of this share in each kind of term would be seen, and so a missing term."""
 _TURNED = 0.1
 """Increments count as turned if turning them leaves this share of the remainder, or less."""
+_FEWEST_INCREMENTS, _MOST_INCREMENTS, _MOST_PATHS = 100, 1 << 18, 512
+"""The law of dW is tested on so many values, from at most so many paths. That shows a variance 2% off."""
+_THREE_DIGITS = 2e-3
+"""And as if each, over √h, were known to this at best."""
+
+
+def increment_flaws(recorded: Recorded) -> list[Fact]:
+    """What keeps dW from being the increments of Brownian motion."""
+    assert recorded.dW is not None
+    paths = min(recorded.paths, _MOST_PATHS)
+    steps = min(recorded.steps, _MOST_INCREMENTS // paths)
+    if paths * steps < _FEWEST_INCREMENTS:
+        return []
+    normals = recorded.dW[:paths, :steps].T / np.sqrt(np.diff(recorded.t)[:steps, None])
+    untied, _ = independent_paths(normals)
+    return [flaw.fact for flaw in several_flaws(untied[:, None], FALSE_ALARM / 4, _THREE_DIGITS)]
 
 
 def _doubles(local: Local) -> Array:
@@ -128,8 +146,10 @@ class Coefficients:
     def totals(self) -> Totals:
         return self.tally.by_region()
 
-    def _of(self, state: int) -> str:
-        return f" in {self.regions.names[state]}" if self.regions.d > 1 else ""
+    def _state(self, entry: int) -> Fact | None:
+        """That of an entry, if there are several."""
+        d = self.regions.d
+        return Fact("increments.in_state", name=self.regions.names[entry % d]) if d > 1 else None
 
     @cached_property
     def wrong(self) -> dict[Word, tuple[int, int]]:
@@ -141,24 +161,33 @@ class Coefficients:
     def wrong_terms(self) -> dict[Word, tuple[float, float]]:
         return {word: self.totals.values(*place)[:2] for word, place in self.wrong.items()}
 
-    def faults(self) -> Iterator[str]:
+    @property
+    def noise_error(self) -> float:
+        """The largest error in a coefficient of ΔB, over the sum of the two sizes."""
+        pairs = [pair for word, pair in self.wrong_terms.items() if len(word) == 1 and word != (0,)]
+        return max((abs(found - right) / (abs(found) + abs(right)) for found, right in pairs), default=0)
+
+    def faults(self) -> Iterator[Fact]:
         for word, (entry, region) in self.wrong.items():
             found, expected, error = self.totals.values(entry, region)
-            name = label(word) if len(set(word)) == 1 else f"{label(word)} + {label(word[::-1])}"
-            ratio = found / expected if expected else math.inf
-            share = f" ({ratio - 1:+.1%})" if 0.8 < ratio < 1.2 else ""
-            yield (
-                f"The coefficient of {name}{self._of(entry % self.regions.d)} is {found:z.4g} ± {error:.1g}, not "
-                f"{expected:z.4g}{share}, {self.regions.where(region)}."
+            yield Fact(
+                "increments.coefficient",
+                word=word,
+                state=self._state(entry),
+                found=found,
+                error=error,
+                expected=expected,
+                ratio=found / expected if expected else math.inf,
+                where=self.regions.where(region),
             )
-        for entry, region in [] if self.wrong else self.totals.wrong(self._entries(-2))[:1]:
+        # A wrong coefficient leaves a large remainder too, which would say nothing new.
+        if not self.wrong and (too_large := self.totals.wrong(self._entries(-2))):
+            entry, region = too_large[0]
             size = math.sqrt(self.totals.values(entry, region)[0])
-            yield (
-                f"The increments leave {size:.3g}·Δt^{self.order + 0.5:g} of each step unexplained"
-                f"{self._of(entry % self.regions.d)}, {self.regions.where(region)}. That is too much for this order."
-            )
+            state, where = self._state(entry), self.regions.where(region)
+            yield Fact("increments.unexplained", size=size, power=self.order + 0.5, state=state, where=where)
         if self.order > 0.5 and self._lacks_areas:
-            yield "It lacks the Lévy area (I_(i,j) − I_(j,i))/2, so it has order ½: these noises do not commute."
+            yield Fact("increments.no_areas")
 
     @property
     def _lacks_areas(self) -> bool:
@@ -168,28 +197,27 @@ class Coefficients:
         areas = sums.expected[0, self._entries(-1)]
         return bool(((squares < areas / 4) & (sums.slack[0, self._entries(-1)] < areas)).any())
 
-    def missable(self) -> dict[str, float]:
-        """For each kind of term that the equation has, the share of the largest by which it could be off unseen."""
-        kinds = {"the size of the noise": 1, "Milstein's correction": 2}
-        found = {}
-        for name, length in kinds.items():
-            rows = [row for row, word in enumerate(self.words) if len(word) == length and 0 not in word]
-            shares = []
-            for entries in zip(*map(self._entries, rows), strict=True):
-                # A coefficient may change its sign, so its size is that in the region where it is largest.
-                sizes = np.abs(self.totals.sums.expected / self.totals.sums.unit)[:, entries]
-                size = np.where(self.totals.steps > self.totals.steps[0] / 4, sizes, 0).max()
-                if size > 0:
-                    shares.append(max(sum(self.totals.missable(entry)) for entry in entries) / size)
-            if shares:
-                found[name] = float(max(shares))
-        return found
+    def _missable_share(self, length: int) -> float:
+        """The share of the largest noise term of this length by which one could be off unseen; NaN if none is there."""
+        totals = self.totals
+        rows = [row for row, word in enumerate(self.words) if len(word) == length and 0 not in word]
+        shares = []
+        for entries in zip(*map(self._entries, rows), strict=True):
+            # A coefficient may change its sign, so its size is that in the region where it is largest.
+            sizes = np.abs(totals.sums.expected / totals.sums.unit)[:, entries]
+            size = np.where(totals.steps > totals.steps[0] / 4, sizes, 0).max()
+            if size > 0:
+                shares.append(max(sum(totals.missable(entry)) for entry in entries) / size)
+        return float(max(shares, default=math.nan))
 
-    def missable_drifts(self) -> list[tuple[float, float]]:
-        return [self.totals.missable(entry) for entry in self._entries(self.words.index((0,)))]
+    @property
+    def missable(self) -> list[float]:
+        """As a share of the noise and of Milstein's correction, and then in each drift."""
+        drifts = [sum(self.totals.missable(entry)) for entry in self._entries(self.words.index((0,)))]
+        return [self._missable_share(1), self._missable_share(2), *drifts]
 
     @property
     def shorter(self) -> float:
         """The factor on dt at which the order would be shown; 1 if it is. What can be missed falls like √dt."""
-        worst = max(self.missable().values(), default=0)
-        return 1.0 if worst <= _SHOWN else (_SHOWN / worst) ** 2 / 4
+        worst = float(np.fmax.reduce(self.missable[:2]))
+        return (_SHOWN / worst) ** 2 / 4 if worst > _SHOWN else 1.0

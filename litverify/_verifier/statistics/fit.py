@@ -13,6 +13,7 @@ from scipy import stats
 from litverify._base.inputs import Array
 from litverify._oracles.law import Law
 from litverify._report.contents import Figure
+from litverify._verifier.findings import Fact
 from litverify._verifier.statistics.rounding import Rounding
 
 FALSE_ALARM = 1e-6
@@ -30,9 +31,10 @@ class Fit:
         seen = finite[np.linspace(0, finite.size - 1, min(finite.size, 2000)).astype(int)]
         self._cuts = self._around(np.append(seen, self._ends))
         self._counts, self._least, self._most = self._at(self._cuts)
-        self.gaps: Array = self._counts / samples.size - np.clip(
-            self._counts / samples.size, self._least, self._most
-        )
+        shares = self._counts / samples.size
+        self._expected = np.clip(shares, self._least, self._most)
+        """The law's CDF at each cut, with the doubt from rounding in the samples' favour."""
+        self.gaps: Array = shares - self._expected
 
     @property
     def _ends(self) -> list[float]:
@@ -41,9 +43,8 @@ class Fit:
     def _around(self, x: Array) -> Array:
         """Cuts just below each point, and just above."""
         reach = self.rounding.reach(x)
-        return np.unique(
-            self.rounding.cuts(np.concatenate([x - 1.5 * reach, x + reach / 2, x + 1.5 * reach]))
-        )
+        points = np.concatenate([x - 1.5 * reach, x + reach / 2, x + 1.5 * reach])
+        return np.unique(self.rounding.cuts(points))
 
     def _at(self, cuts: Array) -> tuple[Array, Array, Array]:
         """The samples up to each cut, and the least and most that the law puts there."""
@@ -55,17 +56,21 @@ class Fit:
         return float(np.abs(self.gaps).max(initial=0))
 
     @property
-    def where(self) -> str:
+    def widest(self) -> Fact:
+        """The largest gap."""
         k = int(np.abs(self.gaps).argmax())
-        share, cut = self._counts[k] / self.samples.size, self._shown(self._cuts[k])
-        return f"P(X ≤ {cut}) is {share:.4f} in the samples and {share - self.gaps[k]:.4f} by the law"
+        found, cut = self._counts[k] / self.samples.size, self._point(self._cuts[k])
+        return Fact("law.gap", gap=self.gap, cut=cut, found=found, expected=self._expected[k])
 
-    def _shown(self, x: float) -> str:
-        near = [end for end in self._ends if abs(x - end) <= 2 * self.rounding.blur(np.array(x))]
-        return f"{near[0]:g}{'−' if x < near[0] else ''}" if near else f"{x:.5g}"
+    def _point(self, x: float) -> Fact:
+        """A cut beside an end is there to tell the mass on that end, so it is named after it."""
+        for end in self._ends:
+            if math.isfinite(x) and abs(x - end) <= 2 * self.rounding.blur(np.array(x)):
+                return Fact("law.just_below", x=end) if x < end else Fact("law.point", x=end, digits=6)
+        return Fact("law.point", x=x, digits=5)
 
     @cached_property
-    def interval(self) -> str:
+    def interval(self) -> Fact | None:
         """The interval whose share is least likely, if chance does not explain it."""
         quantiles, n = self.law.quantile(_SHARES), self.samples.size
         cuts = np.union1d(self.rounding.cuts(quantiles), self._around(np.array(self._ends)))
@@ -73,17 +78,19 @@ class Fit:
             np.concatenate([[0], row, [top]]) for row, top in zip(self._at(cuts), (n, 1, 1), strict=True)
         )
         i, j = np.triu_indices(counts.size, 1)
-        slack, inside = self.slack * ((i > 0) + 1.0 * (j < counts.size - 1)), counts[j] - counts[i]
+        inside = counts[j] - counts[i]
+        # The tolerance counts once for each finite end of an interval.
+        slack = self.slack * ((i > 0) + 1.0 * (j < counts.size - 1))
         low, high = (least[j] - most[i] - slack).clip(0, 1), (most[j] - least[i] + slack).clip(0, 1)
         chances = np.minimum(stats.binom.cdf(inside, n, low), stats.binom.sf(inside - 1, n, high))
         if chances.min() > FALSE_ALARM / 4 / chances.size:
-            return ""
+            return None
+        # The chances of gross errors all underflow, so the worst is chosen by its standard errors.
         excess = np.maximum(inside / n - high, low - inside / n) / np.sqrt(high * (1 - low) + 1 / n)
         k = int(np.where(chances <= FALSE_ALARM / 4 / chances.size, excess, -1).argmax())
-        names = ["-inf", *map(self._shown, cuts), "inf"]
+        first, last = (self._point(cut) for cut in np.r_[-math.inf, cuts, math.inf][[i[k], j[k]]])
         expected = (least[j[k]] + most[j[k]] - least[i[k]] - most[i[k]]) / 2
-        interval = f"({names[i[k]]}, {names[j[k]]}]"
-        return f"{inside[k] / n:.3%} of the samples lie in {interval}, where the law puts {expected:.3%}"
+        return Fact("law.interval", found=inside[k] / n, low=first, high=last, expected=expected)
 
     @property
     def holds(self) -> bool:
@@ -99,25 +106,13 @@ class Fit:
         """The largest share of the law, off its ends, that rounds to one value."""
         x = self.law.quantile(self.law.absorbed[0] + (1 - sum(self.law.absorbed)) * np.arange(1, 10) / 10)
         reach, (a, b) = self.rounding.reach(x), self.law.sde.domain
-        return float(
-            (
-                self.law.cdf(np.minimum(x + reach, np.nextafter(b, a)))
-                - self.law.cdf(np.maximum(x - reach, a))
-            ).max()
-        )
+        above, below = np.minimum(x + reach, np.nextafter(b, a)), np.maximum(x - reach, a)
+        return float((self.law.cdf(above) - self.law.cdf(below)).max())
 
     @property
     def figure(self) -> Figure:
-        shares = np.clip(self._counts / self.samples.size, self._least, self._most)[
-            :: max(1, self._cuts.size // 500)
-        ]
-        pointwise = 5.5 * np.sqrt(shares * (1 - shares) / self.samples.size)
+        shown = slice(None, None, max(1, self._cuts.size // 500))
+        shares = self._expected[shown]
+        band = 5.5 * np.sqrt(shares * (1 - shares) / self.samples.size) + self.slack
         caption = "The error of the samples' CDF. The band is about what chance and the tolerance allow at one point."
-        gaps = self.gaps[:: max(1, self._cuts.size // 500)]
-        return {
-            "kind": "gap",
-            "caption": caption,
-            "shares": shares,
-            "gaps": gaps,
-            "band": pointwise + self.slack,
-        }
+        return {"kind": "gap", "caption": caption, "shares": shares, "gaps": self.gaps[shown], "band": band}

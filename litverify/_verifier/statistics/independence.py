@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from litverify._base.inputs import Array
+from litverify._verifier.findings import Fact
 
-NAMES = ("ΔB", "the area's own normal")
 NEAR = 64
 """Every lag up to this is tested; beyond it, the powers of two and half the length."""
 _TESTS = 2 * 128 * 2 * 16 * 2  # at most: axes, lags, pairings, pairs of marks, tails
@@ -30,7 +30,7 @@ class Dependence(NamedTuple):
 
     axis: int
     mode: int
-    seen: str
+    seen: Fact
     strength: float
 
 
@@ -78,9 +78,8 @@ def dependence(
         length = values.shape[axis + 1]
         lags = {*range(1, NEAR + 1), *(2**k for k in range(length.bit_length())), length // 2}
         suspects += _scan(marks.transposed() if axis else marks, axis, 1, lags)
-        for block in {8, length // 2} & {
-            *range(2, length // 2 + 1)
-        }:  # a weak dependence over many lags adds up
+        # A weak dependence over many lags adds up in sums over blocks.
+        for block in {8, length // 2} & {*range(2, length // 2 + 1)}:
             rows = np.moveaxis(values, axis + 1, 1)[:, : length - length % block]
             sums = rows.reshape(len(values), length // block, block, -1).sum(axis=2)
             suspects += _scan(_Marks.of(sums, block * blur), axis, block, {1})
@@ -137,11 +136,11 @@ def _fisher(suspect: _Suspect, level: float, unit: str) -> Dependence | None:
     if not found:
         return None
     correlation = max(found, key=abs)
-    one, other = (f"the {('sign', 'size')[k % 2]} of {NAMES[k // 2]}" for k in (first, second))
-    where = f"{lag:,} {unit}{'s' if lag > 1 else ''} later"
+    pair = first, second, correlation
     if block > 1:
-        one, where = f"in sums over {block:,} {unit}s, {one}", "in the next sum"
-    seen = f"{one} has correlation {correlation:.3g} with {'that' if first == second else other} {where}"
+        seen = Fact("normals.correlated_sums", block=block, across=unit, marks=pair)
+    else:
+        seen = Fact("normals.correlated", marks=pair, lag=(lag, unit))
     return Dependence(axis, max(first, second) // 2, seen, abs(correlation))
 
 
@@ -159,6 +158,6 @@ def _repeats(marks: _Marks, level: float) -> Dependence | None:
         count = np.count_nonzero(runs[1:] == runs[:-1])
         commoner = max(np.count_nonzero(possible), n - np.count_nonzero(sure)) / (n - 2 * _WORD)
         if n**2 * commoner**_WORD < count * level / modes:  # n²/2 pairs, each equal or opposite
-            seen = f"{count:,} runs of {_WORD} signs of {NAMES[mode]} come again elsewhere"
+            seen = Fact("normals.repeats", count=count, length=_WORD, mode=mode)
             return Dependence(0, mode, seen, count / runs.size)
     return None

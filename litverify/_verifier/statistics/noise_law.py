@@ -5,6 +5,7 @@ the false-alarm rate among them. What keeps one fault from being named twice onl
 """
 
 import math
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,23 +13,33 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from litverify._base.inputs import Array
-from litverify._verifier.statistics.independence import NAMES, dependence, least_correlation
+from litverify._verifier.findings import Fact
+from litverify._verifier.statistics.independence import Dependence, dependence, least_correlation
 
-DEPENDENT = ("Paths are not independent", "Steps are not independent", "The noises are not independent")
-"""How the text of a flaw of kind "dependence" starts."""
-MATCHED = "moment matching"
+MATCHED = Fact("normals.matched")
 _SHARES = 10  # each mode's mean, variance and shape; their correlation, sum and difference; dependence
 _SINGLE = 1e-6  # the rounding of a normal to single precision
 _CUTS = np.array([*np.arange(0.25, 6.25, 0.25), 7, 8, 10])
-_MISS = 0.01
+_MISS = 0.01  # the chance to miss an error that counts as one that would be seen
+_Kind = Literal["mean", "variance", "shape", "dependence"]
 
 
 class Flaw(NamedTuple):
     """A fault of mode 0, ΔB/√h, or of mode 1, the area's own normal √12·(I_(1,0)/h^1.5 − ΔB/(2√h))."""
 
-    kind: Literal["mean", "variance", "shape", "dependence"]
+    kind: _Kind
     mode: int
-    text: str
+    fact: Fact
+    across: str = ""
+    """What a dependence ties together: "path", "step" or "noise"."""
+
+
+def _flaw(kind: _Kind, mode: int, seen: Fact, across: str = "") -> Flaw:
+    return Flaw(kind, mode, Fact("normals.flaw", seen=seen, noise=None), across)
+
+
+def _dependent(found: Dependence, across: str) -> Flaw:
+    return _flaw("dependence", found.mode, Fact("normals.dependent", across=across, seen=found.seen), across)
 
 
 class _Sample(NamedTuple):
@@ -56,7 +67,7 @@ def flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list[Flaw]:
     normals, level = np.asarray(normals, dtype=float), false_alarm / _SHARES
     blur += _SINGLE
     if found := dependence(normals, level, blur):
-        return [Flaw("dependence", found.mode, f"{DEPENDENT[found.axis]}: {found.seen}.")]
+        return [_dependent(found, ("path", "step")[found.axis])]
     samples = [_Sample.of(z, blur) for z in normals]
     result = [flaw for mode, sample in enumerate(samples) for flaw in _marginal(sample, mode, level)]
     if len(samples) == 2 and not any(sample.constant for sample in samples):
@@ -69,19 +80,22 @@ def several_flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list
     """The same for several noises, shaped (noises, modes, paths, steps). A flaw that all share is named once."""
     if len(normals) == 1:
         return flaws(normals[0], false_alarm, blur)
-    level, found = false_alarm / (len(normals) + 1), dict[tuple[str, int], Flaw]()
-    if seen := dependence(
-        normals.swapaxes(0, 1).reshape(normals.shape[1], len(normals), -1), level, blur + _SINGLE, ("noise",)
-    ):
-        return [Flaw("dependence", seen.mode, f"{DEPENDENT[2]}: {seen.seen}.")]
+    level = false_alarm / (len(normals) + 1)
+    side_by_side = normals.swapaxes(0, 1).reshape(normals.shape[1], len(normals), -1)
+    if tied := dependence(side_by_side, level, blur + _SINGLE, ("noise",)):
+        return [_dependent(tied, "noise")]
+    found = dict[tuple[str, int], Flaw]()
     for j, own in enumerate(normals, 1):
         for flaw in flaws(own, level, blur):
-            found.setdefault(flaw[:2], flaw._replace(text=f"{flaw.text[:-1]} (noise {j})."))
+            fact = Fact(
+                "normals.flaw", seen=flaw.fact.numbers["seen"], noise=Fact("normals.of_noise", noise=j)
+            )
+            found.setdefault(flaw[:2], flaw._replace(fact=fact))
     return list(found.values())
 
 
-def independent_paths(normals: Array) -> tuple[Array, str]:
-    """From (rows, steps, paths) to (rows, paths, steps), without what ties paths on purpose; and the name of that.
+def independent_paths(normals: Array) -> tuple[Array, Fact | None]:
+    """From (rows, steps, paths) to (rows, paths, steps), without what ties paths on purpose; and that tie.
 
     An antithetic twin is left out. Normals that were centred, or also scaled, across the paths of each step get a
     random mean and scale back, which makes them independent again.
@@ -90,7 +104,7 @@ def independent_paths(normals: Array) -> tuple[Array, str]:
     twins = np.tril(dB.T @ dB < -0.999).any(axis=1)
     normals = normals[..., ~twins]
     paths = normals.shape[-1]
-    tie = "antithetic pairs" if twins.any() else ""
+    tie = Fact("normals.antithetic") if twins.any() else None
     # Chance gives a step's mean and deviation about 1/√paths of scatter. A hundredth of that is no chance.
     chance = 0.01 / math.sqrt(paths)
     rng = np.random.default_rng(0)
@@ -123,38 +137,36 @@ def mean_test(samples: Array, mean: float, variance: float, slack: float = 0) ->
     return min(1.0, 2 * rates.size * math.exp(-exponent))
 
 
-def blind_spots(count: int, false_alarm: float) -> str:
+def blind_spots(count: int, false_alarm: float) -> Fact:
     """What `flaws` misses more than once in 100 runs, given `count` values of each mode and no blur."""
     level, law = false_alarm / _SHARES, stats.chi2(count - 1)
     variance = law.isf(level / 2) / law.ppf(_MISS) - 1
     correlation = least_correlation(count, level, _MISS)
-    return f"a variance under {100 * variance:.2g}% off, or a correlation under {correlation:.2g}"
+    return Fact("normals.missable", percent=100 * variance, correlation=correlation)
 
 
 def _marginal(sample: _Sample, mode: int, level: float) -> list[Flaw]:
     """Student's test of the mean, the χ² test of the variance, and the shape."""
     z, mean, deviation, blur = sample
-    n, name = z.size, NAMES[mode][0].upper() + NAMES[mode][1:]
+    n = z.size
     shifted = abs(mean) - blur > stats.t.isf(level / 2, n - 1) * (deviation + blur) / math.sqrt(n - 1)
     low, high = _deviations(n, level)
     scaled = not low - blur <= deviation <= high + blur
     shape = _shape(sample, level)
-    if shape and _standard_middle(
-        sample, level
-    ):  # the tails alone are wrong, and the moments follow from them
+    if shape and _standard_middle(sample, level):
+        # The tails alone are wrong, and the moments follow from them.
         shifted = scaled = False
     elif shape and scaled:  # heavy tails scatter the variance more than χ² allows
         error = np.square(z - mean).std() / math.sqrt(n)
         scaled = abs(deviation**2 - 1) > stats.norm.isf(level / 2) * error
-    result = []
-    if shifted:
-        result.append(Flaw("mean", mode, f"{name} has mean {mean:.3g}{('·√Δt', '')[mode]}, not 0."))
-    if scaled:
-        unit = ("·Δt, not Δt", ", not 1")[mode]
-        result.append(Flaw("variance", mode, f"{name} has variance {deviation**2:.5g}{unit}."))
-    if shape:
-        result.append(Flaw("shape", mode, f"{name} is not normal: {shape}."))
-    return result
+    if mode == 0:
+        facts = Fact("normals.mean", mean=mean), Fact("normals.variance", variance=deviation**2)
+        of_shape = Fact("normals.shape", seen=shape)
+    else:
+        facts = Fact("normals.area_mean", mean=mean), Fact("normals.area_variance", variance=deviation**2)
+        of_shape = Fact("normals.area_shape", seen=shape)
+    each = _flaw("mean", mode, facts[0]), _flaw("variance", mode, facts[1]), _flaw("shape", mode, of_shape)
+    return list(compress(each, (shifted, scaled, shape)))
 
 
 def _deviations(n: int, level: float) -> tuple[float, float]:
@@ -176,7 +188,7 @@ def _binomial(counts: NDArray[np.intp], n: int, least: Array, most: Array) -> Ar
     return np.asarray(2 * np.minimum(*tails))
 
 
-def _shape(sample: _Sample, level: float) -> str | None:
+def _shape(sample: _Sample, level: float) -> Fact | None:
     """What no normal law would give, whatever its mean and variance.
 
     But for half of `level`, the sample's mean and deviation are so near the true ones that a cut t sample deviations
@@ -192,7 +204,7 @@ def _shape(sample: _Sample, level: float) -> str | None:
         reach = (ordered[-1] - mean) / sample.deviation
         ties = z.size - int(np.searchsorted(ordered, ordered[-1] - 2 * sample.blur))
         if _ties(ties, reach * high + shift, 4 * blur) < level / 8:
-            return f"{ties:,} values tie at an extreme, {reach:.3g} deviations out, as if clipped or discrete"
+            return Fact("normals.ties", count=ties, reach=reach)
     below = np.searchsorted(z, sample.mean - _CUTS * sample.deviation)
     above = z.size - np.searchsorted(z, sample.mean + _CUTS * sample.deviation)
     counts, sides = np.array([below, above, below + above]), np.array([[1], [1], [2]])
@@ -202,9 +214,8 @@ def _shape(sample: _Sample, level: float) -> str | None:
         return None
     side, k = np.unravel_index(p.argmin(), p.shape)
     expected = z.size * sides[side, 0] * stats.norm.sf(_CUTS[k])
-    return (
-        f"{counts[side, k]:,} of {z.size:,} values lie over {_CUTS[k]:g} deviations"
-        f" {('below', 'above', 'from')[side]} the mean, not about {expected:,.0f}"
+    return Fact(
+        "normals.tail", count=counts[side, k], total=z.size, cut=_CUTS[k], side=side, expected=expected
     )
 
 
@@ -226,11 +237,13 @@ def _correlation(z: _Sample, w: _Sample, level: float) -> list[Flaw]:
     t = stats.t.isf(level / 2, n - 2)
     if abs(r) - turn <= t / math.sqrt(n - 2 + t**2):
         return []
-    return [Flaw("variance", 1, f"The area's own normal has correlation {r:.3g} with ΔB, not 0.")]
+    return [_flaw("variance", 1, Fact("normals.area_correlation", correlation=r))]
 
 
 def _joint_shape(z: _Sample, w: _Sample, level: float) -> list[Flaw]:
-    for name, combine in (("sum", np.add), ("difference", np.subtract)):
-        if seen := _shape(_Sample.of(combine(z.values, w.values), z.blur + w.blur), level):
-            return [Flaw("shape", 1, f"The {name} of ΔB/√Δt and {NAMES[1]} is not normal: {seen}.")]
+    """Two normals that are uncorrelated may yet not be jointly normal."""
+    if seen := _shape(_Sample.of(z.values + w.values, z.blur + w.blur), level):
+        return [_flaw("shape", 1, Fact("normals.sum_shape", seen=seen))]
+    if seen := _shape(_Sample.of(z.values - w.values, z.blur + w.blur), level):
+        return [_flaw("shape", 1, Fact("normals.difference_shape", seen=seen))]
     return []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._verifier.findings import Fact
 
 
 class Rounding(NamedTuple):
@@ -59,11 +60,9 @@ class Rounding(NamedTuple):
         """How far it may have moved in all."""
         return self._width(x) / 2 + self.blur(x)
 
-    def __str__(self) -> str:
-        if not (self.unit or self.digits):
-            return ""
-        return (
-            f"{self.digits} significant digits"
-            if self.digits and not self.unit
-            else f"multiples of {self.unit:g}"
-        )
+    @property
+    def fact(self) -> Fact | None:
+        """None if the values keep all the digits of their floats."""
+        if self.unit:
+            return Fact("law.multiples", unit=self.unit)
+        return Fact("law.digits", digits=self.digits) if self.digits else None

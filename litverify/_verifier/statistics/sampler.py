@@ -6,7 +6,6 @@ A right generator fails any of them with probability below FALSE_ALARM in all, b
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -16,12 +15,13 @@ from scipy import stats
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, shown
 from litverify._oracles.identities import expectation, joined, product
-from litverify._report.contents import Check, Verdict, passes
-from litverify._solver.core.multi_indices import MAX_NOISES, Word, label, time_integral, weight
+from litverify._report.contents import Verdict
+from litverify._solver.core.multi_indices import MAX_NOISES, Word, time_integral, weight
 from litverify._solver.runs.given import Given
+from litverify._verifier.findings import Fact, Finding
 from litverify._verifier.statistics.independence import NEAR, dependence
 from litverify._verifier.statistics.levy_area import moment_flaws, shape_flaws
-from litverify._verifier.statistics.noise_law import DEPENDENT, Flaw, blind_spots, mean_test, several_flaws
+from litverify._verifier.statistics.noise_law import Flaw, blind_spots, mean_test, several_flaws
 
 FALSE_ALARM = 1e-6
 _LAW_ALARM = FALSE_ALARM / 2
@@ -30,12 +30,12 @@ _STEPS, _T = 8, 0.3
 _MOST_WORDS = 16
 HEAVIEST = 3
 """The highest weight that is tested for several noises."""
-_MOMENTS = "Means and covariances are the exact ones"
-_MERGED = "Merged steps have the law of steps drawn directly"
-_CHEN = "Chen's lemma holds path by path"
+_MOMENTS, _CHEN = Fact("sampler.moments"), Fact("sampler.chen")
 Sampler = Callable[[float, int, int, int], Mapping[Any, Any]]
-Evidence = list[tuple[float, str]]
+Evidence = list[tuple[float, Fact]]
 """p-values, each with what was seen."""
+_Residual = tuple[float, float, tuple[Word, ...]]
+"""Of an identity: its size over what is allowed, its size, and the integrals whose product it is about."""
 
 
 class Draw(NamedTuple):
@@ -119,7 +119,9 @@ class Draw(NamedTuple):
         return self.rounding * max(1.0, float(self.values[1,].std()))
 
 
-def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int, steps: int = _STEPS) -> list[Check]:
+def check_sampler(
+    sampler: Sampler, subject: str, paths: int, seed: int, steps: int = _STEPS
+) -> list[Finding]:
     """sampler(T, steps, paths, seed) gives {multi-index: (paths, steps) array}.
 
     The normals are tested on `steps` values a path. A claim that would fail because another does is inconclusive.
@@ -127,51 +129,46 @@ def check_sampler(sampler: Sampler, subject: str, paths: int, seed: int, steps: 
     draw, other = (Draw.of(sampler, _STEPS, paths, seed + k) for k in (0, 1))
     coarse, apart = (Draw.of(sampler, _STEPS // 2, paths, seed + k) for k in (0, 2))
     many = _many(sampler, draw, steps, seed)
-    found = several_flaws(normals := many.normals(), _LAW_ALARM, draw.blur)
-    law = _law(subject, normals, found)
-    seeds, identities = _seeds(subject, draw, other), _identities(subject, draw, coarse)
+    normals = many.normals()
+    flaws = several_flaws(normals, _LAW_ALARM, draw.blur)
+    means, shape, *independent = _law(subject, normals, flaws)
+    seeds = _seeds(subject, draw, other)
+    identities = list(_identities(subject, draw, coarse))
+    areas = _areas(subject, many)
     moments = _bonferroni(subject, _MOMENTS, _moments(draw))
-    merged = _bonferroni(subject, _MERGED, _moments(draw.merged()) + _same_law(draw.merged(), apart))
-    (means, shape, *independent), areas = law, _areas(subject, many)
-    groups = [
-        independent,
-        [seeds],
-        [means, shape],
-        *([check] for check in [*identities, *areas]),
-        [moments],
-        [merged],
-    ]
-    if (
-        seeds.verdict == "fail"
-        and normals.shape[2] > paths
-        and not several_flaws(draw.normals(), _LAW_ALARM, draw.blur)
-    ):
-        groups.insert(0, [seeds])  # the paths came from several seeds
-    chen = next((check for check in identities if check.claim == _CHEN and check.verdict == "fail"), None)
-    if (
-        chen and found and all(flaw.mode == 1 for flaw in found)
-    ):  # areas that are merged wrongly get a wrong law
-        explained = replace(chen, detail=" ".join([chen.detail, *(flaw.text for flaw in found)]))
-        identities[identities.index(chen)] = explained
-        groups.insert(0, [explained])
-    if means.verdict == "pass":
-        means = (
-            moments
-            if moments.verdict == "fail"
-            else replace(means, detail=f"{means.detail} {moments.detail}")
-        )
-    return _first_fault([means, shape, *areas, *independent, seeds, merged, *identities], groups)
+    of_merged = _moments(draw.merged()) + _same_law(draw.merged(), apart)
+    merged = _bonferroni(subject, Fact("sampler.merged"), of_merged)
+
+    # Each group assumes those before it.
+    groups = [independent, [seeds], [means, shape]]
+    groups += [[finding] for finding in (*identities, *areas, moments, merged)]
+    # Paths that came from several seeds depend on each other if the seeds do.
+    from_several = normals.shape[2] > paths
+    if seeds.verdict == "fail" and from_several and not several_flaws(draw.normals(), _LAW_ALARM, draw.blur):
+        groups.insert(0, [seeds])
+    # Areas that are merged wrongly get a wrong law.
+    only_areas = flaws and all(flaw.mode == 1 for flaw in flaws)
+    if only_areas and identities and (chen := identities[-1]).claim == _CHEN and chen.verdict == "fail":
+        identities[-1] = Finding(subject, _CHEN, "fail", *chen.evidence, *(flaw.fact for flaw in flaws))
+        groups.insert(0, identities[-1:])
+    # The moments of the normals and those of all the integrals are one claim.
+    if means.verdict == moments.verdict == "pass":
+        means = Finding(subject, _MOMENTS, "pass", *means.evidence, *moments.evidence)
+    elif means.verdict == "pass":
+        means = moments
+    return list(_first_fault([means, shape, *areas, *independent, seeds, merged, *identities], groups))
 
 
-def _first_fault(checks: list[Check], groups: list[list[Check]]) -> list[Check]:
-    """The checks, with only the first group that fails still failing: the later ones assume it."""
-    causes = next(filter(None, ([c for c in group if c.verdict == "fail"] for group in groups)), [])
-    return [
-        replace(check, verdict="inconclusive", detail=f'Not judged while "{causes[0].claim}" fails.')
-        if check.verdict != "pass" and check not in causes
-        else check
-        for check in checks
-    ]
+def _first_fault(findings: list[Finding], groups: list[list[Finding]]) -> Iterator[Finding]:
+    """The findings, with only the first group that fails still failing: the later ones assume it."""
+    failed = ([finding for finding in group if finding.verdict == "fail"] for group in groups)
+    first = next(filter(None, failed), [])
+    for finding in findings:
+        if finding.verdict == "pass" or finding in first:
+            yield finding
+        else:
+            reason = Fact("sampler.not_judged", claim=first[0].claim)
+            yield Finding(finding.subject, finding.claim, "inconclusive", reason)
 
 
 def _many(sampler: Sampler, draw: Draw, steps: int, seed: int) -> Draw:
@@ -185,93 +182,78 @@ def _many(sampler: Sampler, draw: Draw, steps: int, seed: int) -> Draw:
     return draw._replace(values={word: np.vstack([part.values[word] for part in parts]) for word in words})
 
 
-def _areas(subject: str, draw: Draw) -> list[Check]:
+def _areas(subject: str, draw: Draw) -> list[Finding]:
     if not (areas := draw.areas()):
         return []
-    normals, missing = draw.normals(), max(draw.errors[word] ** 2 for word in draw.random if 0 not in word)
+    normals = draw.normals()
+    missing = max(draw.errors[word] ** 2 for word in draw.random if 0 not in word)
     seconds = normals[:, 1] if normals.shape[1] > 1 else None
-    texts = moment_flaws(normals[:, 0], areas, _OTHER_ALARM / 2, seconds, missing)
-    texts = texts or ([] if missing else shape_flaws(areas, _OTHER_ALARM / 2))
+    claim = Fact("sampler.areas")
+    faults = moment_flaws(normals[:, 0], areas, _OTHER_ALARM / 2, seconds, missing)
+    if not (faults or missing):
+        faults = shape_flaws(areas, _OTHER_ALARM / 2)
+    if faults:
+        return [Finding(subject, claim, "fail", *faults)]
     count = normals[0, 0].size
-    detail = f"Tests on {count:,} of each. They could miss a variance under {18 / math.sqrt(count):.1%} off."
-    if missing:
-        detail += (
-            f" The sampler declares that {4 * missing:.1%} of it is missing, so their shape is not tested."
-        )
-    return [Check(subject, "Lévy areas have their law", passes(not texts), " ".join(texts) or detail)]
+    clean = Fact("sampler.areas_clean", count=count, missable=18 / math.sqrt(count))
+    declared = Fact("sampler.areas_declared", share=4 * missing) if missing else None
+    return [Finding(subject, claim, "pass", clean, declared)]
 
 
-def _law(subject: str, normals: Array, found: list[Flaw]) -> list[Check]:
-    """The checks of the normals' moments, their shape, and their independence over steps and over paths."""
+def _law(subject: str, normals: Array, flaws: list[Flaw]) -> Iterator[Finding]:
+    """On the normals' moments, their shape, and their independence over steps, paths and noises."""
     noises, modes, paths, steps = normals.shape
-    unseen = f"They could miss {blind_spots(paths * steps, _LAW_ALARM / (noises + (noises > 1)))}."
+    # The other tests are not run on normals that depend on each other.
+    clean: Verdict = "inconclusive" if any(flaw.across for flaw in flaws) else "pass"
+
+    def finding(
+        claim: Fact, about: set[str], lags: Fact | None = None, unseen: Fact | None = None
+    ) -> Finding:
+        if faults := [flaw.fact for flaw in flaws if about & {flaw.kind, flaw.across}]:
+            return Finding(subject, claim, "fail", *faults)
+        tested = Fact("sampler.tested", paths=paths, steps=steps, lags=lags)
+        return Finding(subject, claim, clean, tested, unseen)
+
+    errors = blind_spots(paths * steps, _LAW_ALARM / (noises + (noises > 1)))
+    yield finding(_MOMENTS, {"mean", "variance"}, unseen=Fact("sampler.missable", errors=errors))
+    normal = Fact("sampler.jointly_normal") if modes > 1 else Fact("sampler.normal")
     reach = stats.norm.isf(5 / (paths * steps))  # only a handful of values lie further out
-    tested = f"Tests on {paths:,} paths of {steps} steps"
-    lags = f"{tested}, at lags up to {{}} and some beyond."
-    claims = [
-        (_MOMENTS, [f for f in found if f.kind in ("mean", "variance")], f"{tested}. {unseen}"),
-        (
-            "ΔB and I_(1,0) are jointly normal" if modes > 1 else "ΔB is normal",
-            [f for f in found if f.kind == "shape"],
-            f"{tested}. They could miss a slight change of shape, or any beyond {reach:.1f} deviations.",
-        ),
-        (
-            "Steps are independent",
-            [f for f in found if f.text.startswith(DEPENDENT[1])],
-            lags.format(NEAR) if steps > NEAR + 1 else f"{tested}, at every lag.",
-        ),
-        ("Paths are independent", [f for f in found if f.text.startswith(DEPENDENT[0])], lags.format(NEAR)),
-    ]
+    yield finding(normal, {"shape"}, unseen=Fact("sampler.missable_shape", reach=reach))
+    near = Fact("sampler.near_lags", lag=NEAR)
+    yield finding(Fact("sampler.steps"), {"step"}, near if steps > NEAR + 1 else Fact("sampler.every_lag"))
+    yield finding(Fact("sampler.paths"), {"path"}, near)
     if noises > 1:
-        claims.append(
-            (
-                "The noises are independent",
-                [f for f in found if f.text.startswith(DEPENDENT[2])],
-                f"{tested}.",
-            )
-        )
-    dependent = any(flaw.kind == "dependence" for flaw in found)
-    clean: Verdict = "inconclusive" if dependent else "pass"
-    return [
-        Check(subject, claim, "fail" if faults else clean, " ".join(f.text for f in faults) or detail)
-        for claim, faults, detail in claims
-    ]
+        yield finding(Fact("sampler.noises"), {"noise"})
 
 
-def _seeds(subject: str, draw: Draw, other: Draw) -> Check:
+def _seeds(subject: str, draw: Draw, other: Draw) -> Finding:
+    claim = Fact("sampler.seeds")
     both = np.stack([draw.normals(), other.normals()]).transpose(2, 0, 1, 3, 4)
-    found = dependence(both.reshape(len(both), 2, -1), _OTHER_ALARM, draw.blur, ("seed",))
-    detail = f"Under two successive seeds, {found.seen if found else 'no dependence or repeat is seen'}."
-    return Check(subject, "Seeds are independent", passes(not found), detail)
+    if found := dependence(both.reshape(len(both), 2, -1), _OTHER_ALARM, draw.blur, ("seed",)):
+        return Finding(subject, claim, "fail", Fact("sampler.seeds_dependent", seen=found.seen))
+    return Finding(subject, claim, "pass", Fact("sampler.seeds_clean"))
 
 
-def _identities(subject: str, draw: Draw, coarse: Draw) -> list[Check]:
-    identities, merged = {"The shuffle identities hold": list(_shuffles(draw))}, draw.merged()
+def _identities(subject: str, draw: Draw, coarse: Draw) -> Iterator[Finding]:
+    identities = [(Fact("sampler.shuffles"), list(_shuffles(draw)))]
+    merged = draw.merged()
+    # Chen's lemma applies only to a sampler that gives the same path on both grids.
     if np.allclose(merged.values[1,], coarse.values[1,], atol=1e-3):
-        identities[_CHEN] = list(_chen(merged, coarse))
-    checks = []
-    for claim, residuals in identities.items():
-        excess, size, name = max(residuals, default=(0, 0, ""))
-        detail = (
-            f"Off by {size:.2g}, on a step of length 1, in {name}."
-            if excess > 1
-            else f"{len(residuals)} identities."
-        )
-        if residuals:
-            checks.append(Check(subject, claim, passes(excess <= 1), detail))
-    return checks
+        identities.append((_CHEN, list(_chen(merged, coarse))))
+    for claim, residuals in identities:
+        excess, size, words = max(residuals, default=(0, 0, ()))
+        if not excess <= 1:
+            yield Finding(subject, claim, "fail", Fact("sampler.identity_off", size=size, words=words))
+        elif residuals:
+            yield Finding(subject, claim, "pass", Fact("sampler.identities", count=len(residuals)))
 
 
-def _bonferroni(subject: str, claim: str, evidence: Evidence) -> Check:
+def _bonferroni(subject: str, claim: Fact, evidence: Evidence) -> Finding:
     level = _OTHER_ALARM / len(evidence)
     if rejected := [seen for p, seen in evidence if not p >= level]:
-        return Check(
-            subject,
-            claim,
-            "fail",
-            "; ".join(rejected[:3]) + f" ({len(rejected)} of {len(evidence)} tests reject).",
-        )
-    return Check(subject, claim, "pass", f"{len(evidence):,} tests, each at level {level:.0e}.")
+        seen = Fact("sampler.rejected", first=rejected[:3], count=len(rejected), tests=len(evidence))
+        return Finding(subject, claim, "fail", seen)
+    return Finding(subject, claim, "pass", Fact("sampler.tests", count=len(evidence), level=level))
 
 
 def _moments(draw: Draw) -> Evidence:
@@ -281,8 +263,8 @@ def _moments(draw: Draw) -> Evidence:
         sizes = [math.sqrt(expectation(word, word)) for word in (a, b)]
         slack = (sizes[0] + draw.errors[a]) * (sizes[1] + draw.errors[b]) - sizes[0] * sizes[1]
         variance = math.sqrt(expectation(*[a] * 4) * expectation(*[b] * 4))
-        name, power = "·".join(label(word) for word in (a, b) if word), (weight(a) + weight(b)) / 2
-        seen = f"E[{name}] is {samples.mean():.4g}·h^{power:g}, not {exact:.4g}·h^{power:g}"
+        power = (weight(a) + weight(b)) / 2
+        seen = Fact("sampler.moment", words=(a, b), found=samples.mean(), expected=exact, power=power)
         evidence.append((mean_test(samples, exact, variance, slack), seen))
     return evidence
 
@@ -297,16 +279,16 @@ def _same_law(merged: Draw, direct: Draw) -> Evidence:
         a, b = merged.values[word].ravel(), direct.values[word].ravel()
         gap = float(stats.ks_2samp(a, b, method="asymp").statistic)
         p = 2 * math.exp(-a.size * gap**2 / (1 + gap))  # above 2·C(2n, n − n·gap)/C(2n, n), from reflection
-        evidence.append((p, f"the two distributions of {label(word)} differ by {gap:.2g}"))
+        evidence.append((p, Fact("sampler.distributions", word=word, gap=gap)))
     return evidence
 
 
-def _residual(draw: Draw, terms: list[Array], allowed: float, name: str) -> tuple[float, float, str]:
+def _residual(draw: Draw, terms: list[Array], allowed: float, *words: Word) -> _Residual:
     size, scale = (math.sqrt(np.mean(np.square(total))) for total in (sum(terms), sum(map(np.abs, terms))))
-    return size / (draw.rounding * scale + 2 * allowed + 1e-300), size, name
+    return size / (draw.rounding * scale + 2 * allowed + 1e-300), size, words
 
 
-def _shuffles(draw: Draw) -> Iterator[tuple[float, float, str]]:
+def _shuffles(draw: Draw) -> Iterator[_Residual]:
     for a, b in ((a, b) for a in ((0,), *zip(draw.noises)) for b in draw.values if b):
         if (terms := product(a, b)).keys() <= draw.values.keys():
             parts = [
@@ -314,9 +296,9 @@ def _shuffles(draw: Draw) -> Iterator[tuple[float, float, str]]:
                 *(count * draw.values[w] for w, count in terms.items()),
             ]
             allowed = draw.errors[b] + sum(count * draw.errors[w] for w, count in terms.items())
-            yield _residual(draw, parts, allowed, f"{label(a)}·{label(b)}")
+            yield _residual(draw, parts, allowed, a, b)
 
 
-def _chen(merged: Draw, coarse: Draw) -> Iterator[tuple[float, float, str]]:
+def _chen(merged: Draw, coarse: Draw) -> Iterator[_Residual]:
     for word in merged.random:
-        yield _residual(merged, [merged.values[word], -coarse.values[word]], coarse.errors[word], label(word))
+        yield _residual(merged, [merged.values[word], -coarse.values[word]], coarse.errors[word], word)

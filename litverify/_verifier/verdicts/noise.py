@@ -3,10 +3,12 @@
 from litverify._base.errors import InputError
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import shown, whole
-from litverify._report.contents import Report, run_record
+from litverify._report.contents import run_record
 from litverify._solver.methods.functions import check_arguments
 from litverify._solver.runs.brownian import check_seed
+from litverify._verifier.findings import Aside, Fact, Findings
 from litverify._verifier.statistics.sampler import FALSE_ALARM, Sampler, check_sampler
+from litverify._verifier.verdicts.assembler import assembled
 from litverify._verifier.verdicts.result import Result
 
 _STEPS = 128
@@ -31,7 +33,7 @@ def verify_noise(sampler: Sampler, paths: int = 20_000, seed: int | None = None)
     paths, steps = whole("paths", paths, 1000, 10**6), _STEPS
     while paths * steps > _MOST_VALUES:
         steps //= 2
-    checks = check_sampler(sampler, name, paths, seed, steps)
+    found = Findings(check_sampler(sampler, name, paths, seed, steps))
+    found += [Aside("sampler.false_alarm", rate=FALSE_ALARM)]
     record = run_record(f"litverify.verify_noise({name}, paths={paths}, seed={seed})", seed)
-    facts = [f"A right sampler fails with probability below {FALSE_ALARM:g}."]
-    return Result(Report(f"The noise of {name}", checks, [], record), facts)
+    return Result(*assembled(Fact("sampler.title", name=name), found, record))

@@ -15,14 +15,22 @@ from litverify._base.inputs import Array, real, reals, rounded, shown
 from litverify._expressions.graph import Expr, constant
 from litverify._oracles.figures import law_figure
 from litverify._oracles.law import Law, law
-from litverify._report.contents import Check, Report, Section, Verdict, passes, run_record
+from litverify._report.contents import Section, Verdict, passes, run_record
 from litverify._solver.equation.sde import SDE, altered, equation_of
+from litverify._systems.system import state_names
+from litverify._verifier.findings import Aside, Fact, Finding, Findings, Untested
 from litverify._verifier.statistics.fit import FALSE_ALARM, Fit
 from litverify._verifier.statistics.rounding import Rounding
+from litverify._verifier.verdicts.assembler import assembled
 from litverify._verifier.verdicts.result import Result
+from litverify._verifier.wording import say
 
 _BLIND = 0.25
 """A test that could miss a larger error of the CDF decides nothing."""
+_SOME_MASS = 1e-3
+"""Where the law puts more on an end, too many samples there are a wrong mass and no sign of clipping."""
+_LANDMARKS = np.array([0.03, 0.16, 0.5, 0.84, 0.97])
+"""The shares below the median, and below one and two deviations each way, which tell the scale of the noise."""
 
 
 @watched
@@ -38,9 +46,10 @@ def verify_law(
         raise InputError(f"tolerance={tolerance:g} is an error of the CDF, so it must lie from 0 up to 1.")
     judged = Judgement(values, law(sde, x0, T, t0=t0), tolerance)
     call = f"litverify.verify_law(samples, {sde!r}, x0={shown(x0)}, T={shown(T)}, tolerance={tolerance:g}, t0={t0:g})"
-    title = f"{values.size:,} samples at T = {judged.law.T:g}"
-    report = Report(title, judged.checks(), [judged.section], run_record(call, None), judged.untested)
-    return Result(report, [f"Right samples fail with probability below {FALSE_ALARM:g}."])
+    title = Fact("law.title", count=values.size, T=judged.law.T)
+    found = Findings([*judged.findings(), *judged.untested(), judged.section])
+    found += [Aside("law.false_alarm", rate=FALSE_ALARM)]
+    return Result(*assembled(title, found, run_record(call, None)))
 
 
 def _checked(samples: Any) -> Array:
@@ -66,79 +75,72 @@ class Judgement:
         self.rounding = Rounding.of(samples)
         self.fit = Fit(self.samples, self.rounding, exact, tolerance)
 
-    def checks(self) -> list[Check]:
-        name, claim = self.law.sde.name, "The samples have the equation's law"
-        claim += f", to within {self.tolerance:g} in the CDF" if self.tolerance else ""
-        return [Check(name, claim, *self._fits()), *(Check(name, *found) for found in self._inside())]
+    def findings(self) -> Iterator[Finding]:
+        name = self.law.sde.name
+        claim = Fact("law.claim_within", tolerance=self.tolerance) if self.tolerance else Fact("law.claim")
+        yield Finding(name, claim, *self._fits())
 
-    def _inside(self) -> Iterator[tuple[str, Verdict, str]]:
-        (a, b), x = self.law.sde.domain, self.samples
-        low, high = (
-            end + sign * float(self.rounding.reach(np.array(end))) if math.isfinite(end) else end
-            for end, sign in ((a, -1), (b, 1))
-        )
-        if outside := int(np.count_nonzero((x < low) | (x > high) | np.isinf(x))):
-            worst = x[0] if x[0] < low or math.isinf(x[0]) else x[-1]
-            text = f"{outside:,} of {x.size:,} lie outside [{a:g}, {b:g}], as far as {worst:.6g}."
-            within = outside <= self.tolerance * x.size
-            yield (
-                "The samples lie in the domain",
-                passes(within),
-                text + (" The tolerance allows that." if within else ""),
-            )
+        x = self.samples
+        low, high = self.law.sde.domain
+        reach = self.rounding.reach(np.nan_to_num([low, high]))
+        outside = (x < low - reach[0]) | (x > high + reach[1]) | np.isinf(x)
+        if count := np.count_nonzero(outside):
+            worst = x[0] if outside[0] and x[0] <= low else x[-1]
+            seen = Fact("law.outside", count=count, total=x.size, low=low, high=high, worst=worst)
+            allowed = Fact("law.outside_allowed") if count <= self.tolerance * x.size else None
+            yield Finding(name, Fact("law.inside"), passes(allowed), seen, allowed)
 
-    def _fits(self) -> tuple[Verdict, str]:
+    def _fits(self) -> tuple[Verdict, *tuple[Fact | None, ...]]:
         fit = self.fit
         if not fit.holds:
-            texts = [
-                f"The CDF is off by {fit.gap:.2g}: {fit.where}.",
-                *([f"{fit.interval}."] if fit.interval else []),
-            ]
-            enough = rounded(fit.gap + fit.chance)
-            allow = f", or allow it with tolerance={enough:g}" if enough < 1 else ""
-            advice = f"If that is the bias of its steps, shorten them{allow}."
-            return "fail", " ".join([*texts, self._cause() or advice])
-        causes_of_gap = "chance and the tolerance" if self.tolerance else "chance"
-        found = f"The largest gap of the CDF is {fit.gap:.2g}, which {causes_of_gap} can explain."
+            return "fail", fit.widest, fit.interval, self._cause()
+        seen = Fact("law.tolerated", gap=fit.gap) if self.tolerance else Fact("law.chance", gap=fit.gap)
         if fit.missable - self.tolerance > _BLIND:
-            cause = (
-                "The law has not converged."
-                if self.law.error > _BLIND / 10
-                else "Give 1,000 samples or more."
-            )
-            return "inconclusive", f"{found} But so could an error of {min(fit.missable, 1):.2g}. {cause}"
-        if str(self.rounding) and fit.coarsest > 0.75:
-            return (
-                "inconclusive",
-                f"{found} But {fit.coarsest:.0%} of the law rounds to one value: give more digits.",
-            )
-        return "pass", found
+            if self.law.error > _BLIND / 10:
+                return "inconclusive", seen, Fact("law.unconverged", error=min(fit.missable, 1))
+            return "inconclusive", seen, Fact("law.few_samples", error=min(fit.missable, 1))
+        if self.rounding.fact and fit.coarsest > 1 - _BLIND:
+            return "inconclusive", seen, Fact("law.few_digits", share=fit.coarsest)
+        return "pass", seen
 
-    def _cause(self) -> str:
-        """Clipping shows as ties at an extreme. Other causes are named if their law fits far better."""
-        x, equation = self.samples, equation_of(self.law.sde)
+    def _cause(self) -> Fact:
+        """Clipping or a usual slip, if one fits; or else what to do about a scheme's bias."""
+        x = self.samples
         for value, end, mass in zip(x[[0, -1]].tolist(), self.law.sde.domain, self.law.absorbed, strict=True):
-            ties, reach = int(np.count_nonzero(x == value)), float(self.rounding.reach(np.array(value)))
-            near = (
-                float(self.law.cdf(value + reach) - self.law.cdf(value - reach))
-                if math.isfinite(value)
-                else 1
-            )
-            if x.size > ties > x.size * near + 8 * math.sqrt(x.size * near) + 10:
-                if value == end and mass > 1e-3:
-                    return ""
-                place = "the end " if value == end else ""
-                return f"Likely cause: clipping at {place}{value:g}, where {ties / x.size:.2%} of the samples sit."
-        half = equation.g * equation.g.derivative / 2
-        for sign, cause in (
-            (1, "a Stratonovich scheme with the Itô drift"),
-            (-1, "an Itô scheme with the Stratonovich drift"),
-        ):
-            if equation.g.varies and self._better(self._other(equation.f + sign * half, equation.g)):
-                return f"Likely cause: {cause}. The samples fit the drift f {'+' if sign > 0 else '−'} gg'/2."
-        if scale := self._noise_scale():
-            return f"Likely cause: a wrong scale of the noise. The samples fit {scale:.3g} times g."
-        return ""
+            if share := self._piled_at(value):
+                if value != end:
+                    return Fact("law.clipped", value=value, share=share)
+                if mass <= _SOME_MASS:
+                    return Fact("law.clipped_at_end", value=value, share=share)
+                break
+        else:
+            if slip := self._slip():
+                return Fact("causes.fits", cause=slip)
+        enough = rounded(self.fit.gap + self.fit.chance)
+        return Fact("law.shorten_or_allow", tolerance=enough) if enough < 1 else Fact("law.shorten")
+
+    def _piled_at(self, value: float) -> float:
+        """The share of the samples that tie at this value, if the law and their rounding give far fewer; else 0."""
+        count = self.samples.size
+        ties = int(np.count_nonzero(self.samples == value))
+        if math.isinf(value) or ties == count:
+            return 0.0
+        reach = float(self.rounding.reach(np.array(value)))
+        expected = count * float(self.law.cdf(value + reach) - self.law.cdf(value - reach))
+        # A Poisson count passes its mean by 8 deviations and 10 less than once in 1e12 runs.
+        return ties / count if ties > expected + 8 * math.sqrt(expected) + 10 else 0.0
+
+    def _slip(self) -> Fact | None:
+        """One is named if the law that it gives fits far better."""
+        equation = equation_of(self.law.sde)
+        f, g = equation.f, equation.g
+        if g.varies and self._better(self._other(f + g * g.derivative / 2, g)):
+            return Fact("causes.stratonovich")
+        if g.varies and self._better(self._other(f - g * g.derivative / 2, g)):
+            return Fact("causes.converted_twice")
+        if times := self._noise_scale():
+            return Fact("causes.noise_scale", name=state_names(equation)[0], times=times)
+        return None
 
     def _other(self, f: Expr, g: Expr) -> Law | None:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
@@ -151,20 +153,14 @@ class Judgement:
 
     def _noise_scale(self) -> float | None:
         """By the secant method, on the samples' CDF at five of the law's quantiles."""
-        equation, cuts = (
-            equation_of(self.law.sde),
-            self.rounding.cuts(self.law.quantile([0.03, 0.16, 0.5, 0.84, 0.97])),
-        )
+        equation = equation_of(self.law.sde)
+        cuts = self.rounding.cuts(self.law.quantile(_LANDMARKS))
         seen = np.searchsorted(self.samples, cuts, side="right") / self.samples.size
-        spread, own = (
-            np.ptp(q) for q in (np.quantile(self.samples, [0.16, 0.84], method="lower"), cuts[1::2])
-        )
+        # The unknown is the logarithm of the factor on g. The first guess is from the ratio of the two widths.
+        width = np.ptp(np.quantile(self.samples, _LANDMARKS[1::2], method="lower"))
         with np.errstate(all="ignore"):
-            before, power, other = (
-                (0.0, self.law.cdf(cuts)),
-                float(np.nan_to_num(np.log(spread / own)).clip(-9, 3)) or 0.1,
-                None,
-            )
+            power = float(np.nan_to_num(np.log(width / np.ptp(cuts[1::2]))).clip(-9, 3)) or 0.1
+        before = 0.0, self.law.cdf(cuts)
         for _ in range(4):
             scale = float(f"{math.exp(power):.4g}")
             if not (other := self._other(equation.f, constant(scale) * equation.g)):
@@ -177,20 +173,25 @@ class Judgement:
             before, power = (power, found), power + move
         return scale if self._better(other) else None
 
-    @property
-    def untested(self) -> list[str]:
-        found = [f"an error of the CDF under {min(self.fit.missable, 1):.2g}"] if self.fit.holds else []
-        if text := str(self.rounding):
-            found.append(f"anything finer than their rounding, to {text}")
-        return [*found, "the paths that led to the samples, and whether the samples are independent"]
+    def untested(self) -> Iterator[Untested]:
+        if self.fit.holds:
+            yield Untested("law.missable", error=min(self.fit.missable, 1))
+        if rounding := self.rounding.fact:
+            yield Untested("law.rounded", rounding=rounding)
+        yield Untested("law.paths")
 
     @property
     def section(self) -> Section:
         exact, x = self.law, self.samples[np.isfinite(self.samples)]
+        about = Fact("law.about", equation=str(equation_of(exact.sde)), x0=exact.x0, T=exact.T)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            text = (
-                f"The samples have mean {x.mean():.6g} and deviation {x.std(ddof=1):.6g}. The law has mean "
-                f"{exact.mean:.6g} and deviation {math.sqrt(abs(exact.variance)):.6g}."
+            deviation = math.sqrt(abs(exact.variance))
+            moments = Fact(
+                "law.moments",
+                mean=x.mean(),
+                deviation=x.std(ddof=1),
+                law_mean=exact.mean,
+                law_deviation=deviation,
             )
-        about = f"{equation_of(exact.sde)}; x0 = {exact.x0:g}, T = {exact.T:g}."
-        return Section(exact.sde.name, [about, text], [law_figure(exact, self.samples), self.fit.figure])
+        figures = [law_figure(exact, self.samples), self.fit.figure]
+        return Section(exact.sde.name, [say(about), say(moments)], figures)

@@ -1,9 +1,11 @@
 """Ways to write a value that Python's own formats lack."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from litverify._solver.core.multi_indices import label
+from litverify._solver.core.multi_indices import Word, label
+from litverify._verifier.convergence.times import span_text
 
 
 def _listed(words: Sequence[str]) -> str:
@@ -11,7 +13,47 @@ def _listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
+def _one_digit(error: float) -> str:
+    """With no exponent where that is plainer."""
+    return f"{float(f'{error:.1g}'):g}"
+
+
+def _beside(measured: tuple[float, float, float]) -> str:
+    """What was found and what was expected, with the digits that tell the two apart."""
+    found, expected, error = measured
+    digits = 3 + int(math.log10(1 + abs(expected) / (abs(found - expected) + 1e-300) / 10))
+    return f"{found:z.{digits}g} ± {_one_digit(error)}, not {expected:z.{digits}g}"
+
+
+def _symmetric(word: Word) -> str:
+    """Increments show only the sum of I_(i,j) and I_(j,i)."""
+    return " + ".join(map(label, dict.fromkeys([word, word[::-1]])))
+
+
+_MODES = ("ΔB", "the area's own normal")
+
+
+def _correlated(marks: tuple[int, int, float]) -> str:
+    """Two of the marks of `statistics.independence`, and their correlation."""
+    first, second, correlation = marks
+    one, other = (f"the {('sign', 'size')[k % 2]} of {_MODES[k // 2]}" for k in (first, second))
+    return f"{one} has correlation {correlation:.3g} with {'that' if first == second else other}"
+
+
 FORMATS: dict[str, Callable[[Any], str]] = {
     "integral": label,
     "listed": _listed,
+    "beside": _beside,
+    "commas": lambda items: ", ".join(item if isinstance(item, str) else f"{item:.4g}" for item in items),
+    "correlated": _correlated,
+    "later": lambda lag: f"{lag[0]:,} {lag[1]}{'s' if lag[0] > 1 else ''} later",
+    "mode": lambda mode: _MODES[mode],
+    "one_digit": _one_digit,
+    "percent_off": lambda ratio: f" ({ratio - 1:+.1%})" if 0.8 < ratio < 1.2 else "",
+    "plural": lambda across: {"path": "Paths", "step": "Steps", "noise": "The noises"}[across],
+    "product": lambda words: "·".join(label(word) for word in words if word),
+    "share": lambda share: f"{100 * share:.2g}%" if share < 0.995 else f"{share:.0%}",
+    "side": lambda side: ("below", "above", "from")[side],
+    "span": lambda span: span_text(*span),
+    "symmetric": _symmetric,
 }
