@@ -182,7 +182,7 @@ ORDERS = {
     "Milstein": (Run(GBM, 1, gbm_milstein(), TINY), 1, "pass"),
     "exact": (RIGHT["exact, on an uneven grid"], 1, "pass"),
     "Platen": (Run(CIR, 0.5, platen, TINY), 1, "pass"),
-    "Platen, on longer steps": (Run(CIR, 0.5, platen), 1, "inconclusive"),
+    "Platen, on longer steps": (Run(CIR, 0.5, platen, 0.008 * np.arange(251)), 1, "inconclusive"),
     "implicit in the root": (RIGHT["implicit in the root"]._replace(t=TINY), 1, "pass"),
     "Euler": (Run(GBM, 1, gbm_milstein(0)), 0.5, "pass"),
     "Euler with additive noise": (RIGHT["Euler"], 1, "pass"),
@@ -208,6 +208,28 @@ def test_an_order_passes_only_if_it_holds_and_the_data_show_it(name):
 def test_increments_may_be_rounded():
     x, dW = Run(GBM, 1, gbm_milstein(), TINY).paths(np.random.default_rng(SEED), 100)
     assert lv.verify_paths(x, GBM, TINY, dW.round(6), 1).verdict == "pass"
+
+
+@pytest.mark.parametrize("decimals", [2, 3, 4])
+def test_rounded_output_is_judged_on_what_it_shows_and_is_told_what_it_hides(decimals):
+    def verify(factor):
+        run = Run(GBM, 5, lambda x, t, h, w: gbm_milstein()(x, t, h, factor * w), np.linspace(0, 1, 253))
+        x, dW = run.paths(np.random.default_rng(SEED), 300)
+        return lv.verify_paths(x.round(decimals), GBM, run.t.round(decimals + 1), dW.round(decimals))
+
+    right = verify(1)
+    assert right.verdict != "fail", str(right)
+    for name in ("x", "dW"):
+        assert (
+            f"anything finer than the rounding of {name}, to multiples of {10**-decimals:g}" in right.untested
+        )
+    assert verify(1.3).verdict == "fail"
+
+
+def test_times_in_single_precision_may_tie():
+    t = np.linspace(2020, 2020.02, 251)
+    x, _ = RIGHT["Euler"]._replace(t=t).paths(np.random.default_rng(SEED), 100)
+    assert lv.verify_paths(x, OU, t.astype(np.float32)).verdict == "pass"
 
 
 def test_areas_that_are_lacking_fail_and_those_that_are_there_cannot_be_seen():

@@ -3,6 +3,9 @@
 Given its start, a step has the mean f·h and the covariance ggᵀ·h, up to terms in h². Euler's scheme lacks those terms,
 and an implicit one has some of them twice. So a scheme is allowed each of them, in absolute value. They come from
 differences of f and g over the distance of a step, which also serve at a kink or a jump.
+
+Three kinds of right scheme add terms that depend on an origin or a unit of the state: a step in its logarithm, a split
+step and a tamed one. A verdict must not. So the origin and the unit are taken from the equation and from the paths.
 """
 
 import math
@@ -23,10 +26,15 @@ _MARGIN = 1.25
 """On the terms in h². The implicit Euler scheme has them in full, and none that was tried has more."""
 _BEND = 2
 """Second differences reach this many deviations each way, where most of a step's variance comes from."""
-_LEAST_WIDTH = 1e-7
-"""A difference reaches at least this share of the state, so that it keeps half its digits."""
+_LEAST_WIDTH = 1e-11
+"""A difference reaches at least this share of the state, so that it keeps five digits."""
 _MOST_TAMED = 0.1
-"""A scheme may divide its drift by 1 + |f|h, which depends on the units. That is allowed up to this size of |f|h."""
+"""Taming may take up to this share of a step's drift or noise. More would hide the errors that matter."""
+_SPLIT_REACH = 6
+"""With no end to show it, the origin of a split step lies within this many natural lengths, or twice the paths' width.
+
+For a linear drift, either is about 9 deviations of the stationary law.
+"""
 _FLOOR = 0.1
 """A state with no noise of its own is allowed this share of its mean bias anywhere, for terms beyond h²."""
 
@@ -58,14 +66,15 @@ class Local:
         mean = _times(f_slopes, travel) + f_rest
         self.of_g = _times(g_slopes, travel) + g_rest
 
-        # A step in log x adds terms in powers of 1/x, and a split step those of the parts of f that cancel.
+        # A step in log x adds terms in powers of 1/x. Its origin is an end or, if there is none, the zero of g, which
+        # lies g/g′ away for g = x and half as far for √x.
         low, high = recorded.domain
         distance = np.minimum(lot.x - low, high - lot.x)
-        size = np.where(np.isinf(distance) & recorded.one_signed[:, None], np.abs(lot.x), distance)
-        split = _times(f_slopes, _times(f_slopes, np.where(np.isinf(size), 0, size))) / 2
-        size = np.maximum(size, DEVIATIONS * (self.move + push) + 1e-300)
-        of_logs = self.move * (push / size + (self.move / size) ** 2 / 4)
-        self.second = of_f + np.maximum(self.of_g, of_logs)
+        has_end = math.isfinite(low) or math.isfinite(high)
+        to_origin = distance if has_end else self.move / (2 * np.einsum("ccn->cn", g_slopes))
+        nearness = np.nan_to_num(1 / np.maximum(to_origin, DEVIATIONS * (self.move + push) + 1e-300))
+        of_logs = self.move * (push * nearness + (self.move * nearness) ** 2 / 4)
+        self.second = of_f + np.maximum(self.of_g, of_logs) + self.move * lot.h_error / 2
 
         rough_scale = self.move + self.first + self.second + mean + lot.rounding
         self.change: Array = (self.first / rough_scale).max(axis=0)
@@ -78,13 +87,37 @@ class Local:
         small = np.maximum(self.change * (1 + self.change), self.stiffness) <= _MOST_CHANGE
         self.usable: Any = small & ~self.near_end
 
-        pushes = np.linalg.norm(push, axis=0)
-        self.taming: Array = np.where(pushes < _MOST_TAMED, pushes, 0)
-        bias = mean + self.change * self.second + push * (push / size / 2 + self.taming) + split
+        # The equation's natural length is what its noise covers in its shortest time scale, which is h/pace.
+        pace = self._typical(np.maximum(self.stiffness, self.change**2))
+        natural = np.nan_to_num(self.move / np.sqrt(pace), posinf=0)
+        width = recorded.width[:, None]
+
+        # A tamed step divides by 1 + |f|h/unit. Its unit is taken to be about as long as anything in the problem:
+        # half the paths' width or, on a run too short to show that, the way of the noise and of the drift.
+        unit = np.maximum(width, natural + np.nan_to_num(push / pace, posinf=0) / DEVIATIONS) / 2 + 1e-300
+        self.taming: Array = np.minimum((push / unit).max(axis=0), _MOST_TAMED)
+        """The share of the drift that taming may take."""
+        self.noise_taming: Array = np.minimum(self.move / unit, _MOST_TAMED)
+
+        # A split step errs by the parts of f that cancel, f′²·(x − origin)·h²/2. The part of that which a far origin
+        # adds is nearly the same in all steps, so no more of it is allowed than the paths show as a whole.
+        furthest = distance if has_end else np.maximum(2 * width, _SPLIT_REACH * natural)
+        most, near = (
+            _times(f_slopes, _times(f_slopes, length)) / 2
+            for length in (furthest, np.abs(lot.x - recorded.middle[:, None]))
+        )
+        split = np.minimum(most, near + recorded.offset[:, None] * lot.h)
+
+        bias = mean + self.change * self.second + (push + self.first) * lot.h_error
+        bias += push * push * nearness / 2 + np.maximum(push * self.taming, split)
+        # Rounding has no mean where the noise is far larger than it.
         bias += 2 * lot.rounding * (lot.rounding / (lot.rounding + self.move))
-        typical = bias[:, self.usable].mean(axis=1, keepdims=True) if self.usable.any() else 0.0
-        self.bias: Array = self.margin * bias + np.where(self.move > 0, 0, _FLOOR * typical)
+        self.bias: Array = self.margin * bias + np.where(self.move > 0, 0, _FLOOR * self._typical(bias))
         self.scale: Array = np.hypot(self.move, self.first + self.second + self.bias + lot.rounding)
+
+    def _typical(self, values: Array) -> Array:
+        """The mean over the steps that are tested; 0 if none is."""
+        return np.asarray(values[..., self.usable].sum(axis=-1, keepdims=True) / max(self.usable.sum(), 1))
 
     @property
     def mean_slack(self) -> Array:

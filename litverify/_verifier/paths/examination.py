@@ -81,7 +81,7 @@ class Examination:
                 found.append(self._of_terms(self.coefficients, found[0].verdict))
         if lost := whole.lost:
             found.append(Finding(name, Fact("paths.finite"), "fail", lost))
-        if faults := list(faults_at_ends(self.recorded, whole.noisy)):
+        if faults := list(faults_at_ends(self.recorded, whole.noisy, self._beside, whole.z)):
             found.append(Finding(name, Fact("ends.claim"), "fail", *faults))
         return found
 
@@ -203,10 +203,16 @@ class Examination:
 
     @property
     def left_out(self) -> Iterator[Untested]:
-        """The steps that were not tested, and the noises."""
+        """The steps that were not tested, the noises, and the digits."""
         recorded = self.recorded
         for state in self.moments.faint:
             yield Untested("paths.faint", name=recorded.names[state])
+        roundings = list(zip(recorded.names, recorded.roundings, strict=True))
+        if self.coefficients:
+            roundings.append(("dW", recorded.dW_rounding))
+        for name, rounding in roundings:
+            if rounding.fact:
+                yield Untested("paths.rounded", name=name, rounding=rounding.fact)
         total = recorded.paths * recorded.steps
         if self.near_end:
             yield Untested("paths.near_end", share=self.near_end / total, deviations=DEVIATIONS)

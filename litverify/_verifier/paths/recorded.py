@@ -22,6 +22,8 @@ _SAMPLE = 1 << 14
 """The steps that stand for all, where 1% is precise enough."""
 _NEARLY_EVEN = 0.05
 """Rounded times are put back on an even grid only if none moves by more than this share of a step."""
+_FEWEST_TIMES = 16
+"""Fewer round times may well lie that near an even grid by design."""
 
 
 class Lot(NamedTuple):
@@ -34,6 +36,8 @@ class Lot(NamedTuple):
     dW: Array | None
     rounding: Array
     """How far rounding may have moved x."""
+    h_error: Array
+    """The share by which the rounding of the times may have changed h."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +48,17 @@ class Recorded:
     x: Array
     t: Array
     dW: Array | None = None
+    h_errors: Array | float = 0.0
+    """`Lot.h_error`, for each step or for all."""
 
     @classmethod
     def checked(cls, x: Any, equation: AnyEquation, t: Any, dW: Any = None) -> "Recorded":
-        times = _times(t)
+        times, h_errors = _times(t)
         scalar = isinstance(equation, Equation)
         d = 1 if isinstance(equation, Equation) else equation.d
         paths = _shaped("x", x, times.size, d, scalar, "a value at each time of t, the start included")
         if dW is None:
-            return cls(equation, paths, times)
+            return cls(equation, paths, times, None, h_errors)
         increments = _shaped("dW", dW, times.size - 1, equation.noises, scalar, "an increment for each step")
         if len(increments) != len(paths):
             raise InputError(
@@ -61,7 +67,7 @@ class Recorded:
         if not np.isfinite(increments).all():
             path, step, _ = np.argwhere(~np.isfinite(increments))[0]
             raise InputError(f"dW[{path}, {step}] has no finite value.")
-        return cls(equation, paths, times, increments)
+        return cls(equation, paths, times, increments, h_errors)
 
     @property
     def paths(self) -> int:
@@ -110,17 +116,46 @@ class Recorded:
         return np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False))
 
     @cached_property
+    def _quantiles(self) -> Array:
+        """Of each state: the median, and the bounds of all but 1% each way, so that a wild path does not count."""
+        finite = (own[np.isfinite(own)] for own in self.sample.x)
+        return np.transpose([np.quantile(own if own.size else 0.0, [0.01, 0.5, 0.99]) for own in finite])
+
+    @property
+    def middle(self) -> Array:
+        """Of each state. With `width`, it stands in for the origin and the unit, on which no verdict may depend."""
+        return np.asarray(self._quantiles[1])
+
+    @property
+    def width(self) -> Array:
+        return np.asarray(self._quantiles[2] - self._quantiles[0])
+
+    @cached_property
+    def offset(self) -> Array:
+        """For each state, the size of the mean error of its drift, over all steps."""
+        sums = np.zeros((2, len(self.names)))
+        for lot in self.lots():
+            errors = lot.dx - self.fields[0].by_rows(lot.x, lot.t) * lot.h
+            if lot.dW is not None:
+                errors -= np.einsum("cjn,jn->cn", self.fields[1].by_rows(lot.x, lot.t), lot.dW)
+            sums += np.nan_to_num([errors, errors**2], posinf=0, neginf=0).sum(axis=2)
+        # The test of the terms is sharper than this mean, so that must not fall short by chance: add five errors.
+        chance = 0 if self.dW is None else 5 * np.sqrt(sums[1])
+        return np.asarray((np.abs(sums[0]) + chance) / (self.paths * self.steps * self.dt))
+
+    @cached_property
     def roundings(self) -> list[Rounding]:
-        """Of each state. One that never moves shows none, however round it is."""
+        """Of each state."""
         path, step = np.divmod(self._chosen, self.steps)
-        return [
-            Rounding.of(own if np.unique(own).size > 1 else own * math.pi) for own in self.x[path, step + 1].T
-        ]
+        starts, landings = self.x[path, step].T, self.x[path, step + 1].T
+        g = self.fields[1].by_rows(np.ascontiguousarray(starts), self.t[step])
+        variances = np.square(g).sum(axis=1) * np.diff(self.t)[step]
+        return [_rounding(*own) for own in zip(landings, landings - starts, variances, strict=True)]
 
     @cached_property
     def dW_rounding(self) -> Rounding:
         assert self.sample.dW is not None
-        return Rounding.of(self.sample.dW.ravel())
+        return _rounding(self.sample.dW.ravel(), self.sample.dW.ravel(), self.sample.h)
 
     @cached_property
     def sample(self) -> Lot:
@@ -138,21 +173,48 @@ class Recorded:
         dx = self.x[path, step + 1].T - x
         dW = None if self.dW is None else np.ascontiguousarray(self.dW[path, step].T)
         reach = [each.reach(own) for each, own in zip(self.roundings, np.abs(x) + np.abs(dx), strict=True)]
-        return Lot(x, dx, self.t[step], self.t[step + 1] - self.t[step], dW, np.array(reach))
+        h_error = np.broadcast_to(self.h_errors, self.steps)[step]
+        return Lot(x, dx, self.t[step], self.t[step + 1] - self.t[step], dW, np.array(reach), h_error)
 
 
-def _times(given: Any) -> Array:
+def _rounding(values: Array, changes: Array, variances: Array) -> Rounding:
+    """That of values which come of steps with these changes, for which the equation gives these variances."""
+    found = Rounding.of(values)
+    # Noise of two or three values walks on a lattice of its own, a point at a time. Rounding that is so coarse
+    # would leave many steps in place, and more than double the variance.
+    walks = np.abs(changes).max() < 1.5 * found.unit and variances.any()
+    walks = walks and (changes.all() or np.square(changes).mean() < 1.5 * variances.mean())
+    # A state that never moves shows no rounding either, however round it is.
+    if walks or np.unique(values).size == 1:
+        return Rounding(found.relative, found.least)
+    return found
+
+
+def _times(given: Any) -> tuple[Array, Array | float]:
+    """The times, on their even grid if they were rounded from one; and the share by which each step may be off."""
     t = reals("t", given).squeeze()
     if t.ndim != 1 or t.size < 2:
         raise InputError(f"t has shape {t.shape}; it must list the times of the paths, at least two.")
-    if (bad := np.flatnonzero(~(np.diff(t) > 0) | np.isinf(np.diff(t)))).size:
+    even, dt = np.linspace(t[0], t[-1], t.size, retstep=True)
+    moved = float(np.abs(t - even).max())
+    # Whole numbers fit single precision too, but only times that were rounded to it use its last bit.
+    single = t.astype(np.float32)
+    is_single = (single == t).all() and (single.view(np.uint32) & 1).any()
+    spacing = np.spacing(np.abs(single if is_single else t)).astype(float)
+    # The two ends of the even grid are rounded too, so a time may lie twice its rounding from that grid.
+    decimals = 2 * Rounding.to_decimals(t).reach(np.abs(t)).max()
+    if dt > 0 and moved <= max(2 * spacing.max(), min(decimals, _NEARLY_EVEN * dt)):
+        return even, 2 * moved / (t[-1] - t[0])
+    h = np.diff(t)
+    if (bad := np.flatnonzero(~(h > 0) | np.isinf(h))).size:
         k = int(bad[0])
         raise InputError(
             f"t must be finite and rise, but t[{k}] = {t[k]:.10g} and t[{k + 1}] = {t[k + 1]:.10g}."
         )
-    even, h = np.linspace(t[0], t[-1], t.size, retstep=True)
-    slack = min(2 * float(Rounding.of(t).reach(np.abs(t)).max()), _NEARLY_EVEN * h)
-    return even if np.abs(t - even).max() <= slack else t
+    # With few decimals, the times may be exact or come of the even grid. Either is allowed.
+    if t.size >= _FEWEST_TIMES and moved <= decimals <= dt / 2:
+        return t, np.abs(h - dt) / h
+    return t, np.maximum(spacing[:-1], spacing[1:]) / h
 
 
 def _shaped(name: str, given: Any, length: int, width: int, scalar: bool, holds: str) -> Array:

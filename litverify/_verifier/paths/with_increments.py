@@ -22,8 +22,6 @@ from litverify._verifier.statistics.noise_law import independent_paths, several_
 
 _ROOM = 2
 """On top of `Local.margin`. A scheme's terms beyond its order may be anything of their size."""
-_MOST_TAMED = 0.1
-"""A scheme of order ½ may divide its noise by 1 + |gΔB|, in any units. That is allowed up to this size of g√h."""
 _SHOWN = 0.5
 """An order is shown only if an error of this share in each kind of term would be seen, and so a missing term."""
 _TURNED = 0.1
@@ -41,9 +39,12 @@ def increment_flaws(recorded: Recorded) -> list[Fact]:
     steps = min(recorded.steps, _MOST_INCREMENTS // paths)
     if paths * steps < _FEWEST_INCREMENTS:
         return []
-    normals = recorded.dW[:paths, :steps].T / np.sqrt(np.diff(recorded.t)[:steps, None])
-    untied, _ = independent_paths(normals)
-    return [flaw.fact for flaw in several_flaws(untied[:, None], FALSE_ALARM / 4, _THREE_DIGITS)]
+    dW = recorded.dW[:paths, :steps].T
+    roots = np.sqrt(np.diff(recorded.t)[:steps, None])
+    # An error of h moves a normal of four deviations by twice its share.
+    blur = (recorded.dW_rounding.reach(np.abs(dW)) / roots).max() + 2 * np.max(recorded.h_errors)
+    untied, _ = independent_paths(dW / roots)
+    return [flaw.fact for flaw in several_flaws(untied[:, None], FALSE_ALARM / 4, max(blur, _THREE_DIGITS))]
 
 
 def _doubles(local: Local) -> Array:
@@ -113,7 +114,8 @@ class Coefficients:
         size += np.einsum("cjn,jn->cn", np.abs(local.g), local.recorded.dW_rounding.reach(np.abs(dW)))
         mean = _ROOM * local.bias
         if self.order == 0.5:
-            tamed = np.sqrt(local.stiffness) + np.where(local.move < _MOST_TAMED, local.move, 0)
+            # A scheme of order ½ may also tame its noise, and lack the terms of size h.
+            tamed = np.maximum(np.sqrt(local.stiffness), local.noise_taming)
             mean = mean + room * (size + np.abs(local.f) * h * tamed)
             size = size + local.first + local.move * tamed
         spread = room * (size + area) / local.scale

@@ -7,39 +7,51 @@ import numpy as np
 from litverify._base.inputs import Array
 from litverify._verifier.findings import Fact
 
+_WHOLE = 1e-3
+"""A number is whole if it is this near to one. Floats of up to 1e11 are, where they should be."""
+_SINGLE = 2.4e-7, 2e-38
+"""The relative and the least error of a value in single precision: two epsilons, and the least normal float."""
+_DOUBLE = 1e-11, 1e-300
+"""The same in double precision, where 11 or more printed digits are not told from all 16."""
+_FEWEST_POINTS = 4
+"""Fewer values may be evenly spaced by design, as two ends and a start between them are."""
+
 
 class Rounding(NamedTuple):
-    """To a multiple of `unit`, or to so many significant `digits`; and then to within `relative` or `least`."""
+    """To `offset` plus a multiple of `unit`, or to so many significant `digits`; and then to a float."""
 
-    unit: float
-    digits: int
     relative: float
     least: float
+    unit: float = 0.0
+    digits: int = 0
+    offset: float = 0.0
 
     @classmethod
     def of(cls, samples: Array) -> "Rounding":
+        """Values that were rounded and then put into other units are no longer round, but are still evenly spaced."""
+        found = cls.to_decimals(samples)
+        points = np.unique(samples[np.isfinite(samples)])
+        if points.size < _FEWEST_POINTS:
+            return found
         with np.errstate(all="ignore"):
-            x = samples[np.isfinite(samples) & (samples != 0)]
-            single = bool((x.astype(np.float32) == x).all())
+            gaps = np.diff(points)
+            # The least gap is one unit. The whole span gives that unit more precisely.
+            unit = float((points[-1] - points[0]) / np.round(gaps / gaps.min()).sum())
+            coarser = unit > max(1.5 * found.unit, 4 * found.blur(points).max())
+            if coarser and _whole((points - points[0]) / unit, relative=1):
+                return found._replace(unit=unit, offset=float(points[0]))
+        return found
 
-            def whole(values: Array) -> bool:
-                return bool(
-                    values.size and (np.abs(values - np.round(values)) < 1e-3).all() and values.max() < 1e11
-                )
-
-            sizes, tens = np.abs(x), 10.0 ** np.floor(np.log10(np.abs(x)))
-            places = (d for d in range(-6, 30) if whole(sizes[:50] * 10.0**d) and whole(sizes * 10.0**d))
-            unit = next((10.0**-d for d in places if sizes.min() * 10.0**d > 0.5), 0.0)
-            leading = sizes / tens
-            digits = next(
-                (
-                    k
-                    for k in range(1, 11)
-                    if whole(leading[:50] * 10.0 ** (k - 1)) and whole(leading * 10.0 ** (k - 1))
-                ),
-                0,
-            )
-        return cls(unit, digits, 2.4e-7, 2e-38) if single else cls(unit, digits, 1e-11, 1e-300)
+    @classmethod
+    def to_decimals(cls, samples: Array) -> "Rounding":
+        """As far as the digits of each value show it."""
+        sizes = np.abs(samples[np.isfinite(samples) & (samples != 0)])
+        with np.errstate(all="ignore"):
+            relative, least = _SINGLE if (sizes.astype(np.float32) == sizes).all() else _DOUBLE
+            leading = sizes / 10.0 ** np.floor(np.log10(sizes))
+            unit = next((10.0**-d for d in range(-6, 30) if _whole(sizes, relative, 10.0**d)), 0.0)
+            digits = next((k for k in range(1, 11) if _whole(leading, relative, 10.0 ** (k - 1))), 0)
+        return cls(relative, least, unit, digits)
 
     def _width(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -50,7 +62,8 @@ class Rounding(NamedTuple):
         """The nearest points that rounding does not move a value across."""
         width = self._width(x)
         with np.errstate(all="ignore"):
-            return np.asarray(np.where(width > 0, (np.floor(x / width) + 0.5) * width, x))
+            middles = self.offset + (np.floor((x - self.offset) / width) + 0.5) * width
+        return np.where(width > 0, middles, x)
 
     def blur(self, x: Array) -> Array:
         """How far a value may have moved across a cut."""
@@ -66,3 +79,15 @@ class Rounding(NamedTuple):
         if self.unit:
             return Fact("law.multiples", unit=self.unit)
         return Fact("law.digits", digits=self.digits) if self.digits else None
+
+
+def _whole(values: Array, relative: float, factor: float = 1.0) -> bool:
+    """Whether they all are, times the factor. Values that only lie near 1, or near 0, fail the `relative` error."""
+    for some in (values[:50], values):  # the first few settle most cases
+        scaled = some * factor
+        errors = np.abs(scaled - np.round(scaled))
+        if not (
+            scaled.size and scaled.max() < 1e11 and (errors <= np.minimum(relative * scaled, _WHOLE)).all()
+        ):
+            return False
+    return True
