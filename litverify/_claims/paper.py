@@ -23,6 +23,7 @@ from litverify._verifier.convergence.coupling import Coupling, Run
 from litverify._verifier.convergence.measurement import Measurement, measure, pairs_for, studies_of
 from litverify._verifier.convergence.time_scale import pace
 from litverify._verifier.convergence.verdict import judge
+from litverify._verifier.wording import sentences
 
 LAMPERTI = ("lem", "lit1.5", "lit2")
 PRINTED = {
@@ -133,8 +134,13 @@ class Experiments:
         self.section.figures.append(figures.errors_figure(claims, caption))
         self.section.tables.append(figures.orders_table(claims))
         for study, order in claims:
-            *_, verdict, detail = judge(study, order, pace(self.equation, np.array([x0]), T))
-            yield Check(self.name, f"Convergence plot: {study.method} has order {order:g}", verdict, detail)
+            *_, verdict, evidence = judge(study, order, pace(self.equation, np.array([x0]), T))
+            yield Check(
+                self.name,
+                f"Convergence plot: {study.method} has order {order:g}",
+                verdict,
+                sentences(evidence),
+            )
 
     def _studies(self) -> list[Measurement]:
         """As in the paper, if `full` or `trapezoid`: each scheme is its own reference."""

@@ -29,7 +29,7 @@ from litverify._verifier.convergence.times import span_text
 from litverify._verifier.convergence.verdict import grids, judge, settle
 from litverify._verifier.statistics.sampler import FALSE_ALARM, check_sampler
 from litverify._verifier.verdicts.samples import Judgement
-from litverify._verifier.wording import worded
+from litverify._verifier.wording import sentences, worded
 
 Stage = tuple[str, Callable[[], Iterable[Check]]]
 LAW_PROMISE, ENDS_PROMISE = 0.005, 0.002
@@ -160,10 +160,12 @@ class Suite:
             self.weakened.append(
                 f"no order is measured for {', '.join(exact)}, as the errors are at round-off"
             )
-        for method, (study, claimed, verdict, detail) in zip(self.methods, found, strict=True):
+        for method, (study, claimed, verdict, evidence) in zip(self.methods, found, strict=True):
+            detail = sentences(evidence)
             claim = f"{study.method} has strong order {claimed:g}"
             if not method.proved and verdict != "pass":  # it is lost near Feller's limit, and at a kink
-                *_, verdict, detail = judge(study, 0.5, self._pace)
+                *_, verdict, evidence = judge(study, 0.5, self._pace)
+                detail = sentences(evidence)
                 claim = f"{study.method} converges, though order {claimed:g} is not confirmed"
                 last = study.errors[np.argsort(study.steps)[-3:]]
                 if verdict != "pass" and (last[1:] < 0.85 * last[:-1]).all():  # longer steps are halved alike

@@ -191,7 +191,9 @@ def _of_correlation(place: Place) -> Iterator[Slip]:
     with suppress(np.linalg.LinAlgError):  # a singular covariance has no such factor
         for name, matrix, factor in (("correlation", correlation, sizes), ("covariance", own, 1)):
             lower = np.linalg.cholesky(matrix)
-            rivals.append((Fact("causes.factor_transposed", of=name), factor * (lower.swapaxes(1, 2) @ lower)))
+            rivals.append(
+                (Fact("causes.factor_transposed", of=name), factor * (lower.swapaxes(1, 2) @ lower))
+            )
     rivals += [
         (Fact("causes.matrix_for_factor", of="correlation"), sizes * (correlation @ correlation)),
         (Fact("causes.matrix_for_factor", of="covariance"), own @ own),

@@ -29,7 +29,9 @@ def causes(moments: Moments, sample: Local) -> list[Fact]:
     place = Place(recorded.fields, recorded.names, lot.x[:, kept], lot.t[kept], recorded.t[0], positive)
     on_grid = of_grid(place, lot.h[kept], recorded.steps, recorded.t[-1] - recorded.t[0])
     # Paths do not show the terms in ΔB², so a slip that is told by those cannot be told here.
-    candidates = [slip for slip in chain(on_grid, slips(place, _found(moments, place))) if slip.step.doubles is None]
+    candidates = [
+        slip for slip in chain(on_grid, slips(place, _found(moments, place))) if slip.step.doubles is None
+    ]
     members = moments.regions.members(sample, kept)
     misfits = [_misfit(moments, _foretold(moments, sample, members, slip)) for slip in candidates]
     fits = [(misfit, slip) for misfit, slip in zip(misfits, candidates, strict=True) if misfit < math.inf]
@@ -43,7 +45,9 @@ def _found(moments: Moments, place: Place) -> Step:
     seen = moments.totals
     d = len(place.names)
     weighted = seen.sums.expected[:, :d] / (seen.margin[:, :d] ** 2 + 1e-300)
-    drifts = 1 + (weighted * seen.sums.excess[:, :d]).sum(axis=0) / (weighted * seen.sums.expected[:, :d]).sum(axis=0)
+    drifts = 1 + (weighted * seen.sums.excess[:, :d]).sum(axis=0) / (
+        weighted * seen.sums.expected[:, :d]
+    ).sum(axis=0)
     noises = [math.sqrt(max(seen.values(moments.covariances[state], 0)[0], 0)) for state in range(d)]
     f, g, _ = place.right
     return Step(
@@ -59,7 +63,9 @@ def _foretold(moments: Moments, sample: Local, members: object, slip: Slip) -> T
     rows, columns = moments.rows, moments.columns
     covariance = covariance_of(slip.step.g) if slip.covariance is None else slip.covariance
     shift = (slip.step.f - sample.f[:, kept]) * h / scale
-    spread = (covariance - covariance_of(sample.g[..., kept]))[rows, columns] * h / scale[rows] / scale[columns]
+    spread = (
+        (covariance - covariance_of(sample.g[..., kept]))[rows, columns] * h / scale[rows] / scale[columns]
+    )
     excess = np.vstack([shift, spread + shift[rows] * shift[columns]])
     tally = Tally(moments.regions, len(excess))
     tally.add(members, np.ones(h.size, bool), Terms(excess, *np.zeros((4, *excess.shape))))

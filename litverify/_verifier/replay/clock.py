@@ -44,7 +44,9 @@ def room(chart: Chart, x0: float) -> float:
     return float(2.0 ** np.round(np.log2(chart.slope(chart.u(np.array(x0))))))
 
 
-def clock(run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State, unit: float = 0.0) -> Clock:
+def clock(
+    run: Callable[[Any, float, int], Array], equation: AnyEquation, x0: State, unit: float = 0.0
+) -> Clock:
     """run(equation, h, steps) gives the states after each step from x0. It is handed one of this equation's shape.
 
     The code rounds its states to multiples of `unit`, if that is not 0.
@@ -120,7 +122,9 @@ class Watch:
         """Whether the code has taken this function at some time."""
         return name in self._latest
 
-    def slip(self, run: Callable[[float, int], object], equation: AnyEquation, h: float, t0: float) -> Fact | None:
+    def slip(
+        self, run: Callable[[float, int], object], equation: AnyEquation, h: float, t0: float
+    ) -> Fact | None:
         """run(h, steps) hands the code what is watched, from t0. A Jacobian of f may rightly stay at the start."""
         h = in_ticks(h, tick_at(t0))
         length = self.STEPS * h

@@ -53,7 +53,9 @@ class AreaLaw:
         flaws = self._flaws(H)
         if flaws and not self._fixed:
             flaws = self._flaws(H / 16)
-        evidence = [*flaws, Fact("drawn.areas_stay")] if flaws else [Fact("drawn.areas_right", count=self._size)]
+        evidence = (
+            [*flaws, Fact("drawn.areas_stay")] if flaws else [Fact("drawn.areas_right", count=self._size)]
+        )
         return Finding(subject, Fact("drawn.areas"), passes(not flaws), *evidence)
 
     @property

@@ -119,7 +119,8 @@ class Solver:
         """The most paths in a call, if the caller chose them."""
         self.spares = 0
         """1 if it returns no value at T, and so is asked for a step more."""
-        self._omits_start = False
+        self.omits_start = False
+        """Whether it returns the state after each step, and not x0."""
         self.calls = 0
         self._globals = Globals()
         self._rng: np.random.Generator | None = None
@@ -244,8 +245,17 @@ class Solver:
         if untidy and (untidy.length or untidy.last != 1):
             t[-1] = last = first + (untidy.length or (steps - 1 + untidy.last) * h)
         elif self.spares and "dt" in self.names:
-            last = first + (steps + 1) * h * (1 + 1e-15)  # code that rounds T/dt down must not lose a step to that
-        return {"t0": first, "T": last, "t_span": (first, last), "dt": h, "steps": steps + self.spares, "t": t}
+            last = first + (steps + 1) * h * (
+                1 + 1e-15
+            )  # code that rounds T/dt down must not lose a step to that
+        return {
+            "t0": first,
+            "T": last,
+            "t_span": (first, last),
+            "dt": h,
+            "steps": steps + self.spares,
+            "t": t,
+        }
 
     def _paths(
         self,
@@ -274,12 +284,16 @@ class Solver:
             sizes = deviation(equation, x0, grid["dt"])
             if (moved <= sizes / 100 + rounding_at(x, start)).all() and not {"t", "dW"} & set(self.names):
                 self.spares = 1
-                return self._paths(known, equation, x0, self._grid(t[0], grid["dt"], values, None), seed, None)
-            self._omits_start = bool(moved.any() and (moved <= ONE_STEP * sizes.max()).all())
-        if not (untidy or (self.spares and values == t.size + 1)):  # rounding may have given it yet another step
-            values = t.size - self._omits_start
+                return self._paths(
+                    known, equation, x0, self._grid(t[0], grid["dt"], values, None), seed, None
+                )
+            self.omits_start = bool(moved.any() and (moved <= ONE_STEP * sizes.max()).all())
+        if not (
+            untidy or (self.spares and values == t.size + 1)
+        ):  # rounding may have given it yet another step
+            values = t.size - self.omits_start
         paths = self._arranged(x, (count, values, *state))
-        if self._omits_start:
+        if self.omits_start:
             paths = np.concatenate([np.broadcast_to(start, (count, 1, *state)), paths], axis=1)
         return paths if untidy else paths[:, : t.size]
 
@@ -326,7 +340,7 @@ class Solver:
             return watch.slip(lambda h, n: self(equation, x0, h, n, 1, 1), equation, h, self.first)
 
     def own_formula(self, equation: AnyEquation, x0: State, h: float) -> str | None:
-        """"f" or "g", if that has time and the code does not call the one that it is handed with a time."""
+        """ "f" or "g", if that has time and the code does not call the one that it is handed with a time."""
         with self._watched() as watch:
             if equation.timed and {"f", "g", "sde"} & set(self.names):
                 self.rehearse(equation, x0, h)

@@ -115,7 +115,10 @@ class Law:
             return [Flaw("variance", 0, Fact("drawn.covariance", matrix=exact.round(4).tolist()))]
         if mode:
             correlation = exact[0, 1] / math.sqrt(exact[0, 0] * exact[1, 1])
-            return [Flaw("variance", 1, Fact("drawn.area", share=exact[1, 1], correlation=correlation)), *others]
+            return [
+                Flaw("variance", 1, Fact("drawn.area", share=exact[1, 1], correlation=correlation)),
+                *others,
+            ]
         # The exact variance is that of a run of one step, which is a loop's first step and its last.
         variance = float(exact[0, 0])
         squares = np.square(self._sample[..., 1:-1])
@@ -167,7 +170,9 @@ class Law:
             return Finding(name, claim, "inconclusive", Fact("drawn.unknown"))
         if self.atoms is None:
             return Finding(name, claim, "pass", Fact("drawn.normal", count=self._sample.size))
-        return Finding(name, claim, "pass", Fact("drawn.few", count=self._sample.size, values=self.atoms[0].size))
+        return Finding(
+            name, claim, "pass", Fact("drawn.few", count=self._sample.size, values=self.atoms[0].size)
+        )
 
     @property
     def untested(self) -> Untested:

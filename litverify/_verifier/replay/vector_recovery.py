@@ -14,7 +14,15 @@ from litverify._base.inputs import Array
 from litverify._expressions.graph import ZERO, Expr, constant, variable
 from litverify._solver.core.multi_indices import Word
 from litverify._systems.vector import VectorEquation
-from litverify._verifier.replay.reading import OVER_ROUNDING, READABLE, Draw, H, Reading, beyond_increments, power_of
+from litverify._verifier.replay.reading import (
+    OVER_ROUNDING,
+    READABLE,
+    Draw,
+    H,
+    Reading,
+    beyond_increments,
+    power_of,
+)
 from litverify._verifier.replay.solver_calls import Solver
 
 
@@ -103,7 +111,9 @@ class VectorRecovery(Reading):
         return bool(np.std(beyond_increments(own, self.increments(self.pilot)[:, 0])) > READABLE)
 
 
-def vector_recovery(solver: Solver, equation: VectorEquation, x0: Array, seed: int, unit: float) -> VectorRecovery:
+def vector_recovery(
+    solver: Solver, equation: VectorEquation, x0: Array, seed: int, unit: float
+) -> VectorRecovery:
     """Floats are finest near 0, but a solver may keep its paths away from there. It rounds to `unit`, or 0."""
     least = unit * OVER_ROUNDING
     near_zero = VectorRecovery(solver, equation, 0 * x0, max(2.0**-30, least), seed)

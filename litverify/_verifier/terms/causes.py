@@ -53,7 +53,8 @@ class _Table:
         return Step(self.found[0,], g, doubles.transpose(2, 0, 1, 3))
 
     def foretold(self, step: Step) -> dict[Word, Array]:
-        terms = {(0,): step.f} | {(j,): step.g[:, j - 1] for j in self.letters}
+        terms: dict[Word, Array] = {(j,): step.g[:, j - 1] for j in self.letters}
+        terms[0,] = step.f
         if step.doubles is not None:
             terms |= {(i, j): step.doubles[:, i - 1, j - 1] for i, j in product(self.letters, repeat=2)}
         return terms
@@ -67,7 +68,9 @@ class _Table:
         if not left < _MOST_LEFT * np.linalg.norm(self.found[word] - self.right[word]):
             return False
         return all(
-            (np.abs(self.found[word] - own) <= self.least[word] + _CLOSE * np.abs(own - self.right[word])).all()
+            (
+                np.abs(self.found[word] - own) <= self.least[word] + _CLOSE * np.abs(own - self.right[word])
+            ).all()
             for word, own in foretold.items()
             if word in self.found
         )
@@ -106,13 +109,14 @@ def _of_timing(table: _Table) -> Iterator[Fact]:
         return
     f_rate, g_rate = (field.rate.by_rows(table.place.x, table.place.t) for field in table.place.fields)
     # Δt·ΔB = I_(0,1) + I_(1,0), but a scheme may also leave out the part of I_(0,1) alone.
-    shapes = [("∂f/∂t", {(0, 0): f_rate})]
-    for words in ([(0, 1), (1, 0)], [(0, 1)]):
-        terms = {(a * j, b * j): g_rate[:, j - 1] for j in table.letters for a, b in words}
-        shapes.append(("∂g/∂t", terms))
+    shapes: list[tuple[str, dict[Word, Array]]] = [("∂f/∂t", {(0, 0): f_rate})]
+    for pairs in ([(0, 1), (1, 0)], [(0, 1)]):
+        shapes.append(("∂g/∂t", {(a * j, b * j): g_rate[:, j - 1] for j in table.letters for a, b in pairs}))
     for part, terms in shapes:
         if first in terms and terms[first].any():
-            times = np.vdot(table.found[first] - table.right[first], terms[first]) / np.vdot(*[terms[first]] * 2)
+            times = np.vdot(table.found[first] - table.right[first], terms[first]) / np.vdot(
+                *[terms[first]] * 2
+            )
             words = [word for word in of_weight(weight(first), len(table.letters)) if word in table.found]
             if table.fits({word: table.right[word] + times * terms.get(word, 0) for word in words}):
                 yield Fact("causes.timing", times=times, part=part)

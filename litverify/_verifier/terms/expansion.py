@@ -162,7 +162,11 @@ class Expansion:
         """
         first = self.faults[0]
         if self.memory or not self.singly:
-            own = {f.word: (f.found, f.expected, f.least) for f in self.faults if f.word and f.point is first.point}
+            own = {
+                f.word: (f.found, f.expected, f.least)
+                for f in self.faults
+                if f.word and f.point is first.point
+            }
             return {first.point.state: [own]}
         rows: dict[State, dict[int | None, dict[Word, tuple[float, float, float]]]] = {}
         for probe in self.probes:

@@ -153,9 +153,7 @@ class Probe:
             values = values * self.rule.root
             stray = float(np.linalg.norm(values - q @ (values @ q)))
             if stray > SURE * doubt + TOLERANCE * scale + slack:
-                yield Fault.sized(
-                    point, k, Fact("terms.stray"), stray
-                )
+                yield Fault.sized(point, k, Fact("terms.stray"), stray)
 
     def tail_fault(self, k: int, rate: float, sizes: Sizes) -> Fault | None:
         """For the rule `tails`: an error that only large noise shows."""
@@ -175,7 +173,9 @@ class Probe:
         what = Fact("terms.increment") if in_increment else Fact("terms.area")
         size, out = abs(values[first]), reach[first]
         place = self.point.place
-        return Fault(k, self.point, Fact("terms.clipped", size=size, power=k / 2, of=what, out=out, place=place))
+        return Fault(
+            k, self.point, Fact("terms.clipped", size=size, power=k / 2, of=what, out=out, place=place)
+        )
 
 
 def share_tolerance(probes: list[Probe]) -> float:

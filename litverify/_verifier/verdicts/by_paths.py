@@ -147,7 +147,9 @@ def _judged(inquiry: Inquiry, asked: ForPaths) -> Iterator[object]:
     # some Brownian motion that is not known, they show the strong order of Euler's step.
     weak = inquiry.claim.weak_order
     shows_weak = not weak or (weak <= 1 and not skewed)
-    shows_strong = not order or asked.noise or (asked.in_law and normal and order <= _order_of_euler(inquiry.equation))
+    shows_strong = (
+        not order or asked.noise or (asked.in_law and normal and order <= _order_of_euler(inquiry.equation))
+    )
     if shows_weak and shows_strong and inquiry.can.varies and not inquiry.claim.keep_domain:
         yield None if asked.noise else Untested("drawn.without_noise")
     elif not findings.failed:

@@ -39,9 +39,13 @@ class Claim(NamedTuple):
             raise InputError("A system has no domain to keep: leave out keep_domain.")
 
     @classmethod
-    def checked(cls, name: str, sde: Any, order: Any, weak: Any, steps: Any, paths: Any, keep_domain: Any) -> "Claim":
+    def checked(
+        cls, name: str, sde: Any, order: Any, weak: Any, steps: Any, paths: Any, keep_domain: Any
+    ) -> "Claim":
         if isinstance(sde, Real):
-            raise InputError(f"The second argument is the equation. To claim that order, write order={shown(sde)}.")
+            raise InputError(
+                f"The second argument is the equation. To claim that order, write order={shown(sde)}."
+            )
         if order is None and weak is None:
             raise InputError(
                 f"Give the strong order that {name} should have, such as order=1, or its weak_order."

@@ -64,7 +64,18 @@ def search(subject: Subject, rate: float) -> Search:
     if found:
         return Search(False, *min(found, key=lambda case: case[0])[1:])
     some = Fact("domain.touched") if touched else None
-    return Search(True, None, Fact("domain.kept", tried=tried, shortest=steps[0], longest=steps[-1], domain=str(equation.chart), touched=some))
+    return Search(
+        True,
+        None,
+        Fact(
+            "domain.kept",
+            tried=tried,
+            shortest=steps[0],
+            longest=steps[-1],
+            domain=str(equation.chart),
+            touched=some,
+        ),
+    )
 
 
 def _points(equation: Equation, x0: float) -> Array:

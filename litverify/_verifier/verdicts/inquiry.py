@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,8 +46,9 @@ class Inquiry(Case):
         return self.setting.problems[0].equation
 
     @property
-    def x0(self) -> State:
-        return self.setting.problems[0].x0  # type: ignore[no-any-return]
+    def x0(self) -> Any:
+        """A float, or for a system a tuple."""
+        return self.setting.problems[0].x0
 
     @property
     def start(self) -> tuple[AnyEquation, State, float]:

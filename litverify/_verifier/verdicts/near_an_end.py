@@ -113,7 +113,9 @@ def _compared(inquiry: Inquiry, target: _Target) -> Iterator[object]:
         seed = seed_for(inquiry.seed, 6, samples.size)
         x = solver(target.equation, target.x0, target.h, target.steps, seed, count)
         samples = np.sort(np.append(samples, x[:, -1]))
-        least, most = (np.searchsorted(samples, target.cuts + side) / samples.size for side in (-slack, slack))
+        least, most = (
+            np.searchsorted(samples, target.cuts + side) / samples.size for side in (-slack, slack)
+        )
         shares = np.clip(target.shares, least, most)
         scores = (np.abs(_angle(shares) - _angle(target.shares)) - target.allowance) * math.sqrt(samples.size)
         if not _DOUBT < scores.max() < _SURE or samples.size >= _MOST:
@@ -129,6 +131,8 @@ def _compared(inquiry: Inquiry, target: _Target) -> Iterator[object]:
     elif scores[k] > _SUSPECT:
         yield Finding(name, claim, "inconclusive", run, seen, Fact("at_end.nearly"))
     else:
-        yield Finding(name, claim, "pass", run, Fact("at_end.within", gap=np.abs(shares - target.shares).max()))
+        yield Finding(
+            name, claim, "pass", run, Fact("at_end.within", gap=np.abs(shares - target.shares).max())
+        )
         # An angle is at least twice the change of the CDF that it stands for.
         yield Untested("at_end.blind", gap=(target.allowance.max() + _SUSPECT / math.sqrt(samples.size)) / 2)

@@ -107,12 +107,12 @@ class _Call:
 
     def taken(self) -> int:
         """The steps that it takes."""
-        return self.paths(0, 1).shape[1] - 1
+        return len(self.paths(0, 1)[0]) - 1
 
     def slack(self, share: float) -> float:
         """That share of a step, and what rounding may add."""
         x = self.paths(0, 2)
-        step = np.sqrt(np.square(np.diff(x, axis=1)).mean()) + 1e-300
+        step = math.sqrt(np.square(np.diff(x, axis=1)).mean()) + 1e-300
         return share + 2 * float(self.inquiry.can.unit + rounding_at(x, np.ravel(self.x0)).max()) / step
 
     def beside(self, tidy: "_Call", steps: slice = np.s_[:]) -> _Gap | None:
@@ -135,7 +135,9 @@ class _Call:
         short = replace(self, h=_SHORT * self.h, untidy=None)
 
         def last(call: _Call) -> Steps:
-            t = self.inquiry.solver.t0 + np.append(call.h * np.arange(_STEPS), call.h * (_STEPS - 1) + short.h)
+            t = self.inquiry.solver.t0 + np.append(
+                call.h * np.arange(_STEPS), call.h * (_STEPS - 1) + short.h
+            )
 
             def standardised(seed: int, count: int) -> Array:
                 recorded = Recorded(self.equation, call.paths(seed, count)[:, -2:], t[-2:])

@@ -112,9 +112,15 @@ def _no_step_stands_out(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     odd = np.flatnonzero(misses > math.log(_STANDS_OUT))
     others = np.delete(sizes, odd)
     # After a wild step, paths may lie where the later steps cannot be judged.
-    if odd.size == 1 and not (np.abs(np.log(others)) > math.log(_STANDS_OUT) / 2).any() and np.isfinite(others).any():
+    if (
+        odd.size == 1
+        and not (np.abs(np.log(others)) > math.log(_STANDS_OUT) / 2).any()
+        and np.isfinite(others).any()
+    ):
         step, size = int(odd[0]), sizes[odd[0]]
-        which = {0: Fact("start.first"), _STEPS - 1: Fact("start.last")}.get(step, Fact("start.numbered", step=step + 1))
+        which = {0: Fact("start.first"), _STEPS - 1: Fact("start.last")}.get(
+            step, Fact("start.numbered", step=step + 1)
+        )
         seen = Fact("start.stands_out", which=which, steps=_STEPS, dt=h, size=size)
         yield from _failed(inquiry, Fact("start.alike"), seen)
 
@@ -127,18 +133,24 @@ def _seeds(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     dW = increments(0, 2, *shape) * inquiry.start[2] ** 0.5 if "dW" in solver.names else None
 
     def same(seed: int, other: Array | None = dW) -> bool:
-        runs = [solver(*inquiry.start, 16, seed_for(inquiry.seed, k), 2, w) for k, w in ((0, dW), (seed, other))]
+        runs = [
+            solver(*inquiry.start, 16, seed_for(inquiry.seed, k), 2, w) for k, w in ((0, dW), (seed, other))
+        ]
         return np.array_equal(runs[0], runs[1], equal_nan=True)
 
     repeats = same(0) or (solver.seeds_numba() and same(0))
     ignores_seeds = repeats and same(1)
     takes_noise = ignores_seeds and dW is not None and not same(0, -dW)
-    yield replace(inquiry.can, repeats=repeats, varies=takes_noise or not ignores_seeds, takes_noise=takes_noise)
+    yield replace(
+        inquiry.can, repeats=repeats, varies=takes_noise or not ignores_seeds, takes_noise=takes_noise
+    )
     if repeats and solver.ignores_seed(*inquiry.start):
         yield Note("drawn.late_seed")
     if ignores_seeds and not takes_noise:
         yield ForPaths(_REPLAY, Fact("drawn.seeds_itself", fix=Fact("drawn.fix")))
-    elif not repeats and not (inquiry.setting.system and solver.general):  # its areas alone may be what differs
+    elif not repeats and not (
+        inquiry.setting.system and solver.general
+    ):  # its areas alone may be what differs
         yield ForPaths(_REPLAY, Fact("drawn.differs", fix=Fact("drawn.fix")))
 
 

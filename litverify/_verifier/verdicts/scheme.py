@@ -23,20 +23,19 @@ from litverify._systems.methods import method_for
 from litverify._systems.sampled import Normals
 from litverify._systems.signatures import Signatures
 from litverify._systems.system import AnyEquation, System, any_equation
+from litverify._verifier.findings import Finding, Findings, Untested
 from litverify._verifier.replay.clock import Watch, clock
 from litverify._verifier.replay.solver_calls import Solver
-from litverify._verifier.findings import Finding, Findings
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.claim import Claim
-from litverify._verifier.verdicts.result import Verification
-from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.inquiry import Inquiry
 from litverify._verifier.verdicts.ordinary_calls import ORIGIN
 from litverify._verifier.verdicts.probing import START
+from litverify._verifier.verdicts.result import Verification
+from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.spine import Capabilities, Case, Final, run
 from litverify._verifier.verdicts.trial import GRID, Trial, short_step
 from litverify._verifier.verdicts.verification import command, verification
-from litverify._verifier.findings import Untested
 
 _MODES = 4
 """The normals that make up each step of a noise, as in a study."""
@@ -151,7 +150,9 @@ def _rehearse(scheme: Scheme, seed: int, workers: Workers, problem: InitialValue
     return _few_steps(method, problem, seed, workers)
 
 
-def _as_it_runs(scheme: Scheme, setting_for: Callable[[Scheme], Setting]) -> tuple[Setting, Scheme, Untested | None]:
+def _as_it_runs(
+    scheme: Scheme, setting_for: Callable[[Scheme], Setting]
+) -> tuple[Setting, Scheme, Untested | None]:
     """The setting, and the scheme as it is. A step that runs on floats alone is called path by path, with a remark."""
     method = method_of(scheme)
     if not isinstance(method, Function) or method.whole_path:

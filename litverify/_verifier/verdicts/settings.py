@@ -62,7 +62,9 @@ class Setting:
             raise InputError(f"x0={shown(x0)} needs an equation: give sde too.")
         elif _is_for_systems(rehearse, t0, noise):
             noise = noise or "general"
-            found = cls([_posed(built_in.system(noise), t0, T)], noise, False, rehearse, Untested("setting.systems"))
+            found = cls(
+                [_posed(built_in.system(noise), t0, T)], noise, False, rehearse, Untested("setting.systems")
+            )
         elif noise == "additive":
             problems = [_posed(model, t0, T) for model in built_in.additive()]
             found = cls(problems, noise, False, rehearse, Untested("setting.additive"))
@@ -83,8 +85,14 @@ class Setting:
             )
         if isinstance(equation, VectorEquation):
             kind = equation.kind
-            scope = Untested("setting.other_systems") if kind == "general" else Untested("setting.other_noise", kind=kind)
-            return cls([InitialValueProblem(equation, equation.start(x0), length)], kind, True, rehearse, scope)
+            scope = (
+                Untested("setting.other_systems")
+                if kind == "general"
+                else Untested("setting.other_noise", kind=kind)
+            )
+            return cls(
+                [InitialValueProblem(equation, equation.start(x0), length)], kind, True, rehearse, scope
+            )
         start = float(equation.chart.x(np.array(math.log(7 / 13)))) if x0 is None else real("x0", x0)
         check_start(equation, start, None)
         problem = InitialValueProblem(equation, start, length)
@@ -109,7 +117,9 @@ class Setting:
             kinds[wider] = combined(kinds.get(kind, "pass") for kind in (wider, *NARROWER[wider]))
         return found + [Kinds(kinds)]  # noqa: RUF005
 
-    def _series(self, problems: list[InitialValueProblem], trial_on: TrialMaker, kind: Kind | None) -> Findings:
+    def _series(
+        self, problems: list[InitialValueProblem], trial_on: TrialMaker, kind: Kind | None
+    ) -> Findings:
         """Trials until one fails. If built-in ones pass, the terms are also tried with time and in other shapes."""
         found = Findings()
         for problem in problems:
@@ -117,7 +127,9 @@ class Setting:
             if _verdict(found) == "fail":
                 break
         if not self.given and _verdict(found) == "pass":
-            found += self._further_systems(kind, trial_on) if self.system and kind else self._with_time(trial_on)
+            found += (
+                self._further_systems(kind, trial_on) if self.system and kind else self._with_time(trial_on)
+            )
         jump = max((each.jump for each in found.all(Expansion)), default=0.0)
         if jump and _verdict(found) == "pass":
             found += [Untested("terms.tolerance", jump=jump)]
@@ -151,7 +163,7 @@ class Setting:
             if shape != first or _verdict(timed) != "pass":
                 own = self._further(problem, feature, trial_on)
                 yield from own
-                if _verdict(own) != "pass" and own.first(Tried):
+                if _verdict(own) != "pass" and own.all(Tried):
                     return
         yield from timed
 
@@ -174,7 +186,9 @@ class Setting:
             return Findings([_stopped(feature, error)])
         if not own.found.first(Finding):
             return Findings([Untested("setting.unusable", feature=feature)])
-        return Findings([*own.items, None if own.verdict == "pass" else Note("setting.not_with", feature=feature)])
+        return Findings(
+            [*own.items, None if own.verdict == "pass" else Note("setting.not_with", feature=feature)]
+        )
 
     def _alike(self, model: Model) -> InitialValueProblem:
         """Another built-in model, over the same times as the first."""
@@ -228,7 +242,7 @@ def _fails(rehearse: Rehearsal, problem: InitialValueProblem) -> Exception | Non
 
 
 def _is_for_systems(rehearse: Rehearsal, t0: float, noise: Kind | None) -> bool:
-    """A kind of noise is that of systems, but scalar code may claim additive noise. With no kind, scalars come first."""
+    """A kind of noise is that of systems, but scalar code may claim additive noise. With none, scalars come first."""
     scalar, system = _posed(built_in.BUILT_IN[0], t0), _posed(built_in.system(noise or "general"), t0)
     if noise:
         return noise != "additive" or not _fails(rehearse, system) or bool(_fails(rehearse, scalar))

@@ -12,10 +12,10 @@ from litverify._solver.equation.sde import SDE
 from litverify._solver.methods.scheme import check_calculus
 from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System
-from litverify._verifier.replay.solver_calls import Solver
-from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.findings import Note, Untested
+from litverify._verifier.replay.solver_calls import Solver
 from litverify._verifier.verdicts.by_paths import PATHS
+from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.inquiry import Inquiry
 from litverify._verifier.verdicts.near_an_end import ENDS
 from litverify._verifier.verdicts.ordinary_calls import CALLS, ORIGIN
@@ -57,7 +57,9 @@ def verify_solver(
     t0 = real("t0", t0)
     code = Solver(solver, check_calculus(calculus), t0)
     seed = check_seed(seed)
-    claim = Claim.checked(code.name, sde, order, weak_order, steps, paths, keep_domain)._replace(by_paths=True)
+    claim = Claim.checked(code.name, sde, order, weak_order, steps, paths, keep_domain)._replace(
+        by_paths=True
+    )
     code.keep_to(claim.paths)
     if sde is None and not code.general:
         raise InputError(
@@ -74,6 +76,8 @@ def verify_solver(
         _, found = run(inquiry, START, PROBES, TRIALS, PATHS, ENDS, ORIGIN, CALLS)
     if code.spares:
         found += [Note("calls.spares")]
+    if code.omits_start:
+        found += [Note("calls.omits_start")]
     if t0 and not code.takes_start:
         found += [Untested("calls.shifted", t0=t0)]
     return verification(code.name, claim, found, call, seed, setting)

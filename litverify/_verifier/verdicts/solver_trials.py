@@ -103,11 +103,15 @@ def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths) -> Iterato
         yield Note("paths.other_root")
         yield ForPaths(advice=Fact("drawn.turning_root"), in_law=True)
         return
-    slopes = [each.trial.subject for each in trials for slope in each.found.all(Judged) if slope.verdict != "pass"]
+    slopes = [
+        each.trial.subject for each in trials for slope in each.found.all(Judged) if slope.verdict != "pass"
+    ]
     explained = []
     if built_in and (in_model or not inquiry.can.brownian):
         explained = list(explanation(inquiry))
-    elif slopes and not faults:  # with their noise, paths also show a term that goes wrong only after the first step
+    elif (
+        slopes and not faults
+    ):  # with their noise, paths also show a term that goes wrong only after the first step
         problem = InitialValueProblem(slopes[0].equation, slopes[0].x0, slopes[0].T)
         explained = list(explanation(inquiry, problem, with_noise.noise))
     yield from explained
@@ -153,7 +157,9 @@ def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
     brownian = inquiry.can.brownian and not Findings(earlier).failed
     if equation.timed and (slip := solver.time_slip(equation, subject.x0, inquiry.start[2])):
         earlier = (*earlier, Finding(equation.name, GRID, "fail", slip))
-    return Trial(inquiry.claim, replace(inquiry.can, blur=subject.reading.blur, brownian=brownian), subject, earlier)
+    return Trial(
+        inquiry.claim, replace(inquiry.can, blur=subject.reading.blur, brownian=brownian), subject, earlier
+    )
 
 
 def _system(inquiry: Inquiry, noise: Reading) -> Findings:

@@ -122,13 +122,17 @@ def _single_steps(trial: Trial, found: Findings) -> Iterator[object]:
     steps = Steps(subject, rate_of(trial.subject))
     yield steps
     if steps.own_noise <= 1:
-        yield Finding(trial.name, Fact("drawn.handed"), "inconclusive", Fact("drawn.its_own"), Fact("drawn.use_solver"))
+        yield Finding(
+            trial.name, Fact("drawn.handed"), "inconclusive", Fact("drawn.its_own"), Fact("drawn.use_solver")
+        )
         yield Final("spine.rest")
         return
     if not trial.can.unit and not trial.subject.effort.chained:
         # The root of this step is irrational, so that noise of two values does not look like rounding.
         h = short_step(trial.subject) * math.pi / 4
-        yield replace(trial.can, unit=unit_of(subject.step(np.array([subject.x0]), h, subject.rule(0.5, False).normals)))
+        yield replace(
+            trial.can, unit=unit_of(subject.step(np.array([subject.x0]), h, subject.rule(0.5, False).normals))
+        )
     if not trial.can.brownian:
         yield Untested("slope.wrong_noise")
     if trial.claim.order is None:
@@ -149,15 +153,28 @@ def _terms(trial: Trial, found: Findings) -> Iterator[object]:
         return
     yield expansion
     highest = expansion.highest / 2
-    claim = Fact("terms.of_steps", order=highest) if expansion.memory else Fact("terms.of_step", order=highest)
+    claim = (
+        Fact("terms.of_steps", order=highest) if expansion.memory else Fact("terms.of_step", order=highest)
+    )
     if expansion.faults:
         yield Finding(trial.name, claim, "fail", *_diagnosis(expansion))
     elif trial.can.unit and (hidden := [word for word, share in expansion.blind() if share > _HIDDEN]):
         yield from _hidden_by_rounding(trial, claim, hidden)
     else:
-        yield Finding(trial.name, claim, "pass", Fact("terms.right", count=len(expansion.states), states=expansion.states))
+        yield Finding(
+            trial.name,
+            claim,
+            "pass",
+            Fact("terms.right", count=len(expansion.states), states=expansion.states),
+        )
         if expansion.falls_short():
-            yield Finding(trial.name, Fact("terms.falls"), "inconclusive", one_step(expansion, order), Fact("terms.no_term"))
+            yield Finding(
+                trial.name,
+                Fact("terms.falls"),
+                "inconclusive",
+                one_step(expansion, order),
+                Fact("terms.no_term"),
+            )
     if highest < order and not expansion.faults:
         yield Untested("terms.above", order=highest)
 
@@ -170,7 +187,9 @@ def _expanded(trial: Trial, steps: Steps, order: float) -> Expansion:
     first = expansion.faults[0]
     for probe in expansion.probes:
         if first.level and probe.point is first.point:
-            strays = probe.faults(first.level, False, steps.rate, expansion.sizes(first.point), trial.can.blur)
+            strays = probe.faults(
+                first.level, False, steps.rate, expansion.sizes(first.point), trial.can.blur
+            )
             if any(fault.word is None for fault in strays):
                 return Expansion(Steps(trial.subject, steps.rate, first.point.state), order, trial.can.blur)
             break
@@ -198,7 +217,9 @@ def _hidden_by_rounding(trial: Trial, claim: Fact, words: list[Word]) -> Iterato
     if trial.claim.by_paths:
         yield Open(strong=True)
     else:
-        yield Finding(trial.name, claim, "inconclusive", Fact("terms.hidden", unit=trial.can.unit, word=words[0]))
+        yield Finding(
+            trial.name, claim, "inconclusive", Fact("terms.hidden", unit=trial.can.unit, word=words[0])
+        )
 
 
 def one_step(expansion: Expansion, order: float) -> Fact:
@@ -213,11 +234,13 @@ def _slope(trial: Trial, found: Findings) -> Iterator[object]:
     order, subject = trial.claim.order, trial.subject
     if subject.whole_path and subject.equation.timed:
         yield Untested("terms.later", t0=subject.t0)
-    if order is None or trial.terms_alone or found.first(Open):
+    if order is None or trial.terms_alone or found.all(Open):
         return
     wrong = bool(_faults(found)) or any(each.claim == GRID for each in found.all(Finding))
     try:
-        judged, capped = _Study(trial, order, found, decided=wrong or (subject.system and order > subject.highest)).settle()
+        judged, capped = _Study(
+            trial, order, found, decided=wrong or (subject.system and order > subject.highest)
+        ).settle()
     except AssumptionError:
         if wrong:  # single steps need no reference
             return
@@ -226,7 +249,11 @@ def _slope(trial: Trial, found: Findings) -> Iterator[object]:
     study, _, verdict, evidence = judged
     if wrong and verdict != "fail":
         verdict, evidence = "fail", [Fact("slope.overruled", fit=study.fit())]
-    elif not wrong and order > subject.highest and (verdict == "fail" or (subject.system and verdict != "pass")):
+    elif (
+        not wrong
+        and order > subject.highest
+        and (verdict == "fail" or (subject.system and verdict != "pass"))
+    ):
         verdict, evidence = "inconclusive", [*evidence, Fact("slope.further_integrals")]
     yield Finding(trial.name, Fact("slope.claim", order=order), verdict, *evidence)
     if study.precision and study.at_round_off.any():
@@ -303,7 +330,9 @@ def _moments(trial: Trial, found: Findings) -> Iterator[object]:
     if subject.system:
         return
     expansion = found.first(Expansion)
-    memory = trial.can.counts_steps or (expansion.memory if expansion else subject.has_memory(short_step(subject)))
+    memory = trial.can.counts_steps or (
+        expansion.memory if expansion else subject.has_memory(short_step(subject))
+    )
     weak = Weak() if memory else _weak(trial, found)
     yield weak
     if not claimed:
@@ -315,7 +344,9 @@ def _moments(trial: Trial, found: Findings) -> Iterator[object]:
             return
         why = Fact("weak.memory") if memory else Fact("weak.digits")
     measured = Fact("weak.measured", order=weak.fact)
-    yield Finding(trial.name, Fact("weak.claim", order=claimed), verdict, measured, None if verdict == "pass" else why)
+    yield Finding(
+        trial.name, Fact("weak.claim", order=claimed), verdict, measured, None if verdict == "pass" else why
+    )
 
 
 def _weak(trial: Trial, found: Findings) -> Weak:

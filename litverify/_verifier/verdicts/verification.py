@@ -46,7 +46,9 @@ def command(function: str, code: str, sde: Any, claim: Claim, **given: Any) -> s
     return f"litverify.{function}({', '.join(arguments)})"
 
 
-def verification(name: str, claim: Claim, found: Findings, call: str, seed: int, setting: Setting) -> Verification:
+def verification(
+    name: str, claim: Claim, found: Findings, call: str, seed: int, setting: Setting
+) -> Verification:
     """Over several trials, its figures are those of the one that did worst. There may be no trials."""
     trials, examined = found.all(Tried), found.all(Examined)
     kinds = found.first(Kinds) or Kinds({})
@@ -62,7 +64,9 @@ def verification(name: str, claim: Claim, found: Findings, call: str, seed: int,
     judged = expansion = None
     if worst:
         whole += _asides(worst, leaving)
-        wrong_terms = {f.word: (f.found, f.expected) for f in worst.faults if f.word is not None} or wrong_terms
+        wrong_terms = {
+            f.word: (f.found, f.expected) for f in worst.faults if f.word is not None
+        } or wrong_terms
         judged = (trials[0] if worst.trial.terms_alone else worst).found.first(Judged)
         expansion = worst.found.first(Expansion)
 
@@ -89,7 +93,8 @@ def _of_kinds(setting: Setting, kinds: Kinds) -> Note | None:
     """For which noise the claim holds, and for which it does not."""
     holds = setting.holds_for(kinds.verdicts)
     fails, undecided = (
-        [kind for kind, own in kinds.verdicts.items() if own == verdict] for verdict in ("fail", "inconclusive")
+        [kind for kind, own in kinds.verdicts.items() if own == verdict]
+        for verdict in ("fail", "inconclusive")
     )
     parts = [Fact("setting.holds", kinds=holds)] if holds else []
     parts += [Fact("setting.fails", kinds=fails)] if fails else []
@@ -129,12 +134,16 @@ def _asides(tried: Tried, search: Search | None) -> Iterator[Aside]:
             yield Aside("terms.digits", digits=int(expansion.digits))
     if subject.system:
         if judged := tried.found.first(Judged):
-            yield Aside("slope.reference", own=judged.study.reference, areas=subject.missing_area(judged.study))
+            yield Aside(
+                "slope.reference", own=judged.study.reference, areas=subject.missing_area(judged.study)
+            )
         return
     if not claim.weak_order:
         yield Aside("weak.aside", order=(tried.found.first(Weak) or Weak()).fact)
     if search and not claim.keep_domain:
-        kept = {True: Fact("domain.yes"), False: Fact("domain.no"), None: Fact("domain.unknown")}[search.keeps]
+        kept = {True: Fact("domain.yes"), False: Fact("domain.no"), None: Fact("domain.unknown")}[
+            search.keeps
+        ]
         yield Aside("domain.aside", kept=kept, search=search.fact)
 
 
@@ -144,12 +153,16 @@ def _section(tried: Tried) -> Section:
     equation, x0 = subject.equation, np.ravel(subject.x0)
     about = Fact("spine.problem", equation=str(equation), x0=x0, span=(subject.t0, subject.t0 + subject.T))
     text = [say(fact).strip() for fact in (about, *_asides(tried, tried.found.first(Search)))]
-    plots = [plot for each in tried.found.all(Expansion) for plot in term_figures(each, state_names(equation))]
+    plots = [
+        plot for each in tried.found.all(Expansion) for plot in term_figures(each, state_names(equation))
+    ]
     if not (judged := tried.found.first(Judged)):
         return Section(equation.name, text, plots)
     claims = [(judged.study, tried.trial.claim.order)]
     hidden = say(_why_hidden(tried.faults[0])) if tried.faults and judged.verdict != "fail" else ""
-    return Section(equation.name, text, [*plots, figures.errors_figure(claims, hidden)], [figures.orders_table(claims)])
+    return Section(
+        equation.name, text, [*plots, figures.errors_figure(claims, hidden)], [figures.orders_table(claims)]
+    )
 
 
 def _why_hidden(fault: Fault) -> Fact:

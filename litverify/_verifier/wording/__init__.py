@@ -23,7 +23,7 @@ from litverify._verifier.wording.formats import FORMATS
 @cache
 def templates() -> dict[str, str]:
     """By the kind of fact."""
-    found = {}
+    found: dict[str, str] = {}
     for file in resources.files(__name__).iterdir():
         if file.name.endswith(".toml"):
             for topic, table in tomllib.loads(file.read_text("utf-8")).items():

@@ -4,8 +4,42 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
+from litverify._solver.core.chart import number
 from litverify._solver.core.multi_indices import Word, label
+from litverify._verifier.convergence.figures import fitted
 from litverify._verifier.convergence.times import span_text
+from litverify._verifier.terms.figures import spelled
+
+
+def _state(x: Any, spec: str = "") -> str:
+    """One number, or a system's in brackets."""
+    values = np.ravel(x)
+    if values.size == 1:
+        return format(values[0], spec or ".6g")
+    return f"({', '.join(format(value, spec or '.4g') for value in values)})"
+
+
+def _found(pair: tuple[float, float]) -> str:
+    """A coefficient as it was found, beside the right one."""
+    found, expected = pair
+    text = f"{found:.6g}, not {expected:.6g}"
+    if not (found and expected):
+        return text
+    ratio = found / expected
+    return f"{text} ({ratio - 1:+.2%})" if 0.8 < ratio < 1.2 else f"{text} (×{ratio:.3g})"
+
+
+def _beside_ends(numbers: tuple[float, float, float]) -> str:
+    """A state, with the digits that tell it from the two ends."""
+    x, *ends = numbers
+    return repr(float(x)) if number(x) in map(number, ends) else number(x)
+
+
+def _range(states: Sequence[Any]) -> str:
+    """That of scalar states. A system's have none."""
+    return f" from {min(states):.3g} to {max(states):.3g}" if isinstance(states[0], float) else ""
 
 
 def _listed(words: Sequence[str]) -> str:
@@ -41,7 +75,19 @@ def _correlated(marks: tuple[int, int, float]) -> str:
 
 
 FORMATS: dict[str, Callable[[Any], str]] = {
+    "beside_ends": _beside_ends,
+    "exact": lambda x: _state(x, ".12g"),
+    "fitted": lambda fit: fitted(*fit),
+    "found": _found,
     "integral": label,
+    "integrals": lambda words: ", ".join(map(label, words)),
+    "list": lambda values: f"[{', '.join(f'{value:.12g}' for value in values)}]",
+    "moment": lambda degree: {1: "mean", 2: "mean square"}.get(degree, f"moment of degree {degree}"),
+    "order": lambda order: f"{order:z.2f}" if math.isfinite(order) else "not measurable",
+    "range": _range,
+    "spelled": lambda words: ", ".join(spelled(*word) for word in words),
+    "state": _state,
+    "words": " ".join,
     "listed": _listed,
     "beside": _beside,
     "commas": lambda items: ", ".join(item if isinstance(item, str) else f"{item:.4g}" for item in items),
