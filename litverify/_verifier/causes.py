@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -72,16 +73,27 @@ class Place:
         slopes = self.fields[1].derivative.by_rows(self.x, self.t)
         return Step(f, g, np.einsum("ain,cjan->cijn", g, slopes))
 
+    @property
+    def correction(self) -> Array:
+        """Itô's: gg'/2."""
+        assert self.right.doubles is not None
+        return _mean_square_term(self.right.doubles)
+
 
 def covariance_of(g: Array) -> Array:
     """g·gᵀ, shaped (d, d, n)."""
     return np.asarray(np.einsum("cjn,ejn->cen", g, g))
 
 
-def slips(place: Place, found: Step) -> Iterator[Slip]:
-    """All that do not depend on the grid. `found` gives the fitted ones their size."""
+def slips(place: Place, found: Step, quadratic: bool = False) -> Iterator[Slip]:
+    """All that a single step shows. `found` gives the fitted ones their size.
+
+    A slip in the −dt of Milstein's term has the numbers of one in the Itô correction. It is the likelier if the step
+    is `quadratic` in ΔB, as Milstein's is.
+    """
+    families = [_of_minus_dt(place), _of_calculus(place)]
+    yield from chain(*(families if quadratic else reversed(families)))
     yield from _of_milstein(place, found)
-    yield from _of_calculus(place)
     yield from _of_time(place)
     yield from _of_correlation(place)
     yield from _of_size(place, found)
@@ -95,8 +107,18 @@ def likeliest(fits: list[Slip]) -> list[Fact]:
     return first + [Fact("causes.also", cause=slip.cause) for slip in fits[1:2]]
 
 
+def of_noise_scale(place: Place, scale: float, doubt: float) -> list[Fact]:
+    """Those that multiply g by `scale` at every state, and change nothing else."""
+    f, g, _ = place.right
+    with np.errstate(all="ignore"):
+        named = [slip for slip in _of_size(place, place.right) if not slip.fitted and slip.step.f is f]
+        return likeliest(
+            [slip for slip in named if np.allclose(np.abs(slip.step.g), scale * np.abs(g), doubt, 0)]
+        )
+
+
 def _mean_square_term(doubles: Array) -> Array:
-    """½ Σ_j of the coefficients of I_(j,j). For the right step that is gg'/2, the Itô correction."""
+    """½ Σ_j of the coefficients of I_(j,j)."""
     return np.asarray(np.einsum("cjjn->cn", doubles) / 2)
 
 
@@ -106,15 +128,17 @@ def _ratio(found: Array, right: Array) -> float:
         return float(f"{np.nansum(found * right) / np.nansum(right * right):.4g}")
 
 
+def _of_minus_dt(place: Place) -> Iterator[Slip]:
+    f, g, doubles = place.right
+    yield Slip(Fact("causes.no_minus_dt"), Step(f + place.correction, g, doubles))
+    yield Slip(Fact("causes.plus_dt"), Step(f + 2 * place.correction, g, doubles))
+
+
 def _of_milstein(place: Place, found: Step) -> Iterator[Slip]:
     """Slips in ½gg'(ΔB² − Δt). As ΔB² = 2·I_(1,1) + Δt, a slip in ΔB² shows in the coefficient of Δt too."""
     f, g, doubles = place.right
     assert doubles is not None
-    correction = _mean_square_term(doubles)
-    yield Slip(Fact("causes.no_minus_dt"), Step(f + correction, g, doubles))
-    yield Slip(Fact("causes.stratonovich"), Step(f + correction, g, doubles))
-    yield Slip(Fact("causes.converted_twice"), Step(f - correction, g, doubles))
-    yield Slip(Fact("causes.plus_dt"), Step(f + 2 * correction, g, doubles))
+    correction = place.correction
     yield Slip(Fact("causes.no_milstein"), Step(f, g, 0 * doubles))
     yield Slip(Fact("causes.no_half"), Step(f, g, 2 * doubles))
     yield Slip(Fact("causes.milstein_negated"), Step(f, g, -doubles))
@@ -139,9 +163,13 @@ def _of_milstein(place: Place, found: Step) -> Iterator[Slip]:
 
 def _of_calculus(place: Place) -> Iterator[Slip]:
     f, g, doubles = place.right
-    assert doubles is not None
-    yield Slip(Fact("causes.no_correction"), Step(f + _mean_square_term(doubles), g))
-    yield Slip(Fact("causes.correction_too_many"), Step(f - _mean_square_term(doubles), g))
+    yield Slip(Fact("causes.stratonovich"), Step(f + place.correction, g, doubles))
+    yield Slip(Fact("causes.converted_twice"), Step(f - place.correction, g, doubles))
+    yield Slip(Fact("causes.no_correction"), Step(f + place.correction, g))
+    yield Slip(Fact("causes.correction_too_many"), Step(f - place.correction, g))
+    # Code may have Milstein's term or not. A slip that foretells it is preferred, so each is tried both ways.
+    for own in (doubles, None):
+        yield Slip(Fact("causes.correction_negated"), Step(f + 2 * place.correction, g, own))
     # A step in log x needs the drift f/x − σ²/2, where σ = g/x.
     of_logs = np.square(g).sum(axis=1) / (2 * place.x)
     groups = [[state] for state in place.positive]
@@ -151,9 +179,10 @@ def _of_calculus(place: Place) -> Iterator[Slip]:
         names = [f"log {place.names[state]}" for state in states]
         shift = np.zeros(f.shape)
         shift[states] = of_logs[states]
-        yield Slip(Fact("causes.log_lacks", names=names), Step(f + shift, g))
-        yield Slip(Fact("causes.log_negated", names=names), Step(f + 2 * shift, g))
-        yield Slip(Fact("causes.log_twice", names=names), Step(f - shift, g))
+        for own in (doubles, None):
+            yield Slip(Fact("causes.log_lacks", names=names), Step(f + shift, g, own))
+            yield Slip(Fact("causes.log_negated", names=names), Step(f + 2 * shift, g, own))
+            yield Slip(Fact("causes.log_twice", names=names), Step(f - shift, g, own))
 
 
 def _of_time(place: Place) -> Iterator[Slip]:
@@ -163,8 +192,9 @@ def _of_time(place: Place) -> Iterator[Slip]:
 
 
 def of_grid(place: Place, h: Array, steps: int, length: float) -> Iterator[Slip]:
-    """Those that depend on the grid, for steps of the lengths h in a run of so many steps."""
+    """Those that only whole runs show, for steps of the lengths h in a run of so many steps."""
     f, g, _ = place.right
+    yield Slip(Fact("causes.never_move"), Step(0 * f, 0 * g))
     yield Slip(Fact("causes.noise_lacks_root"), Step(f, g / np.sqrt(h)))
     yield Slip(Fact("causes.noise_of_size_dt"), Step(f, g * np.sqrt(h)))
     yield Slip(Fact("causes.drift_lacks_dt"), Step(f / h, g))
@@ -211,11 +241,11 @@ def _of_correlation(place: Place) -> Iterator[Slip]:
 
 def _of_size(place: Place, found: Step) -> Iterator[Slip]:
     f, g, _ = place.right
-    yield Slip(Fact("causes.never_move"), Step(0 * f, 0 * g))
     yield Slip(Fact("causes.no_noise"), Step(f, 0 * g))
     yield Slip(Fact("causes.no_root_2"), Step(f, g / 2**0.5))
     yield Slip(Fact("causes.root_2_too_many"), Step(f, g * 2**0.5))
-    yield Slip(Fact("causes.absolute_g"), Step(f, np.abs(g)))
+    if g.shape[1] == 1:  # with several noises, that is a slip in their correlation
+        yield Slip(Fact("causes.absolute_g"), Step(f, np.abs(g)))
 
     def scaled(values: Array, state: int, factor: Array | float) -> Array:
         changed = values.copy()

@@ -13,8 +13,8 @@ from litverify._verifier.paths.tally import FEWEST, Tally, Terms
 
 _ERRORS = 5
 """A slip must foretell each region's mean to this many standard errors. A true one misses once in 10,000 runs."""
-_LOOSENESS = 0.05
-"""Its effect is known only to this share, as paths that it has moved lie elsewhere and have another bias."""
+_LOOSENESS = 0.02
+"""Its effect is known only to this share, as a scheme for the equation that it solves has another bias."""
 _MOST_LEFT = 0.25
 """And whatever chance allows, it must leave no more than this share of the surest error."""
 _TIE = 0.1
@@ -88,8 +88,11 @@ def _misfit(moments: Moments, tally: Tally) -> float:
     size = np.abs(effect)
     own = np.abs(expected + effect)[:, variances]
     size[:, variances] = np.minimum(size[:, variances], own)
-    slack[:, variances] *= np.fmin(np.sqrt(own / expected[:, variances]) + slack[:, variances], 1)
+    slack[:, variances] *= np.fmin(np.sqrt(own / expected[:, variances]), 1)
+    slack[:, variances] += np.square(slack[:, moments.drifts])
     room = _ERRORS * np.hypot(error, effect_error) + slack + _LOOSENESS * size + 1e-300
+    # What the slip leaves alone need only have passed.
+    room = np.where(effect == 0, np.maximum(room, (seen.margin / seen.steps)[known, entries] + slack), room)
     gaps = np.abs(found - effect)
     if not (gaps.size and (gaps <= room).all()):
         return math.inf

@@ -156,6 +156,12 @@ class Law:
         return [Flaw("variance", 0, fact)]
 
     @property
+    def scale(self) -> float | None:
+        """The factor on ΔB, if that is wrong in every step and is known exactly."""
+        facts = [flaw.fact for flaw in self._increments if flaw.fact.kind == "drawn.variance"]
+        return float(facts[0].numbers["scale"]) if facts else None
+
+    @property
     def known(self) -> bool:
         """Whether the moments of its noise are: it is normal, or has a few values."""
         return self.atoms is not None or not any(flaw.kind == "shape" for flaw in self._increments)

@@ -1,7 +1,7 @@
 """Which of the usual slips give the wrong terms that were found, at every state that was tried."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -11,13 +11,28 @@ from litverify._systems.system import fields_of, state_names
 from litverify._verifier.causes import Place, Slip, Step, likeliest, slips
 from litverify._verifier.findings import Fact
 from litverify._verifier.terms.expansion import Expansion
+from litverify._verifier.terms.points import State
+from litverify._verifier.terms.subject import Subject
 
 _CLOSE = 0.01
 """A slip must foretell an error to this share of it, beside the uncertainty. Neighbouring slips differ by far more."""
 _MOST_LEFT = 0.25
 """And whatever the uncertainty, it must leave no more than this share of the first error that was found."""
+_CUBIC = 2e-3
+"""On such a step, the cubic term of Heun's scheme or of an exponential is over 1% of the quadratic one."""
 _FEWEST_STATES = 3
 """A factor that is fitted to fewer fits nearly anything."""
+
+
+def place_of(expansion: Expansion, states: list[State]) -> Place:
+    """These states, at the time of its single steps."""
+    subject = expansion.steps.subject
+    names = state_names(subject.equation)
+    x = np.array(states).reshape(-1, len(names)).T
+    t = np.full(len(states), subject.probed.span[0])
+    return Place(
+        fields_of(subject.probed), names, x, t, subject.t0, np.flatnonzero((x > 0).all(axis=1)).tolist()
+    )
 
 
 class _Table:
@@ -36,10 +51,7 @@ class _Table:
         for word in rows[states[0]][0] if states else ():
             columns = np.array([[row[word] for row in rows[state]] for state in states]).T
             self.found[word], self.right[word], self.least[word] = columns
-        x = np.array(states).reshape(-1, len(names)).T
-        t = np.full(len(states), equation.span[0])
-        positive = np.flatnonzero((x > 0).all(axis=1)).tolist()
-        self.place = Place(fields_of(equation), names, x, t, expansion.steps.subject.t0, positive)
+        self.place = place_of(expansion, states)
         self.letters = range(1, equation.noises + 1)
 
     @property
@@ -76,9 +88,9 @@ class _Table:
         )
 
 
-def causes(expansion: Expansion) -> list[Fact]:
-    """Those that fit, the likeliest first."""
-    if not (expansion.faults and expansion.faults[0].word):
+def causes(expansion: Expansion, subject: Subject) -> list[Fact]:
+    """Those that fit, the likeliest first. A fault in one step of a run is none of them."""
+    if not expansion.faults[0].word or expansion.faults[0].step:
         return []
     table = _Table(expansion)
     if not table.found:
@@ -95,11 +107,24 @@ def causes(expansion: Expansion) -> list[Fact]:
         return not slip.fitted or (can_fit and (has_wrong_drift or not moves_drift))
 
     with np.errstate(all="ignore"):
-        candidates = filter(testable, slips(table.place, table.step))
+        candidates = filter(testable, slips(table.place, table.step, _is_quadratic(subject, expansion)))
         fits = [slip for slip in candidates if table.fits(table.foretold(slip.step))]
         if not fits and can_fit:
             return [Fact("causes.fits", cause=cause) for cause in _of_timing(table)]
     return likeliest(fits)
+
+
+def _is_quadratic(subject: Subject, expansion: Expansion) -> bool:
+    """Whether a long step from x0 is a polynomial of degree 2 in its increments."""
+    normals = subject.rule(1, False).normals
+    moves = subject.step(np.array([subject.x0]), float(expansion.steps.s[0]) ** 2, normals)[0]
+    terms = [np.ones(normals.count), *normals.increments]
+
+    def rest(basis: list[Array]) -> float:
+        design = np.transpose(basis)
+        return float(np.linalg.norm(moves - design @ np.linalg.pinv(design) @ moves))
+
+    return rest([a * b for a, b in combinations_with_replacement(terms, 2)]) < _CUBIC * rest(terms)
 
 
 def _of_timing(table: _Table) -> Iterator[Fact]:

@@ -89,12 +89,16 @@ class Expansion:
     def _located(self, single: list[Fault]) -> list[Fault]:
         """A run of one step is a loop's first step and its last. Longer runs show whether the others are right."""
         if self.memory:
-            return [fault._replace(fact=Fact("terms.first_step", fault=fault.fact)) for fault in single]
+            return [
+                fault._replace(fact=Fact("terms.first_step", fault=fault.fact), step=1) for fault in single
+            ]
         later = self._later([single[0].point.state])
         if not (later and (step := later[0].step)):
             return single
         return [
-            fault._replace(fact=Fact("terms.in_step", fault=fault.fact, step=step, steps=multistep.STEPS))
+            fault._replace(
+                fact=Fact("terms.in_step", fault=fault.fact, step=step, steps=multistep.STEPS), step=step
+            )
             for fault in single
         ]
 
@@ -162,12 +166,14 @@ class Expansion:
         """
         first = self.faults[0]
         if self.memory or not self.singly:
-            own = {
-                f.word: (f.found, f.expected, f.least)
-                for f in self.faults
-                if f.word and f.point is first.point
+            # Runs give the wrong ones alone. Any other that they analyse is right, to a hundredth or so.
+            point, sizes = first.point, self.sizes(first.point)
+            words = [word for k in range(1, min(first.level, self.highest) + 1) for word in point.words(k)]
+            own = {word: (point.exact[word], point.exact[word], sizes.own[word] / 100) for word in words}
+            own |= {
+                f.word: (f.found, f.expected, f.least) for f in self.faults if f.word and f.point is point
             }
-            return {first.point.state: [own]}
+            return {point.state: [own]}
         rows: dict[State, dict[int | None, dict[Word, tuple[float, float, float]]]] = {}
         for probe in self.probes:
             point, sizes = probe.point, self.sizes(probe.point)

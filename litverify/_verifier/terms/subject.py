@@ -56,7 +56,7 @@ class Effort(NamedTuple):
 
 AT_ONCE, ONE_BY_ONE = Effort(24, 2048, 500, 2**20), Effort(8, 256, 160, 2**18)
 """For code that takes many paths in a call, and for code that takes one."""
-_STUDY_CALLS = 2000
+_STUDY_CALLS = 1800
 _FEWEST_PATHS = 56
 """A solver of one path gets this many calls for its studies, of five grids each, unless that leaves fewer paths."""
 

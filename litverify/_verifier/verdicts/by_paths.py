@@ -63,10 +63,6 @@ class _Runs:
 
     def examine(self, grid: _Grid, order: float | None = None) -> Examination:
         """A suspicion is tried on a fresh run of four times the size."""
-        if not self.inquiry.solver.batched and grid is _SHORT:
-            glance = self._run(grid._replace(increments=grid.increments // _GLANCE), order)
-            if glance.verdict == "fail":
-                return glance
         found = self._run(grid, order)
         return self._run(grid._replace(increments=4 * grid.increments), order) if found.suspect else found
 
@@ -96,6 +92,10 @@ class _Runs:
 
     def examine_all(self, order: float | None) -> Examined:
         """Short steps come first. Long steps count only if they fail, and not for paths that they lose."""
+        if not self.inquiry.solver.batched:
+            glance = self._run(_SHORT._replace(increments=_SHORT.increments // _GLANCE), order and 0.5)
+            if glance.verdict == "fail":
+                return Examined(self.problem, [glance])
         runs = [short := self.examine(_SHORT, order and 0.5)]
         for long in self._long_runs() if short.verdict != "fail" else ():
             if long.verdict == "fail" and not long.whole.lost:

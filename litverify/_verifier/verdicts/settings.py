@@ -17,7 +17,6 @@ from litverify._systems.system import AnyEquation, any_equation
 from litverify._systems.vector import NARROWER, Kind, VectorEquation
 from litverify._verifier.convergence.times import last_time
 from litverify._verifier.findings import Fact, Finding, Findings, Note, Untested
-from litverify._verifier.terms.expansion import Expansion
 from litverify._verifier.terms.subject import InitialValueProblem
 from litverify._verifier.verdicts import built_in
 from litverify._verifier.verdicts.claim import Claim
@@ -130,9 +129,6 @@ class Setting:
             found += (
                 self._further_systems(kind, trial_on) if self.system and kind else self._with_time(trial_on)
             )
-        jump = max((each.jump for each in found.all(Expansion)), default=0.0)
-        if jump and _verdict(found) == "pass":
-            found += [Untested("terms.tolerance", jump=jump)]
         return found
 
     def timed(self, d: int = 2, m: int = 2, kind: Kind | None = None) -> InitialValueProblem:

@@ -14,6 +14,7 @@ from litverify._solver.methods.functions import Function
 from litverify._solver.runs.workers import Workers
 from litverify._systems.system import any_equation
 from litverify._systems.vector import VectorEquation
+from litverify._verifier.causes import of_noise_scale
 from litverify._verifier.convergence.verdict import Judged
 from litverify._verifier.findings import Fact, Finding, Findings, Note, Untested
 from litverify._verifier.paths.bias import Local
@@ -26,6 +27,8 @@ from litverify._verifier.replay.replayed import Replayed
 from litverify._verifier.replay.solver_calls import Solver, increments
 from litverify._verifier.replay.solver_noise import Law
 from litverify._verifier.replay.vector_recovery import vector_recovery
+from litverify._verifier.terms.causes import place_of
+from litverify._verifier.terms.expansion import Expansion
 from litverify._verifier.terms.subject import AT_ONCE, InitialValueProblem, one_by_one
 from litverify._verifier.verdicts.by_paths import explanation
 from litverify._verifier.verdicts.inquiry import ForPaths, Inquiry, time_scale
@@ -41,6 +44,8 @@ _TURN_STEP = 2.0**-16
 """Of the run that shows how it turns dW, as a share of the first runs' step."""
 _TURN_ERROR = 1e-6
 """That run gives the turn to this, at worst."""
+_SCALE_ERROR = 1e-3
+"""A slip fits an exactly known factor on g to this share, which allows for a √2 that is typed as 1.414."""
 
 
 @TRIALS.add(needs=lambda can: can.takes_noise and not can.takes_equation)
@@ -75,7 +80,7 @@ def _trials(inquiry: Inquiry, found: Findings) -> Iterator[object]:
         if not time_scale(inquiry.setting.problems[0]).has_reference:
             raise AssumptionError("Its paths have no reference.")
         own = _on_own_noise(inquiry, reading, found.all(Law)[0]) if reading else _on_handed_noise(inquiry)
-        yield from list(_concluded(inquiry, own, with_noise))
+        yield from list(_concluded(inquiry, own, with_noise, found.first(Law)))
     except AssumptionError:  # a rare path of the reference may be the first to show that
         yield Note("drawn.at_an_end")
         yield with_noise
@@ -83,7 +88,7 @@ def _trials(inquiry: Inquiry, found: Findings) -> Iterator[object]:
         yield UNSTEADY
 
 
-def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths) -> Iterator[object]:
+def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths, law: Law | None) -> Iterator[object]:
     """What the trials found, after what its paths can add to that."""
     trials = own.all(Tried)
     faults = [fault for each in trials for fault in each.faults]
@@ -107,7 +112,8 @@ def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths) -> Iterato
         each.trial.subject for each in trials for slope in each.found.all(Judged) if slope.verdict != "pass"
     ]
     explained = []
-    if built_in and (in_model or not inquiry.can.brownian):
+    is_plain = law and law.scale and not faults  # its g is off by one known factor at every state
+    if built_in and (in_model or not (inquiry.can.brownian or is_plain)):
         explained = list(explanation(inquiry))
     elif (
         slopes and not faults
@@ -148,7 +154,13 @@ def _on_own_noise(inquiry: Inquiry, noise: Reading, law: Law) -> Findings:
     found = _system(inquiry, noise) if inquiry.setting.system else _scalar(inquiry, noise, law)
     # Its noise is read through its own terms. If the formula is wrong for that noise, the law is taken to be right.
     excused = noise.covariance is not None and any(each.faults for each in found.all(Tried))
-    return Findings([law.finding(excused), law.untested, law.note, *found])
+    finding = law.finding(excused)
+    if law.scale and not excused and (expansion := found.first(Expansion)):
+        causes = of_noise_scale(
+            place_of(expansion, expansion.states), law.scale, _SCALE_ERROR + 8 * noise.blur
+        )
+        finding = Finding(finding.subject, finding.claim, finding.verdict, *finding.evidence, *causes)
+    return Findings([finding, law.untested, law.note, *found])
 
 
 def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:

@@ -157,7 +157,7 @@ def _terms(trial: Trial, found: Findings) -> Iterator[object]:
         Fact("terms.of_steps", order=highest) if expansion.memory else Fact("terms.of_step", order=highest)
     )
     if expansion.faults:
-        yield Finding(trial.name, claim, "fail", *_diagnosis(expansion))
+        yield Finding(trial.name, claim, "fail", *_diagnosis(expansion, subject))
     elif trial.can.unit and (hidden := [word for word, share in expansion.blind() if share > _HIDDEN]):
         yield from _hidden_by_rounding(trial, claim, hidden)
     else:
@@ -196,9 +196,9 @@ def _expanded(trial: Trial, steps: Steps, order: float) -> Expansion:
     return expansion.lowest()
 
 
-def _diagnosis(expansion: Expansion) -> Iterator[Fact]:
+def _diagnosis(expansion: Expansion, subject: Subject) -> Iterator[Fact]:
     """The wrong terms, and the slips that would give them."""
-    steps, faults, fitting = expansion.steps, expansion.faults[:_MOST_FAULTS], causes(expansion)
+    steps, faults, fitting = expansion.steps, expansion.faults[:_MOST_FAULTS], causes(expansion, subject)
     if fitting and fitting[0].numbers["cause"].kind == "causes.square_alone":
         faults = [fault for fault in faults if fault.word != (0,)] or faults
     yield from (fault.fact for fault in faults)
@@ -352,14 +352,17 @@ def _moments(trial: Trial, found: Findings) -> Iterator[object]:
 def _weak(trial: Trial, found: Findings) -> Weak:
     """At the central states or, if it is claimed, at all."""
     subject, claimed, steps = trial.subject, trial.claim.weak_order, _steps(found)
-    points = steps.central + (steps.others(subject.effort.states // 2) if claimed else [])
-    in_runs = []
     is_chained = steps.subject is not subject
-    if is_chained:  # a run of steps shows the first error, but not that there is none
-        is_wanted = not (trial.terms_alone or subject.effort.shared or found.verdict == "fail")
-        if not (claimed or (is_wanted and subject.affords(_WEAK_CALLS * len(subject.words)))):
-            return Weak()
-        in_runs = steps.probes(points[1:], steps.subject.rule(1.5, False)) if claimed else []
+    # In runs of steps, the states at which its terms were tested cost no more calls.
+    count = subject.effort.states if is_chained and trial.claim.order else subject.effort.states // 2
+    points = steps.central + (steps.others(count) if claimed else [])
+    in_runs = []
+    if is_chained:
+        # A run shows the first wrong moment, which settles order 1. A higher one needs a call for each step.
+        in_runs = steps.probes(points, steps.subject.rule(1.5, False)) if claimed else []
+        is_dear = trial.terms_alone or found.failed or (subject.effort.shared and bool(trial.claim.order))
+        if (claimed or 0) <= 1 and (is_dear or not subject.affords(_WEAK_CALLS * len(subject.words))):
+            return weak_order.weak_order(in_runs, steps.rate, trial.can.blur)
         steps = Steps(subject, steps.rate, subject.x0)
         points = steps.central
     short = float(steps.s[30])

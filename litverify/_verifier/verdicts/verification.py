@@ -52,7 +52,8 @@ def verification(
     """Over several trials, its figures are those of the one that did worst. There may be no trials."""
     trials, examined = found.all(Tried), found.all(Examined)
     kinds = found.first(Kinds) or Kinds({})
-    whole = Findings([_of_kinds(setting, kinds), *found, _blind(found.all(Expansion)), setting.scope])
+    whole = Findings([_of_kinds(setting, kinds), *found, _precision(found), _blind(found.all(Expansion))])
+    whole += [setting.scope]
     with np.errstate(all="ignore"):
         whole += [*(section_of(each.runs[0]) for each in examined), *map(_section, trials)]
 
@@ -105,6 +106,16 @@ def _of_kinds(setting: Setting, kinds: Kinds) -> Note | None:
         return Note("setting.on_this", parts=parts)
     advice = Fact("setting.claim_less", kind=holds[0]) if holds and setting.noise not in holds else None
     return Note("setting.kinds", parts=parts, advice=advice)
+
+
+def _precision(found: Findings) -> Untested | None:
+    """What a pass cannot see for the code's rounding, or for the tolerance of its iterations."""
+    if found.verdict != "pass":
+        return None
+    if unit := max((each.trial.can.unit for each in found.all(Tried)), default=0):
+        return Untested("terms.rounded", unit=unit)
+    jump = max((each.jump for each in found.all(Expansion)), default=0)
+    return Untested("terms.tolerance", jump=jump) if jump else None
 
 
 def _blind(expansions: list[Expansion]) -> Untested | None:
