@@ -30,11 +30,9 @@ _LEAST_WIDTH = 1e-11
 """A difference reaches at least this share of the state, so that it keeps five digits."""
 _MOST_TAMED = 0.1
 """Taming may take up to this share of a step's drift or noise. More would hide the errors that matter."""
-_SPLIT_REACH = 6
-"""With no end to show it, the origin of a split step lies within this many natural lengths, or twice the paths' width.
-
-For a linear drift, either is about 9 deviations of the stationary law.
-"""
+_FURTHEST = 100
+"""The unit of a tamed step is at least the paths' width over this, and the zero of g is an origin within this many
+natural lengths. Populations and prices in their usual units lie within both."""
 _FLOOR = 0.1
 """A state with no noise of its own is allowed this share of its mean bias anywhere, for terms beyond h²."""
 
@@ -71,7 +69,8 @@ class Local:
         low, high = recorded.domain
         distance = np.minimum(lot.x - low, high - lot.x)
         has_end = math.isfinite(low) or math.isfinite(high)
-        to_origin = distance if has_end else self.move / (2 * np.einsum("ccn->cn", g_slopes))
+        to_zero = self.move / np.einsum("ccn->cn", g_slopes)
+        to_origin = distance if has_end else to_zero / 2
         nearness = np.nan_to_num(1 / np.maximum(to_origin, DEVIATIONS * (self.move + push) + 1e-300))
         of_logs = self.move * (push * nearness + (self.move * nearness) ** 2 / 4)
         self.second = of_f + np.maximum(self.of_g, of_logs) + self.move * lot.h_error / 2
@@ -90,23 +89,13 @@ class Local:
         # The equation's natural length is what its noise covers in its shortest time scale, which is h/pace.
         pace = self._typical(np.maximum(self.stiffness, self.change**2))
         natural = np.nan_to_num(self.move / np.sqrt(pace), posinf=0)
-        width = recorded.width[:, None]
-
-        # A tamed step divides by 1 + |f|h/unit. Its unit is taken to be about as long as anything in the problem:
-        # half the paths' width or, on a run too short to show that, the way of the noise and of the drift.
-        unit = np.maximum(width, natural + np.nan_to_num(push / pace, posinf=0) / DEVIATIONS) / 2 + 1e-300
-        self.taming: Array = np.minimum((push / unit).max(axis=0), _MOST_TAMED)
-        """The share of the drift that taming may take."""
-        self.noise_taming: Array = np.minimum(self.move / unit, _MOST_TAMED)
-
-        # A split step errs by the parts of f that cancel, f′²·(x − origin)·h²/2. The part of that which a far origin
-        # adds is nearly the same in all steps, so no more of it is allowed than the paths show as a whole.
-        furthest = distance if has_end else np.maximum(2 * width, _SPLIT_REACH * natural)
-        most, near = (
-            _times(f_slopes, _times(f_slopes, length)) / 2
-            for length in (furthest, np.abs(lot.x - recorded.middle[:, None]))
-        )
-        split = np.minimum(most, near + recorded.offset[:, None] * lot.h)
+        self.taming, self.noise_taming = self._tamings(natural + np.nan_to_num(push / pace / 4, posinf=0))
+        """The shares of the drift and of the noise that taming may take."""
+        if has_end:
+            split = self._split(f_slopes, distance)
+        else:  # with no zero of g either, the origin lies about as far away as the paths go
+            nearby = np.maximum(recorded.width[:, None] / 2, 2 * natural)
+            split = self._split(f_slopes, np.where(to_zero < _FURTHEST * natural, to_zero, nearby))
 
         bias = mean + self.change * self.second + (push + self.first) * lot.h_error
         bias += push * push * nearness / 2 + np.maximum(push * self.taming, split)
@@ -114,6 +103,28 @@ class Local:
         bias += 2 * lot.rounding * (lot.rounding / (lot.rounding + self.move))
         self.bias: Array = self.margin * bias + np.where(self.move > 0, 0, _FLOOR * self._typical(bias))
         self.scale: Array = np.hypot(self.move, self.first + self.second + self.bias + lot.rounding)
+
+    def _tamings(self, length: Array) -> tuple[Array, Array]:
+        """A tamed step is divided by 1 + |f|h/unit, and its noise perhaps by 1 + |gΔB|/unit.
+
+        The unit may always be half the paths' width or, on a run too short to show that, half this `length` of the
+        equation's. It may be smaller where the drift is seen to fall short in that way.
+        """
+        recorded, h = self.recorded, self.lot.h
+        unit = np.maximum(recorded.width[:, None], length) / 2 + 1e-300
+        seen = np.minimum(recorded.habits.taming, _FURTHEST)[:, None] * recorded.pushes(self.f, h)
+        of_drift = np.maximum((np.abs(self.f) * h / unit).max(axis=0), seen)
+        return np.minimum(of_drift, _MOST_TAMED), np.minimum(self.move / unit, _MOST_TAMED)
+
+    def _split(self, f_slopes: Array, to_origin: Array) -> Array:
+        """A split step errs by the parts of f that cancel, f′²·(x − origin)·h²/2.
+
+        What a far origin adds to that is nearly the same in all steps, so no more of it is allowed than they show.
+        """
+        recorded = self.recorded
+        to_middle = np.abs(self.lot.x - recorded.middle[:, None])
+        most, near = (_times(f_slopes, _times(f_slopes, length)) / 2 for length in (to_origin, to_middle))
+        return np.asarray(np.minimum(most, near + recorded.habits.offset[:, None] * self.lot.h))
 
     def _typical(self, values: Array) -> Array:
         """The mean over the steps that are tested; 0 if none is."""

@@ -24,6 +24,17 @@ _NEARLY_EVEN = 0.05
 """Rounded times are put back on an even grid only if none moves by more than this share of a step."""
 _FEWEST_TIMES = 16
 """Fewer round times may well lie that near an even grid by design."""
+_SIGNIFICANT = 4
+"""In standard errors. An error that is this clear is about to show in the tests, and chance seldom gives it."""
+
+
+class Habits(NamedTuple):
+    """For each state, how much the paths show of the two errors in the drift that depend on its origin or its unit."""
+
+    offset: Array
+    """The size of an error that is the same everywhere, as that of a split step about a far origin is."""
+    taming: Array
+    """The share of the drift that is lacking, over `Recorded.pushes`."""
 
 
 class Lot(NamedTuple):
@@ -130,18 +141,32 @@ class Recorded:
     def width(self) -> Array:
         return np.asarray(self._quantiles[2] - self._quantiles[0])
 
+    def pushes(self, f: Array, h: Array) -> Array:
+        """How far the drift takes each step, in widths. A tamed drift falls short in proportion to it."""
+        return np.asarray(np.nan_to_num(np.abs(f) * h / self.width[:, None], posinf=0).max(axis=0))
+
     @cached_property
-    def offset(self) -> Array:
-        """For each state, the size of the mean error of its drift, over all steps."""
-        sums = np.zeros((2, len(self.names)))
+    def habits(self) -> Habits:
+        """By least squares over all steps, of the error in the drift on each of three shapes."""
+        # For each shape: its product with the errors, and its own square. The fourth is the errors themselves.
+        sums = np.zeros((2, 4, len(self.names)))
         for lot in self.lots():
-            errors = lot.dx - self.fields[0].by_rows(lot.x, lot.t) * lot.h
+            f = self.fields[0].by_rows(lot.x, lot.t)
+            errors = lot.dx - f * lot.h
             if lot.dW is not None:
                 errors -= np.einsum("cjn,jn->cn", self.fields[1].by_rows(lot.x, lot.t), lot.dW)
-            sums += np.nan_to_num([errors, errors**2], posinf=0, neginf=0).sum(axis=2)
-        # The test of the terms is sharper than this mean, so that must not fall short by chance: add five errors.
-        chance = 0 if self.dW is None else 5 * np.sqrt(sums[1])
-        return np.asarray((np.abs(sums[0]) + chance) / (self.paths * self.steps * self.dt))
+            shapes = np.array([np.ones(f.shape), -f * lot.h, -f * lot.h * self.pushes(f, lot.h), errors])
+            shapes = np.where(np.isfinite(errors) & (lot.dx != 0), shapes, 0)  # not paths that have stopped
+            sums += [(shapes * shapes[-1]).sum(axis=2), np.square(shapes).sum(axis=2)]
+        level, _, tamed, _ = np.nan_to_num(sums[0] / sums[1])
+        _, by_scale, by_taming, total = np.nan_to_num(sums[0] ** 2 / sums[1])
+        error = np.sqrt(total / np.maximum(sums[1, 0], 1))  # of one step
+        # The test of the terms is sharper than this fit, so the level must not fall short by chance.
+        chance = 0 if self.dW is None else _SIGNIFICANT * error / np.sqrt(np.maximum(sums[1, 0], 1))
+        # Taming counts if it shows, and explains more than a drift that is too small by one share everywhere.
+        shows = by_taming > by_scale * (1 + 1e-6) + error**2
+        shows &= by_taming > (_SIGNIFICANT * error) ** 2
+        return Habits((np.abs(level) + chance) / self.dt, np.where(shows, tamed.clip(0), 0))
 
     @cached_property
     def roundings(self) -> list[Rounding]:
