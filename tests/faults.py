@@ -28,6 +28,7 @@ TIME, SEVERAL = "solver/time/test_time.py", "systems/test_several_noises.py"
 HARD = "solver/time/test_hard_cases.py"
 TELLING, MEET = "together/test_scenarios.py::test_a_telling_scenario", "together/test_wrong_in_silence.py"
 PATHS = "verifier/test_verify_paths.py::test_"
+UNITS = "verifier/test_units_of_data.py"
 REFERENCE, CLAIM = "test_reference.py", "claims/test_propositions.py::test_"
 
 # What is wrong: (file, right text, wrong text, the tests that must notice). One test alone runs at its slow size.
@@ -122,6 +123,13 @@ FAULTS = {
     "paths: a scheme's bias not allowed": ("_verifier/paths/bias.py", "_MARGIN = 1.25", "_MARGIN = 0.0", f"{PATHS}right_paths_pass_and_are_told_what_could_have_been_missed"),
     "paths: Milstein's term left in the remainder": ("_verifier/paths/with_increments.py", "* h) / 2", "* h) / 2.1", f"{PATHS}increments_show_a_wrong_correction_of_milstein"),
     "paths: a wall that absorbs taken to reflect": ("_verifier/paths/at_ends.py", "yield from _never_absorbed", "yield from _never_reflected", "verifier/test_paths_at_ends.py"),
+    "paths: a leap from an end unseen": ("_verifier/paths/at_ends.py", "far = np.abs(landing - start) > reach", "far = landing != landing", "verifier/test_paths_at_ends.py"),
+    "paths: a leap measured by the noise at its start alone": ("_verifier/paths/at_ends.py", "for s in (0, 0.5, 1)", "for s in (0,)", "verifier/test_paths_at_ends.py"),
+    "paths: a split step allowed whatever the paths show": ("_verifier/paths/bias.py", "np.minimum(most, near + recorded.habits.offset[:, None] * self.lot.h)", "most", UNITS),
+    "paths: taming in small units not allowed": ("_verifier/paths/recorded.py", "np.where(shows, tamed.clip(0), 0)", "0 * tamed", UNITS),
+    "paths: times in single precision taken as exact": ("_verifier/paths/recorded.py", "single if is_single else t", "t", UNITS),
+    "rounding seen only in decimals": ("_verifier/statistics/rounding.py", "if coarser and", "if False and", UNITS),
+    "values near a round number taken as rounded": ("_verifier/statistics/rounding.py", "np.minimum(relative * scaled, _WHOLE)", "_WHOLE", UNITS),
     "check: a weaker claim unsaid": ("_cli/verifying.py", 'if weakened else ""', 'if False else ""', "cli/test_cli.py::test_a_pass_of_a_weaker_claim_is_shown_in_the_verdicts_first_line"),
 }  # fmt: skip
 

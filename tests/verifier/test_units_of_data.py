@@ -1,7 +1,7 @@
 """The verdicts of `verify_paths` and `verify_law` do not depend on the origin or the unit of x or of t."""
 # ruff: noqa: E501
 
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +76,9 @@ PATHS = {
     "two decimals": Case("pass", OU, 0, euler, decimals=2),
     "one decimal": Case("inconclusive", OU, 0, euler, decimals=1),
     "a coin's walk": Case("pass", ("0", "1", LINE), 0, lambda x, t, h, w: x + h**0.5 * np.sign(w)),
-    "a split step": Case("pass", OU, 1, lambda x, t, h, w: (x + 2 * h + 0.5 * w) * np.exp(-2 * h), order=1),
+    "a split step": Case("pass", (*OU[:2], HALF, "reflect"), 1, lambda x, t, h, w: (x + 2 * h + 0.5 * w) * np.exp(-2 * h), order=1),
     "a tamed drift": Case("pass", WELL, 2, lambda x, t, h, w: x + h * (x - x**3) / (1 + h * abs(x - x**3)) + 0.7 * w, order=1),
+    "tamed in a small unit": Case("pass", ("2(1 - {x})", "0.05", LINE), 0, lambda x, t, h, w: x + 2 * (1 - x) * h / (1 + 10 * h * abs(1 - x)) + 0.05 * w),
     "implicit in the root": Case("pass", CIR, 0.2, cir_in_roots),
     "a log step": Case("pass", CIR, 1, lambda x, t, h, w: x * np.exp((1.875 - 2 * x) / x * h + 0.5 * w / x**0.5)),
     "mirrored": Case("pass", WALLS, 0, lambda x, t, h, w: 1 - abs(2 - abs(x + 0.5 * h + w + 1))),
@@ -97,10 +98,14 @@ def simulated(name):
     return Run(None, case.x0, case.step, case.t).paths(np.random.default_rng(SEED), 200)
 
 
-@pytest.mark.parametrize("name", PATHS)
-@examples(4)
-@example(frame=FAR)
-@given(frame=FRAMES)
+def each_far_out(names):
+    """Every case runs in one hard frame, besides those that are drawn."""
+    return lambda test: reduce(lambda test, name: example(name=name, frame=FAR)(test), names, test)
+
+
+@examples(30)
+@each_far_out(PATHS)
+@given(name=st.sampled_from(list(PATHS)), frame=FRAMES)
 def test_a_verdict_on_paths_is_the_same_in_any_frame(name, frame):
     case = PATHS[name]
     x, dW = simulated(name)
@@ -122,10 +127,9 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("name", SAMPLES)
-@examples(2)
-@example(frame=FAR)
-@given(frame=FRAMES)
+@examples(8)
+@each_far_out(SAMPLES)
+@given(name=st.sampled_from(list(SAMPLES)), frame=FRAMES)
 def test_a_verdict_on_samples_is_the_same_in_any_frame(name, frame):
     verdict, equation, x = SAMPLES[name]
     t0, T = (frame.floats(frame.t(t)) for t in (0, 1))

@@ -62,7 +62,7 @@ def _declared(recorded: Recorded, side: int) -> str | None:
 def _sizes(recorded: Recorded, x: Array, t: Array, h: Array) -> tuple[Array, Array]:
     """|f|h and |g|√h. Outside the domain they are those of the mirror image, the most that a scheme makes of them."""
     inside = 2 * x.clip(*recorded.domain) - x
-    f, g = (np.abs(field.by_rows(inside[None], t)).ravel() for field in recorded.fields)
+    f, g = (np.abs(own).ravel() for own in recorded.at(inside[None], t))
     return f * h, g * np.sqrt(h)
 
 
@@ -143,9 +143,8 @@ def _never_absorbed(beyond: Array, close: NDArray[np.bool_], end: float) -> Iter
 
 def _never_reflected(beyond: Array, close: NDArray[np.bool_], end: float) -> Iterator[Fact]:
     """Each close step is a trial that moves its path. Rounding aside, only a scheme that clips ever stays."""
-    moves = np.abs(np.diff(beyond)) > 0
     stays = close & (np.diff(beyond) == 0)
-    left = int(np.count_nonzero(close & moves))
+    left = int(np.count_nonzero(close & (np.abs(np.diff(beyond)) > 0)))
     stayed = int(np.count_nonzero(stays))
     if stayed and special.bdtr(left, left + stayed, _EITHER_WAY) < _LEVEL:
         yield Fact("ends.never_reflected", end=end, steps=stayed, paths=np.count_nonzero(stays[:, -1]))
@@ -158,7 +157,7 @@ def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterat
         return
     x = recorded.x[path, step + 1].T
     t = recorded.t[step + 1]
-    f, g = (field.by_rows(x, t)[state] for field in recorded.fields)
+    f, g = (own[state] for own in recorded.at(x, t))
     rounding = recorded.roundings[state].reach(np.array(edge))
     paths, name = np.unique(path).size, recorded.names[state]
 
@@ -166,7 +165,7 @@ def _at_edge(recorded: Recorded, state: int, edge: float, inward: int) -> Iterat
     move = np.linalg.norm(g, axis=0) * math.sqrt(recorded.dt)
     x[state] -= inward * move
     low, high = recorded.domain
-    has_noise = np.isfinite(recorded.fields[1].by_rows(x, t)).all(axis=(0, 1))
+    has_noise = np.isfinite(recorded.at(x, t)[1]).all(axis=(0, 1))
     has_room = (low < x[state]) & (x[state] < high) & has_noise
     if (has_room & (move > _CLEAR * rounding)).all():
         yield Fact("ends.clipped", paths=paths, name=name, edge=edge)

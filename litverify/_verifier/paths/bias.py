@@ -50,7 +50,7 @@ class Local:
     def __init__(self, recorded: Recorded, lot: Lot) -> None:
         self.recorded = recorded
         self.lot = lot
-        self.f, self.g = self._at(lot.x, lot.t)
+        self.f, self.g = recorded.at(lot.x, lot.t)
         self.root = np.sqrt(lot.h)
         self.move = _length(self.g) * self.root
         push = np.abs(self.f) * lot.h
@@ -143,12 +143,9 @@ class Local:
         terms = move[rows] * second[columns] + move[columns] * second[rows] + rest[rows] * rest[columns]
         return np.asarray(self.margin * terms + _CROSSINGS)
 
-    def _at(self, x: Array, t: Array) -> tuple[Array, Array]:
-        f, g = self.recorded.fields
-        return f.by_rows(x, t), g.by_rows(x, t)
-
     def _gaps(self, x: Array, t: Array) -> tuple[Array, Array]:
-        f, g = self._at(x, t)
+        """How f and g there differ from those at the start of the step."""
+        f, g = self.recorded.at(x, t)
         return f - self.f, g - self.g
 
     def _sizes(self, f: Array, g: Array) -> Array:
@@ -170,10 +167,8 @@ class Local:
         """½ g_j·∇∇·g_j h applied to f and to g, and added over the noises j."""
         total = np.zeros((2, *self.f.shape))
         for column in self.g.swapaxes(0, 1) * (_BEND * self.root):
-            (f_up, g_up), (f_down, g_down) = (
-                self._gaps(self.lot.x + s * column, self.lot.t) for s in (1, -1)
-            )
-            total += self._sizes(f_up + f_down, g_up + g_down) / (2 * _BEND**2)
+            up, down = (self._gaps(self.lot.x + sign * column, self.lot.t) for sign in (1, -1))
+            total += self._sizes(up[0] + down[0], up[1] + down[1]) / (2 * _BEND**2)
         return total
 
     def _in_time(self) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ from litverify._verifier.paths.moments import Moments, residuals
 from litverify._verifier.paths.recorded import Recorded
 from litverify._verifier.paths.tally import Regions
 from litverify._verifier.paths.whole_paths import WholePaths
-from litverify._verifier.paths.with_increments import Coefficients, increment_flaws, own_root, turned
+from litverify._verifier.paths.with_increments import Coefficients, increment_flaws, own_root
 
 _FEWEST_STEPS = 100
 """With fewer, chance alone hides an error of half of g."""
@@ -37,7 +38,7 @@ class Examination:
         self.sample = Local(recorded, recorded.sample)
         turn = own_root(self.sample) if order else None
         self.other_root = turn is not None
-        self.recorded = recorded if turn is None else turned(recorded, turn)
+        self.recorded = recorded if turn is None else replace(recorded, dW=np.asarray(recorded.dW) @ turn.T)
         regions = Regions(self.sample)
         self.moments = Moments(regions)
         self.coefficients = Coefficients(regions, recorded.equation.noises, min(order, 1)) if order else None
@@ -159,16 +160,15 @@ class Examination:
             yield Fact("paths.dt", dt=self.recorded.dt * room / bias, digits=1)
         room = goal - min(bias, room)
         if chance > room:
-            count = (
-                1.05 * self.recorded.paths * (chance / room) ** 2
-            )  # so that two digits do not round it down
+            # It is raised by 5%, so that two digits do not round it down.
+            count = 1.05 * self.recorded.paths * (chance / room) ** 2
             yield Fact("paths.count", paths=math.ceil(float(f"{count:.2g}")))
 
     def _of_terms(self, coefficients: Coefficients, of_moments: Verdict) -> Finding:
         name = self.recorded.equation.name
         if flaws := increment_flaws(self.recorded):
             return Finding(name, Fact("increments.brownian"), "fail", *flaws, Fact("increments.meaning"))
-        claim = self._terms_claim
+        claim = Fact("increments.terms", order=self.order)
         if faults := list(coefficients.faults())[:_MOST_FAULTS]:
             # A coefficient of ΔB that is off by far more than the covariance could hide is no error of size.
             if of_moments == "pass" and coefficients.noise_error > 2 * sum(self._worst_missable):
@@ -177,10 +177,6 @@ class Examination:
         doubt = self._doubt(coefficients)
         verdict: Verdict = "inconclusive" if doubt else "pass"
         return Finding(name, claim, verdict, Fact("increments.clean", steps=self.used, doubt=doubt))
-
-    @property
-    def _terms_claim(self) -> Fact:
-        return Fact("increments.terms", order=self.order)
 
     def _doubt(self, coefficients: Coefficients) -> Fact | None:
         """Why the order may not hold, though no term is seen to be wrong."""
@@ -198,7 +194,9 @@ class Examination:
     @property
     def wrong_terms(self) -> dict[Word, tuple[float, float]]:
         """Those that fail it."""
-        failed = any(each.claim == self._terms_claim and each.verdict == "fail" for each in self.findings)
+        failed = any(
+            each.claim.kind == "increments.terms" and each.verdict == "fail" for each in self.findings
+        )
         return self.coefficients.wrong_terms if self.coefficients and failed else {}
 
     @property
@@ -226,10 +224,8 @@ class Examination:
         if self.verdict == "fail" or not runs:
             return
         noise, correction, *drifts = np.fmin.reduce([row for each in runs for row in each.missable()])
-        errors = []
-        if not math.isnan(noise):
-            errors.append(Fact("paths.missable_noise", share=noise))
-        if not math.isnan(correction):
+        errors = [Fact("paths.missable_noise", share=noise)] if noise >= 0 else []
+        if correction >= 0:  # and so not NaN
             errors.append(Fact("paths.missable_correction", share=correction))
         for name, size in zip(self.recorded.names, drifts, strict=True):
             errors.append(Fact("paths.missable_drift", size=size, name=name))

@@ -67,17 +67,19 @@ class Moments:
     def totals(self) -> Totals:
         return self.tally.by_region()
 
+    def _with_noise_over(self, share: float) -> list[int]:
+        variances = self.totals.sums.expected[0, self.covariances][: len(self.names)]
+        return np.flatnonzero(variances > share * self.totals.steps[0, 0]).tolist()
+
     @property
     def noisy(self) -> list[int]:
         """The states that have noise of their own."""
-        shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
-        return np.flatnonzero(shares > _NOISY * self.totals.steps[0, 0]).tolist()
+        return self._with_noise_over(_NOISY)
 
     @property
     def faint(self) -> list[int]:
         """Those that have some, but less than the bias or the rounding of their steps."""
-        shares = self.totals.sums.expected[0, self.covariances][: len(self.names)]
-        return [state for state in np.flatnonzero(shares > 0).tolist() if state not in self.noisy]
+        return [state for state in self._with_noise_over(0) if state not in self.noisy]
 
     def shapeless(self, entries: range) -> bool:
         """Whether the third or the fourth moment of some noise is not a normal's."""
@@ -126,11 +128,9 @@ class Moments:
             elif len(states) == 2:
                 yield Fact("paths.together", names=names, where=where)
             elif have_noise:
-                variance, _, error = totals.values(entry, region)
-                size = math.sqrt(max(variance, 0))
-                yield Fact(
-                    "paths.noise", name=names[0], size=size, where=where, variance=variance, error=error
-                )
+                share, _, error = totals.values(entry, region)
+                size = math.sqrt(max(share, 0))
+                yield Fact("paths.noise", name=names[0], size=size, where=where, variance=share, error=error)
             else:
                 times = math.sqrt(totals.sums.excess[region, entry] / totals.steps[region, 0])
                 yield Fact("paths.stray", name=names[0], times=times, where=where)

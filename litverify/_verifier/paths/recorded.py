@@ -111,6 +111,11 @@ class Recorded:
             return Field([equation.f], (1,), 1), Field([equation.g], (1, 1), 1)
         return equation.f, equation.g
 
+    def at(self, x: Array, t: Array) -> tuple[Array, Array]:
+        """f and g at some states, shaped (d, steps) and (d, m, steps)."""
+        f, g = self.fields
+        return f.by_rows(x, t), g.by_rows(x, t)
+
     @property
     def domain(self) -> tuple[float, float]:
         """That of every state."""
@@ -128,17 +133,17 @@ class Recorded:
 
     @cached_property
     def _quantiles(self) -> Array:
-        """Of each state: the median, and the bounds of all but 1% each way, so that a wild path does not count."""
         finite = (own[np.isfinite(own)] for own in self.sample.x)
         return np.transpose([np.quantile(own if own.size else 0.0, [0.01, 0.5, 0.99]) for own in finite])
 
     @property
     def middle(self) -> Array:
-        """Of each state. With `width`, it stands in for the origin and the unit, on which no verdict may depend."""
+        """Each state's median. With `width`, it stands in for the origin and the unit, which are the user's choice."""
         return np.asarray(self._quantiles[1])
 
     @property
     def width(self) -> Array:
+        """The span of each state but for 1% each way, so that a wild path does not count."""
         return np.asarray(self._quantiles[2] - self._quantiles[0])
 
     def pushes(self, f: Array, h: Array) -> Array:
@@ -151,10 +156,10 @@ class Recorded:
         # For each shape: its product with the errors, and its own square. The fourth is the errors themselves.
         sums = np.zeros((2, 4, len(self.names)))
         for lot in self.lots():
-            f = self.fields[0].by_rows(lot.x, lot.t)
+            f, g = self.at(lot.x, lot.t)
             errors = lot.dx - f * lot.h
             if lot.dW is not None:
-                errors -= np.einsum("cjn,jn->cn", self.fields[1].by_rows(lot.x, lot.t), lot.dW)
+                errors -= np.einsum("cjn,jn->cn", g, lot.dW)
             shapes = np.array([np.ones(f.shape), -f * lot.h, -f * lot.h * self.pushes(f, lot.h), errors])
             shapes = np.where(np.isfinite(errors) & (lot.dx != 0), shapes, 0)  # not paths that have stopped
             sums += [(shapes * shapes[-1]).sum(axis=2), np.square(shapes).sum(axis=2)]
@@ -164,6 +169,7 @@ class Recorded:
         # The test of the terms is sharper than this fit, so the level must not fall short by chance.
         chance = 0 if self.dW is None else _SIGNIFICANT * error / np.sqrt(np.maximum(sums[1, 0], 1))
         # Taming counts if it shows, and explains more than a drift that is too small by one share everywhere.
+        # Where f is constant the two are alike, so it must do so by more than chance and round-off.
         shows = by_taming > by_scale * (1 + 1e-6) + error**2
         shows &= by_taming > (_SIGNIFICANT * error) ** 2
         return Habits((np.abs(level) + chance) / self.dt, np.where(shows, tamed.clip(0), 0))
@@ -173,7 +179,7 @@ class Recorded:
         """Of each state."""
         path, step = np.divmod(self._chosen, self.steps)
         starts, landings = self.x[path, step].T, self.x[path, step + 1].T
-        g = self.fields[1].by_rows(np.ascontiguousarray(starts), self.t[step])
+        g = self.at(np.ascontiguousarray(starts), self.t[step])[1]
         variances = np.square(g).sum(axis=1) * np.diff(self.t)[step]
         return [_rounding(*own) for own in zip(landings, landings - starts, variances, strict=True)]
 
@@ -233,9 +239,8 @@ def _times(given: Any) -> tuple[Array, Array | float]:
     h = np.diff(t)
     if (bad := np.flatnonzero(~(h > 0) | np.isinf(h))).size:
         k = int(bad[0])
-        raise InputError(
-            f"t must be finite and rise, but t[{k}] = {t[k]:.10g} and t[{k + 1}] = {t[k + 1]:.10g}."
-        )
+        seen = f"t[{k}] = {t[k]:.10g} and t[{k + 1}] = {t[k + 1]:.10g}"
+        raise InputError(f"t must be finite and rise, but {seen}.")
     # With few decimals, the times may be exact or come of the even grid. Either is allowed.
     if t.size >= _FEWEST_TIMES and moved <= decimals <= dt / 2:
         return t, np.abs(h - dt) / h

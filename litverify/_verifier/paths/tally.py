@@ -92,13 +92,12 @@ class Regions:
         feature, cuts = self.features[k], self.cuts[k]
         # Far from the origin, it takes more digits to tell two cuts apart.
         digits = 3 + int(np.log10(1 + np.abs(cuts).max() / (np.ptp(cuts) or 1)))
+        low, high = np.r_[-math.inf, cuts, math.inf][[first, after]]
         if first == 0:
-            return Fact("paths.below", feature=feature, high=cuts[after - 1], digits=digits)
+            return Fact("paths.below", feature=feature, high=high, digits=digits)
         if after == BINS:
-            return Fact("paths.above", feature=feature, low=cuts[first - 1], digits=digits)
-        return Fact(
-            "paths.between", feature=feature, low=cuts[first - 1], high=cuts[after - 1], digits=digits
-        )
+            return Fact("paths.above", feature=feature, low=low, digits=digits)
+        return Fact("paths.between", feature=feature, low=low, high=high, digits=digits)
 
 
 class Terms(NamedTuple):
@@ -172,10 +171,9 @@ class Totals(NamedTuple):
     def wrong(self, entries: range) -> list[tuple[int, int]]:
         """Those of these entries that are, the surest first. Each has its region: all steps, or one far surer."""
         scores = self.scores
-        wrong = sorted(
-            (entry for entry in entries if scores[:, entry].max() > 1), key=lambda k: -scores[:, k].max()
-        )
-        everywhere = scores[0] > np.maximum(scores.max(axis=0) / _FAR_SURER, 1)
+        surest = scores.max(axis=0)
+        wrong = sorted((entry for entry in entries if surest[entry] > 1), key=lambda entry: -surest[entry])
+        everywhere = scores[0] > np.maximum(surest / _FAR_SURER, 1)
         return [(entry, 0 if everywhere[entry] else int(scores[:, entry].argmax())) for entry in wrong]
 
     def values(self, entry: int, region: int) -> tuple[float, float, float]:

@@ -87,9 +87,8 @@ class WholePaths:
     def _shared_by_paths(self) -> Fact | None:
         for state, value in self._across:
             if value > 0:
-                return Fact(
-                    "paths.shared_by_paths", name=self.recorded.names[state], correlation=min(value, 1)
-                )
+                name = self.recorded.names[state]
+                return Fact("paths.shared_by_paths", name=name, correlation=min(value, 1))
         # A sum with irrational weights is a fingerprint of a path, which finds a repeat at any distance.
         long = np.count_nonzero(self.z.any(axis=0), axis=1) >= _LONG
         marks = (self.z.sum(axis=0, dtype=float) @ np.sqrt(1 + np.arange(self.recorded.steps)))[long]

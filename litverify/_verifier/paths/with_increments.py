@@ -6,7 +6,6 @@ the error of its coefficient. Strong order γ allows e the size h^(γ + ½), and
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -80,11 +79,6 @@ def own_root(sample: Local) -> Array | None:
     return turn if gain and np.abs(turn - np.eye(m)).max() > _TURNED / 10 else None
 
 
-def turned(recorded: Recorded, turn: Array) -> Recorded:
-    assert recorded.dW is not None
-    return replace(recorded, dW=recorded.dW @ turn.T)
-
-
 class Coefficients:
     """The entries are, for each word in turn and then for e² and for the square of the areas' term, one a state."""
 
@@ -135,9 +129,8 @@ class Coefficients:
             else:
                 # Only a difference quotient in g puts a term of size h^1.5 here, which is even in the noise.
                 slack = local.margin * (local.of_g + local.first * local.taming) + mean
-                rows.append(
-                    entry(w[i] * w[j] - (i == j), slack, (doubles[:, i, j] + doubles[:, j, i]) / 2, h)
-                )
+                symmetric = (doubles[:, i, j] + doubles[:, j, i]) / 2
+                rows.append(entry(w[i] * w[j] - (i == j), slack, symmetric, h))
         zero = np.zeros(e.shape)
         rows.append(Terms(e * e, spread**2, zero, zero, (h**self.order * local.root / local.scale) ** 2))
         # Its `expected` is the variance that a right scheme's areas leave in e.
@@ -171,17 +164,9 @@ class Coefficients:
 
     def faults(self) -> Iterator[Fact]:
         for word, (entry, region) in self.wrong.items():
-            found, expected, error = self.totals.values(entry, region)
-            yield Fact(
-                "increments.coefficient",
-                word=word,
-                state=self._state(entry),
-                found=found,
-                error=error,
-                expected=expected,
-                ratio=found / expected if expected else math.inf,
-                where=self.regions.where(region),
-            )
+            measured = self.totals.values(entry, region)
+            state, where = self._state(entry), self.regions.where(region)
+            yield Fact("increments.coefficient", word=word, state=state, measured=measured, where=where)
         # A wrong coefficient leaves a large remainder too, which would say nothing new.
         if not self.wrong and (too_large := self.totals.wrong(self._entries(-2))):
             entry, region = too_large[0]

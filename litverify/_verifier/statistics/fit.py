@@ -64,19 +64,20 @@ class Fit:
 
     def _point(self, x: float) -> Fact:
         """A cut beside an end is there to tell the mass on that end, so it is named after it."""
-        for end in self._ends:
-            if math.isfinite(x) and abs(x - end) <= 2 * self.rounding.blur(np.array(x)):
+        for end in self._ends if math.isfinite(x) else ():
+            if abs(x - end) <= 2 * self.rounding.blur(np.array(x)):
                 return Fact("law.just_below", x=end) if x < end else Fact("law.point", x=end, digits=6)
-        return Fact("law.point", x=x, digits=5)
+        # Far from the origin, it takes more digits to tell two cuts apart.
+        width = np.ptp(self._cuts) if self._cuts.size and math.isfinite(x) else 0
+        return Fact("law.point", x=x, digits=5 + int(math.log10(1 + abs(x) / width / 10) if width else 0))
 
     @cached_property
     def interval(self) -> Fact | None:
         """The interval whose share is least likely, if chance does not explain it."""
         quantiles, n = self.law.quantile(_SHARES), self.samples.size
         cuts = np.union1d(self.rounding.cuts(quantiles), self._around(np.array(self._ends)))
-        counts, least, most = (
-            np.concatenate([[0], row, [top]]) for row, top in zip(self._at(cuts), (n, 1, 1), strict=True)
-        )
+        # The first cut is −inf, and the last is inf.
+        counts, least, most = np.column_stack([(0, 0, 0), np.array(self._at(cuts)), (n, 1, 1)])
         i, j = np.triu_indices(counts.size, 1)
         inside = counts[j] - counts[i]
         # The tolerance counts once for each finite end of an interval.

@@ -19,7 +19,7 @@ from litverify._verifier.statistics.independence import Dependence, dependence, 
 MATCHED = Fact("normals.matched")
 _SHARES = 10  # each mode's mean, variance and shape; their correlation, sum and difference; dependence
 _SINGLE = 1e-6  # the rounding of a normal to single precision
-_CUTS = np.array([*np.arange(0.25, 6.25, 0.25), 7, 8, 10])
+_CUTS = np.array([*np.arange(0.25, 6.25, 0.25), 7, 8, 10])  # in deviations: where the tails are counted
 _MISS = 0.01  # the chance to miss an error that counts as one that would be seen
 _Kind = Literal["mean", "variance", "shape", "dependence"]
 
@@ -87,9 +87,8 @@ def several_flaws(normals: Array, false_alarm: float, blur: float = 0.0) -> list
     found = dict[tuple[str, int], Flaw]()
     for j, own in enumerate(normals, 1):
         for flaw in flaws(own, level, blur):
-            fact = Fact(
-                "normals.flaw", seen=flaw.fact.numbers["seen"], noise=Fact("normals.of_noise", noise=j)
-            )
+            which = Fact("normals.of_noise", noise=j)
+            fact = Fact("normals.flaw", seen=flaw.fact.numbers["seen"], noise=which)
             found.setdefault(flaw[:2], flaw._replace(fact=fact))
     return list(found.values())
 
@@ -213,10 +212,9 @@ def _shape(sample: _Sample, level: float) -> Fact | None:
     if p.min() >= level / 4 / p.size:
         return None
     side, k = np.unravel_index(p.argmin(), p.shape)
-    expected = z.size * sides[side, 0] * stats.norm.sf(_CUTS[k])
-    return Fact(
-        "normals.tail", count=counts[side, k], total=z.size, cut=_CUTS[k], side=side, expected=expected
-    )
+    cut = _CUTS[k]
+    expected = z.size * sides[side, 0] * stats.norm.sf(cut)
+    return Fact("normals.tail", count=counts[side, k], total=z.size, cut=cut, side=side, expected=expected)
 
 
 def _ties(count: int, reach: float, width: float) -> float:

@@ -85,9 +85,7 @@ def _whole(values: Array, relative: float, factor: float = 1.0) -> bool:
     """Whether they all are, times the factor. Values that only lie near 1, or near 0, fail the `relative` error."""
     for some in (values[:50], values):  # the first few settle most cases
         scaled = some * factor
-        errors = np.abs(scaled - np.round(scaled))
-        if not (
-            scaled.size and scaled.max() < 1e11 and (errors <= np.minimum(relative * scaled, _WHOLE)).all()
-        ):
+        near = np.abs(scaled - np.round(scaled)) <= np.minimum(relative * scaled, _WHOLE)
+        if not (scaled.size and scaled.max() < 1e11 and near.all()):
             return False
     return True

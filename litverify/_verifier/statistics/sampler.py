@@ -100,9 +100,8 @@ class Draw(NamedTuple):
         for sign in (1, -1):
             words = [(j, 0)[::sign] for j in self.noises]
             if all(word in self.values for word in words):
-                return np.stack(
-                    [dB, ([self.values[word] for word in words] - dB / 2) * (sign * math.sqrt(12))], axis=1
-                )
+                own = np.array([self.values[word] for word in words]) - dB / 2
+                return np.stack([dB, sign * math.sqrt(12) * own], axis=1)
         return dB[:, None]
 
     def areas(self) -> dict[Word, Array]:
@@ -206,24 +205,22 @@ def _law(subject: str, normals: Array, flaws: list[Flaw]) -> Iterator[Finding]:
     # The other tests are not run on normals that depend on each other.
     clean: Verdict = "inconclusive" if any(flaw.across for flaw in flaws) else "pass"
 
-    def finding(
-        claim: Fact, about: set[str], lags: Fact | None = None, unseen: Fact | None = None
-    ) -> Finding:
+    def finding(claim: Fact, about: set[str], lags: Fact | None, unseen: Fact | None = None) -> Finding:
         if faults := [flaw.fact for flaw in flaws if about & {flaw.kind, flaw.across}]:
             return Finding(subject, claim, "fail", *faults)
         tested = Fact("sampler.tested", paths=paths, steps=steps, lags=lags)
         return Finding(subject, claim, clean, tested, unseen)
 
     errors = blind_spots(paths * steps, _LAW_ALARM / (noises + (noises > 1)))
-    yield finding(_MOMENTS, {"mean", "variance"}, unseen=Fact("sampler.missable", errors=errors))
+    yield finding(_MOMENTS, {"mean", "variance"}, None, unseen=Fact("sampler.missable", errors=errors))
     normal = Fact("sampler.jointly_normal") if modes > 1 else Fact("sampler.normal")
     reach = stats.norm.isf(5 / (paths * steps))  # only a handful of values lie further out
-    yield finding(normal, {"shape"}, unseen=Fact("sampler.missable_shape", reach=reach))
+    yield finding(normal, {"shape"}, None, unseen=Fact("sampler.missable_shape", reach=reach))
     near = Fact("sampler.near_lags", lag=NEAR)
     yield finding(Fact("sampler.steps"), {"step"}, near if steps > NEAR + 1 else Fact("sampler.every_lag"))
     yield finding(Fact("sampler.paths"), {"path"}, near)
     if noises > 1:
-        yield finding(Fact("sampler.noises"), {"noise"})
+        yield finding(Fact("sampler.noises"), {"noise"}, None)
 
 
 def _seeds(subject: str, draw: Draw, other: Draw) -> Finding:
@@ -271,11 +268,10 @@ def _moments(draw: Draw) -> Evidence:
 
 def _same_law(merged: Draw, direct: Draw) -> Evidence:
     # An integral that is only estimated has another law on each grid.
-    words = [
-        word for word in merged.random if direct.errors[word] <= 0.01 * math.sqrt(expectation(word, word))
-    ]
     evidence = []
-    for word in words:
+    for word in merged.random:
+        if direct.errors[word] > 0.01 * math.sqrt(expectation(word, word)):
+            continue
         a, b = merged.values[word].ravel(), direct.values[word].ravel()
         gap = float(stats.ks_2samp(a, b, method="asymp").statistic)
         p = 2 * math.exp(-a.size * gap**2 / (1 + gap))  # above 2·C(2n, n − n·gap)/C(2n, n), from reflection
@@ -291,12 +287,9 @@ def _residual(draw: Draw, terms: list[Array], allowed: float, *words: Word) -> _
 def _shuffles(draw: Draw) -> Iterator[_Residual]:
     for a, b in ((a, b) for a in ((0,), *zip(draw.noises)) for b in draw.values if b):
         if (terms := product(a, b)).keys() <= draw.values.keys():
-            parts = [
-                -draw.values[a] * draw.values[b],
-                *(count * draw.values[w] for w, count in terms.items()),
-            ]
+            parts = [count * draw.values[w] for w, count in terms.items()]
             allowed = draw.errors[b] + sum(count * draw.errors[w] for w, count in terms.items())
-            yield _residual(draw, parts, allowed, a, b)
+            yield _residual(draw, [-draw.values[a] * draw.values[b], *parts], allowed, a, b)
 
 
 def _chen(merged: Draw, coarse: Draw) -> Iterator[_Residual]:

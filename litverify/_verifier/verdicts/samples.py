@@ -185,13 +185,7 @@ class Judgement:
         exact, x = self.law, self.samples[np.isfinite(self.samples)]
         about = Fact("law.about", equation=str(equation_of(exact.sde)), x0=exact.x0, T=exact.T)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            deviation = math.sqrt(abs(exact.variance))
-            moments = Fact(
-                "law.moments",
-                mean=x.mean(),
-                deviation=x.std(ddof=1),
-                law_mean=exact.mean,
-                law_deviation=deviation,
-            )
+            found, expected = (x.mean(), x.std(ddof=1)), (exact.mean, math.sqrt(abs(exact.variance)))
+        moments = Fact("law.moments", found=found, expected=expected)
         figures = [law_figure(exact, self.samples), self.fit.figure]
         return Section(exact.sde.name, [say(about), say(moments)], figures)

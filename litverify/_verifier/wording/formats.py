@@ -25,6 +25,18 @@ def _beside(measured: tuple[float, float, float]) -> str:
     return f"{found:z.{digits}g} ± {_one_digit(error)}, not {expected:z.{digits}g}"
 
 
+def _percent_off(ratio: float) -> str:
+    """Only where the two numbers look alike."""
+    return f" ({ratio - 1:+.1%})" if 0.8 < ratio < 1.2 else ""
+
+
+def _four_digits(measured: tuple[float, float, float]) -> str:
+    found, expected, error = measured
+    return (
+        f"{found:z.4g} ± {error:.1g}, not {expected:z.4g}{_percent_off(found / expected if expected else 0)}"
+    )
+
+
 def _symmetric(word: Word) -> str:
     """Increments show only the sum of I_(i,j) and I_(j,i)."""
     return " + ".join(map(label, dict.fromkeys([word, word[::-1]])))
@@ -46,10 +58,11 @@ FORMATS: dict[str, Callable[[Any], str]] = {
     "beside": _beside,
     "commas": lambda items: ", ".join(item if isinstance(item, str) else f"{item:.4g}" for item in items),
     "correlated": _correlated,
+    "four_digits": _four_digits,
     "later": lambda lag: f"{lag[0]:,} {lag[1]}{'s' if lag[0] > 1 else ''} later",
     "mode": lambda mode: _MODES[mode],
     "one_digit": _one_digit,
-    "percent_off": lambda ratio: f" ({ratio - 1:+.1%})" if 0.8 < ratio < 1.2 else "",
+    "percent_off": _percent_off,
     "plural": lambda across: {"path": "Paths", "step": "Steps", "noise": "The noises"}[across],
     "product": lambda words: "·".join(label(word) for word in words if word),
     "share": lambda share: f"{100 * share:.2g}%" if share < 0.995 else f"{share:.0%}",
