@@ -112,7 +112,8 @@ class Local:
         """
         recorded, h = self.recorded, self.lot.h
         unit = np.maximum(recorded.width[:, None], length) / 2 + 1e-300
-        seen = np.minimum(recorded.habits.taming, _FURTHEST)[:, None] * recorded.pushes(self.f, h)
+        taming = recorded.habits.taming[:, None]
+        seen = np.where(taming < _FURTHEST, taming, 0) * recorded.pushes(self.f, h)
         of_drift = np.maximum((np.abs(self.f) * h / unit).max(axis=0), seen)
         return np.minimum(of_drift, _MOST_TAMED), np.minimum(self.move / unit, _MOST_TAMED)
 
