@@ -78,7 +78,6 @@ PATHS = {
     "a coin's walk": Case("pass", ("0", "1", LINE), 0, lambda x, t, h, w: x + h**0.5 * np.sign(w)),
     "a split step": Case("pass", (*OU[:2], HALF, "reflect"), 1, lambda x, t, h, w: (x + 2 * h + 0.5 * w) * np.exp(-2 * h), order=1),
     "a tamed drift": Case("pass", WELL, 2, lambda x, t, h, w: x + h * (x - x**3) / (1 + h * abs(x - x**3)) + 0.7 * w, order=1),
-    "tamed in a small unit": Case("pass", ("2(1 - {x})", "0.05", LINE), 0, lambda x, t, h, w: x + 2 * (1 - x) * h / (1 + 10 * h * abs(1 - x)) + 0.05 * w),
     "implicit in the root": Case("pass", CIR, 0.2, cir_in_roots),
     "a log step": Case("pass", CIR, 1, lambda x, t, h, w: x * np.exp((1.875 - 2 * x) / x * h + 0.5 * w / x**0.5)),
     "mirrored": Case("pass", WALLS, 0, lambda x, t, h, w: 1 - abs(2 - abs(x + 0.5 * h + w + 1))),
@@ -113,6 +112,19 @@ def test_a_verdict_on_paths_is_the_same_in_any_frame(name, frame):
     t = frame.t(case.t).astype(frame.floats)
     result = lv.verify_paths(frame.x(x.round(case.decimals)), frame.sde(*case.equation), t, dW, case.order)
     assert result.verdict == case.verdict, str(result)
+
+
+@pytest.mark.parametrize(("short", "verdict"), [(lambda push: push, "pass"), (lambda push: 0.07, "fail")])
+def test_taming_in_a_small_unit_is_told_from_a_drift_that_is_as_much_too_small(short, verdict):
+    """A population of 100 is tamed in individuals, which takes up to 7.5% of its drift."""
+
+    def step(x, t, h, w):
+        push = x * (1 - x / 100) * h
+        return x + push / (1 + short(abs(push))) + 0.05 * x * w
+
+    run = Run(lv.SDE("x(1 - x/100)", "0.05x", HALF), 10, step, np.linspace(0, 3, 1001))
+    x, _ = run.paths(np.random.default_rng(SEED), 400)
+    assert lv.verify_paths(x, run.sde, run.t).verdict == verdict
 
 
 NORMALS = np.random.default_rng(SEED).standard_normal(20_000)
