@@ -1,7 +1,7 @@
 """How often the verifier is wrong at its defaults: python benchmarks/calibration.py [SEEDS [FIRST]] [KIND]
 
-Each run is a public call on a case of `collection`. KIND chooses others: --systems for tests/known_systems.py, and
---built-in or --paths for `built_in`, through verify_solver or verify_paths.
+Each run is a public call on a case of `collection`. KIND chooses others: --systems for tests/known_systems.py,
+--loops for `loops`, and --built-in or --paths for `built_in`, through verify_solver or verify_paths.
 """
 
 import inspect
@@ -17,6 +17,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import built_in
 import collection
+import loops
 import numpy as np
 from timing import Goals
 
@@ -55,7 +56,7 @@ def by_paths(case, seed):
 
 
 def as_claimed(case, seed):
-    _, call, code, options = case
+    _, call, code, options, *_ = case
     return getattr(lv, call)(code, seed=seed, **options)
 
 
@@ -65,6 +66,8 @@ if KIND == "--systems":
         [(name, *known_systems.call(case)) for name, case in cases.items()]
         for cases in (known_systems.RIGHT, known_systems.BROKEN)
     )
+elif KIND == "--loops":
+    RIGHT, BROKEN = loops.RIGHT, loops.BROKEN
 elif KIND:  # paths alone cannot show a fault that leaves their law right
     RIGHT, BROKEN = (
         built_in.RIGHT,

@@ -101,6 +101,8 @@ def slips(place: Place, found: Step, quadratic: bool = False) -> Iterator[Slip]:
 
 def likeliest(fits: list[Slip]) -> list[Fact]:
     """The sentences for the slips that fit. One that foretells more, or was not fitted, makes the others needless."""
+    if all(slip.fitted for slip in fits) and len(fits) > 1:
+        return []  # the numbers cannot tell a factor from an offset, so they would fit much else too
     fits = [slip for slip in fits if not slip.fitted] or fits
     fits = [slip for slip in fits if slip.step.doubles is not None] or fits
     first = [Fact("causes.fits", cause=slip.cause) for slip in fits[:1]]
@@ -260,5 +262,8 @@ def _of_size(place: Place, found: Step) -> Iterator[Slip]:
         yield Slip(Fact("causes.drift_negated", name=name), Step(scaled(f, state, -1), g))
         times = _ratio(found.f[state], f[state])
         yield Slip(Fact("causes.drift_scale", name=name, times=times), Step(scaled(f, state, times), g), True)
+        offset = float(np.mean(found.f[state] - f[state]))
+        moved = f + offset * (np.arange(len(f)) == state)[:, None]
+        yield Slip(Fact("causes.drift_offset", name=name, offset=offset), Step(moved, g), True)
         times = _ratio(found.g[state], g[state])
         yield Slip(Fact("causes.noise_scale", name=name, times=times), Step(f, scaled(g, state, times)), True)

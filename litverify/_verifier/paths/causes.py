@@ -35,8 +35,7 @@ def causes(moments: Moments, sample: Local) -> list[Fact]:
     members = moments.regions.members(sample, kept)
     misfits = [_misfit(moments, _foretold(moments, sample, members, slip)) for slip in candidates]
     fits = [(misfit, slip) for misfit, slip in zip(misfits, candidates, strict=True) if misfit < math.inf]
-    fits = [(misfit, slip) for misfit, slip in fits if not slip.fitted] or fits
-    best = min((misfit for misfit, _ in fits), default=0)
+    best = min((misfit for misfit, slip in fits if not slip.fitted), default=math.inf)
     return likeliest([slip for misfit, slip in fits if misfit <= best + _TIE])
 
 

@@ -12,7 +12,7 @@ from litverify._base.errors import InputError
 from litverify._base.inputs import Array, Indices, reals
 from litverify._expressions.field import Field
 from litverify._solver.equation.equation import Equation
-from litverify._systems.system import AnyEquation, state_names
+from litverify._systems.system import AnyEquation, fields_of, state_names
 from litverify._verifier.findings import Fact
 from litverify._verifier.statistics.rounding import Rounding
 
@@ -106,10 +106,7 @@ class Recorded:
     @cached_property
     def fields(self) -> tuple[Field, Field]:
         """f and g."""
-        equation = self.equation
-        if isinstance(equation, Equation):
-            return Field([equation.f], (1,), 1), Field([equation.g], (1, 1), 1)
-        return equation.f, equation.g
+        return fields_of(self.equation)
 
     def at(self, x: Array, t: Array) -> tuple[Array, Array]:
         """f and g at some states, shaped (d, steps) and (d, m, steps)."""

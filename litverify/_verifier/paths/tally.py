@@ -140,7 +140,8 @@ class Tally:
         scatter = np.maximum(squares - terms.excess**2 / np.maximum(count, 1), 0)
         variance = self.inflation * (scatter + 2 * np.maximum(terms.variance, scatter)) / 3
         margin = critical(len(self.regions.spans) * self.entries) * np.sqrt(variance)
-        return Totals(terms, count, margin, np.sqrt(self.inflation * scatter))
+        _, middle, _, *one_step = (self.regions.spans.index((self.regions.d, *span)) for span in _RANGES)
+        return Totals(terms, count, margin, np.sqrt(self.inflation * scatter), one_step, middle)
 
 
 class Totals(NamedTuple):
@@ -152,6 +153,9 @@ class Totals(NamedTuple):
     """What chance may add to the slack."""
     error: Array
     """The standard error of `sums.excess`."""
+    one_step: list[int]
+    middle: int
+    """The regions of the first step and of the last, and that of the middle third of the time."""
 
     @property
     def scores(self) -> Array:
@@ -174,6 +178,8 @@ class Totals(NamedTuple):
         surest = scores.max(axis=0)
         wrong = sorted((entry for entry in entries if surest[entry] > 1), key=lambda entry: -surest[entry])
         everywhere = scores[0] > np.maximum(surest / _FAR_SURER, 1)
+        # An error that grows with time is surest in the last step, but it is not of that step alone.
+        scores[np.ix_(self.one_step, scores[self.middle] > 1)] = 0
         return [(entry, 0 if everywhere[entry] else int(scores[:, entry].argmax())) for entry in wrong]
 
     def values(self, entry: int, region: int) -> tuple[float, float, float]:

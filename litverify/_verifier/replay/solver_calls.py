@@ -121,6 +121,8 @@ class Solver:
         """1 if it returns no value at T, and so is asked for a step more."""
         self.omits_start = False
         """Whether it returns the state after each step, and not x0."""
+        self.told_times: Array | None = None
+        """Those that it returned beside the paths on its latest untidy call, if it did."""
         self.calls = 0
         self._globals = Globals()
         self._rng: np.random.Generator | None = None
@@ -369,6 +371,10 @@ class Solver:
         if isinstance(result, tuple) and 1 < len(result) < 5 and np.ndim(result[0]):  # such as (t, x)
             if self._part < 0:
                 self._part = _place_of_paths([as_floats(part) for part in result], t, x0)
+            if may_refuse:
+                self.told_times = next(
+                    (as_floats(part) for part in result if _is_time(as_floats(part), t)), None
+                )
             result = result[self._part]
         x = as_floats(result)
         if not x.ndim:
@@ -416,14 +422,14 @@ def rounding_at(states: Array, x: Array) -> Array:
     return np.asarray(unit_of(states) + 4 * np.finfo(np.float32 if single else float).eps * np.abs(x))
 
 
+def _is_time(part: Array, t: Array) -> bool:
+    slack = 1.01 * (t[1] - t[0]) + 1e-6 * np.abs(t).max()  # they may lack an end, or be in float32
+    values = part.ravel()
+    rises = part.squeeze().ndim == 1 and bool((np.diff(values) >= 0).all())
+    return rises and bool((np.abs(values[[0, -1]] - t[[0, -1]]) <= slack).all())
+
+
 def _place_of_paths(parts: list[Array], t: Array, x0: State) -> int:
     """Among what it returns: the first that starts at x0, or else the first at all, that is not the times."""
-    slack = 1.01 * (t[1] - t[0]) + 1e-6 * np.abs(t).max()  # they may lack an end, or be in float32
-
-    def rank(part: Array) -> tuple[bool, bool]:
-        values = part.ravel()
-        rises = part.squeeze().ndim == 1 and bool((np.diff(values) >= 0).all())
-        is_time = rises and bool((np.abs(values[[0, -1]] - t[[0, -1]]) <= slack).all())
-        return is_time, not np.allclose(values[:1], np.ravel(x0)[0])
-
-    return min(range(len(parts)), key=lambda k: rank(parts[k]))
+    ranks = [(_is_time(part, t), not np.allclose(part.flat[:1], np.ravel(x0)[0])) for part in parts]
+    return ranks.index(min(ranks))

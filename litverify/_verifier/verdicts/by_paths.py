@@ -108,7 +108,10 @@ class _Runs:
 
 
 def explanation(
-    inquiry: Inquiry, problem: InitialValueProblem | None = None, noise: Noise | None = None
+    inquiry: Inquiry,
+    problem: InitialValueProblem | None = None,
+    noise: Noise | None = None,
+    with_causes: bool = True,
 ) -> Iterator[object]:
     """It may solve another equation. If its paths show that, they say which, in the modeller's words."""
     runs = _Runs(inquiry, problem or inquiry.setting.problems[0], noise)
@@ -117,7 +120,10 @@ def explanation(
     if examined.verdict != "fail" and inquiry.solver.affords(_MOST_CALLS):
         examined = runs.examine(_LONG)
     if examined.verdict == "fail" and not examined.whole.lost:
-        yield from (finding for finding in examined.findings if finding.verdict == "fail")
+        for each in examined.findings:
+            if each.verdict == "fail":
+                evidence = [fact for fact in each.evidence if with_causes or "cause" not in fact.numbers]
+                yield Finding(each.subject, each.claim, each.verdict, *evidence)
         yield Examined(runs.problem, [examined])
 
 

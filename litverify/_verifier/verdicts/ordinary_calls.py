@@ -91,6 +91,7 @@ class _Call:
     h: float
     steps: int = _STEPS
     untidy: Untidy | None = None
+    t0: float | None = None
 
     @classmethod
     def of(cls, inquiry: Inquiry) -> "_Call":
@@ -102,7 +103,9 @@ class _Call:
 
     def paths(self, seed: int, count: int) -> Array:
         """Shaped (paths, times, d)."""
-        x = self.inquiry.solver(self.equation, self.x0, self.h, self.steps, seed, count, untidy=self.untidy)
+        x = self.inquiry.solver(
+            self.equation, self.x0, self.h, self.steps, seed, count, None, self.t0, self.untidy
+        )
         return x.reshape(*x.shape[:2], -1)
 
     def taken(self) -> int:
@@ -196,6 +199,10 @@ def _later_start(inquiry: Inquiry, found: Findings) -> Iterator[object]:
         cause = None
         if call.is_same(replace(tidy, h=longer * tidy.h)):
             cause = Fact("causes.fits", cause=Fact("causes.last_time_for_length"))
+        elif tidy.equation.timed and call.is_same(
+            replace(call, t0=-later)
+        ):  # its clock shows 0, and f and g are shifted
+            cause = Fact("causes.fits", cause=Fact("causes.time_from_0"))
         seen = Fact("calls.gap", size=gap.size, shift=gap.shift, cause=cause)
     if seen and {"t0", "t_span"} & set(solver.names):
         run = Fact("calls.later", t0=later, T=later + _STEPS * tidy.h, steps=_STEPS)
@@ -240,10 +247,12 @@ def _remainder(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     length = float(f"{(_STEPS - 1 + _SHORT) * tidy.h:.12g}")
     call = replace(tidy, untidy=Untidy(length=length))
     taken, T = call.taken(), inquiry.solver.first + length
+    times = inquiry.solver.told_times
+    says_cut = times is not None and times.size > 1 and np.diff(times.ravel())[-1] < tidy.h / 2
     if taken == _STEPS and call.is_same(tidy, np.s_[:-1]):
         if not (gap := call.short_step()):
             return
-        if not call.is_same(tidy):  # it does not just run on past T
+        if says_cut or not call.is_same(tidy):  # it does not just run on past T
             run = Fact("calls.cut", T=T, dt=tidy.h, last=_SHORT * tidy.h)
             cause = None
             if abs(gap.size * math.sqrt(_SHORT) - 1) < 0.1:

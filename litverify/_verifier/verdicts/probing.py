@@ -101,6 +101,10 @@ def _no_step_stands_out(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """Later checks take a run of one step to stand for every step. A gross fault in one step would mislead them."""
     equation, x0, h = inquiry.start
     x = inquiry.solver(equation, x0, h, _STEPS, seed_for(inquiry.seed, 5), _PATHS)
+    if (x[:, 1:] == x[:, -1:]).all() and (x[:, 0] != x[:, 1]).all() and np.unique(x).size > _PATHS // 2:
+        cause = Fact("causes.fits", cause=Fact("causes.in_place"))
+        yield from _failed(inquiry, Fact("start.alike"), Fact("start.constant"), cause)
+        return
     t = inquiry.solver.t0 + h * np.arange(_STEPS + 1)
     recorded = Recorded(equation, x.reshape(_PATHS, _STEPS + 1, -1), t)
     local = Local(recorded, next(recorded.lots()))

@@ -114,7 +114,8 @@ def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths, law: Law |
     explained = []
     is_plain = law and law.scale and not faults  # its g is off by one known factor at every state
     if built_in and (in_model or not (inquiry.can.brownian or is_plain)):
-        explained = list(explanation(inquiry))
+        # Single steps have tried each slip of the drift already, and far more sharply.
+        explained = list(explanation(inquiry, with_causes=not (faults and faults[0].word == (0,))))
     elif (
         slopes and not faults
     ):  # with their noise, paths also show a term that goes wrong only after the first step
