@@ -37,22 +37,6 @@ def clock_that_starts_at_zero(f, g, x0, t0, T, steps, paths, seed):
 
 
 @claims(
-    order=1,
-    slip="Its first step runs from 0 to t[1], not from t[0], so it is wrong unless t0 is 0.",
-    **eq.STOCK,
-)
-def first_step_from_time_zero(x0, t, paths, rng):
-    mu, sigma = 0.07, 0.35
-    prices, previous = [np.full(paths, float(x0))], 0.0
-    for date in t[1:]:
-        h = date - previous
-        shock = sigma * np.sqrt(h) * rng.standard_normal(paths)
-        prices.append(prices[-1] * np.exp((mu - sigma**2 / 2) * h + shock))
-        previous = date
-    return np.column_stack(prices)
-
-
-@claims(
     order=1, slip="When it cuts the last step short, that step's increment keeps the variance of a full dt."
 )
 def short_last_step_with_full_noise(f, g, dg, x0, T, dt, paths, rng):

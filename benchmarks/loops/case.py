@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 EVEN_GRID = "even grid"
+GRID_FROM_0 = "grid from 0"
 FLOAT_X0 = "float x0"
 EXACT_RATIO = "exact T/dt"
 DT_DIVIDES_T = "dt divides T"

@@ -7,7 +7,7 @@ import random
 import numpy as np
 
 from . import equations as eq
-from .case import DT_DIVIDES_T, EVEN_GRID, EXACT_RATIO, FLOAT_X0, Case, collector
+from .case import DT_DIVIDES_T, EVEN_GRID, EXACT_RATIO, FLOAT_X0, GRID_FROM_0, Case, collector
 
 CASES: list[Case] = []
 claims = collector(CASES)
@@ -251,3 +251,19 @@ def correlated_assets(x0, T, steps, paths, rng):
         z = rng.standard_normal((paths, 2)) @ L.T
         S[:, k + 1] = S[:, k] * (1 + r * dt + vol * np.sqrt(dt) * z)
     return S
+
+
+@claims(
+    order=1,
+    assumes=(GRID_FROM_0,),
+    **eq.STOCK,
+)
+def first_step_from_time_zero(x0, t, paths, rng):
+    mu, sigma = 0.07, 0.35
+    prices, previous = [np.full(paths, float(x0))], 0.0
+    for date in t[1:]:
+        h = date - previous
+        shock = sigma * np.sqrt(h) * rng.standard_normal(paths)
+        prices.append(prices[-1] * np.exp((mu - sigma**2 / 2) * h + shock))
+        previous = date
+    return np.column_stack(prices)

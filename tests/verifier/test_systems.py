@@ -240,7 +240,7 @@ def test_right_areas_pass_and_negated_ones_fail_beside_the_integrals_in_time():
         ),
         (lambda: lv.verify(lambda s, x, dt, I: x + I[3], FORCED, 0.5), "1 to 2 for the noises"),
         (
-            lambda: lv.verify_solver(lambda f, g, x0, t: plain_loop(f, g, x0, t)[1:], FORCED, 0.5),
+            lambda: lv.verify_solver(lambda f, g, x0, t: plain_loop(f, g, x0, t)[2:], FORCED, 0.5),
             r"shape \(9, 2\)",
         ),
         (lambda: lv.verify(euler, lv.System(["-1"], [["sqrt(x1)"]]), 0.5), "Use a shorter time"),

@@ -83,7 +83,7 @@ def test_a_grid_that_is_off_by_one_is_named():
     run = Run(
         lv.SDE("0.2", "1", LINE), 0, lambda x, t, h, w: x + 0.16 * h + 0.8**0.5 * w, np.linspace(0, 1, 5)
     )
-    assert "off by one: steps of T/n on n points" in said(judged(run, 5000))
+    assert "off by one: its steps are T/n long on a grid of n points" in said(judged(run, 5000))
 
 
 def test_noise_that_steps_or_paths_share_is_named_unless_that_is_right():

@@ -168,8 +168,10 @@ def has_full_rank(equation: AnyEquation, x0: State) -> bool:
     return bool(np.linalg.matrix_rank(rows, _SINGULAR) == equation.noises)
 
 
-def own_equation(solver: Solver, equation: AnyEquation, x0: State, rate: float, seed: int) -> OwnEquation:
-    """On the steps that show its noise best. g must have full rank at x0."""
+def own_equation(
+    solver: Solver, equation: AnyEquation, x0: State, rate: float, seed: int, unit: float
+) -> OwnEquation | None:
+    """On the steps that show its noise best; None if its rounding to `unit` hides them. g must have full rank at x0."""
     noise = np.linalg.norm(_coefficients(equation, np.ravel(x0), equation.span[0])[1], axis=1)
     if isinstance(equation, VectorEquation):
         size = np.maximum(np.abs(x0), noise / math.sqrt(rate))
@@ -177,6 +179,10 @@ def own_equation(solver: Solver, equation: AnyEquation, x0: State, rate: float, 
         size = np.array([room(equation.chart, float(np.asarray(x0)))])
     time = float(np.min(np.square(size / noise), where=noise > 0, initial=math.inf))
     h = 4.0 ** round(math.log(min(_SHORT * time, _LONGEST / rate), 4))
+    while noise[noise > 0].min() * math.sqrt(h / 16) * _SHARP < unit:  # `blur` takes steps of h/16
+        h *= 4
+    if h > _LONGEST * _FOR_FEW_DIGITS / rate:
+        return None
     found = OwnEquation(solver, equation, x0, h, _STEADY / rate, seed)
     if found.blur < _SHARP:
         return found

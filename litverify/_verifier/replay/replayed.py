@@ -146,7 +146,7 @@ class Replayed(Subject):
         equation = linear(-1, x0, speed, speed * 1e-20)
         whole = solver(equation, x0, 1 / 16, 4, 0, 1)[0]
         last = solver(equation, float(whole[3]), 1 / 16, 1, 0, 1)[0, 1]
-        return True if abs(last - whole[4]) > 1e-5 * speed + 1e-6 * abs(x0) else None
+        return True if abs(last - whole[4]) > 1e-5 * speed + 1e-6 * abs(x0) + 2 * self.unit else None
 
     def normal(self, s: float) -> bool:
         return True

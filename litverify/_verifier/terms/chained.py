@@ -34,6 +34,7 @@ class Chained(Subject):
         self.whole_path = inner.whole_path
         self.effort = inner.effort
         self.highest = inner.highest
+        self.unit = inner.unit
 
     def step(self, x: Array, h: float, normals: Normals) -> Array:
         count = normals.count

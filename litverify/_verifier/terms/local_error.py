@@ -22,6 +22,9 @@ from litverify._verifier.terms.points import TOLERANCE, Point, Sizes
 from litverify._verifier.terms.series import EPS, ROUGH, SMOOTH, SURE, Series, Sharpened, roughness
 from litverify._verifier.terms.tolerance import TOLERANCE_PER_JUMP, Biased, bias_of, jumps
 
+_DITHERED = 2
+"""Steps that spread over this many units of rounding are rounded up as often as down. Shorter ones are not."""
+
 
 class Fault(NamedTuple):
     """A wrong coefficient, or with no `word` an error that is no iterated integral's."""
@@ -55,11 +58,18 @@ class Fault(NamedTuple):
 class Probe:
     """Single steps from one point. `runs` is shaped (rungs, nodes), and differs from call to call if `random`.
 
-    `rounding` is the relative error that the rounding of t leaves in f and g.
+    `rounding` is the relative error that the rounding of t leaves in f and g. The code rounds to `unit`, or 0.
     """
 
     def __init__(
-        self, point: Point, rule: Rule, s: Array, runs: Array, random: bool = False, rounding: float = 0.0
+        self,
+        point: Point,
+        rule: Rule,
+        s: Array,
+        runs: Array,
+        random: bool = False,
+        rounding: float = 0.0,
+        unit: float = 0.0,
     ) -> None:
         self.point, self.rule, self.s, self.steps = point, rule, s, runs - point.x
         terms = np.zeros((round(2 * MAX_ORDER) + 1, rule.normals.count))
@@ -73,7 +83,10 @@ class Probe:
         self.noise = np.maximum(self.noise, rounding * rule.rms(change))
         if (runs[-1] == runs[-2]).all():  # the shortest steps are lost to rounding, which then looks smooth
             self.noise = np.maximum(self.noise, min(np.diff(np.unique(runs)), default=0))
-        self._jumps = np.zeros(s.size) if random else jumps(s, self.errors * rule.root, float(self.size[0]))
+        self._unit = np.where(rule.rms(change) < _DITHERED * unit, unit, 0.0)
+        self._jumps = (
+            np.zeros(s.size) if random or unit else jumps(s, self.errors * rule.root, float(self.size[0]))
+        )
         self.jump = float(self._jumps.max())
         """The largest small jump of its steps along the ladder, which a tolerance leaves. 0 if there is none."""
         self._errors: dict[tuple[int, bool], dict[Word, tuple[float, float]]] = {}
@@ -92,11 +105,11 @@ class Probe:
 
     @property
     def bias(self) -> Array:
-        """At each rung, the error that the code's tolerance may leave."""
+        """At each rung, the error that the code's tolerance or rounding may leave, which does not average out."""
         # Code whose first guess is the old state does not move at all once that guess is good enough.
         unmoved = self.rule.rms(np.where(self.steps == 0, self.errors, 0.0))
         unmoved = np.minimum(unmoved, TOLERANCE_PER_JUMP * self._jumps.max())
-        return np.asarray(np.maximum(bias_of(self.s, self._jumps), unmoved))
+        return np.asarray(np.max([bias_of(self.s, self._jumps), unmoved, self._unit], axis=0))
 
     @cached_property
     def series(self) -> Series:

@@ -36,6 +36,7 @@ class Runs:
     def __init__(self, subject: Subject, state: State, s: Array) -> None:
         self.s = on_ticks(s / 4, subject.tick)
         self.normals = subject.noise(STEPS)
+        self.unit = subject.unit
         x = np.array([state])
         self.states = np.array([subject.walk(x, h, self.normals, STEPS)[:, 0] for h in (self.s**2).tolist()])
         x = x.repeat(self.s.size * self.normals.count, axis=0)
@@ -64,7 +65,7 @@ class Walks:
             flat = self.errors.reshape(len(self.errors), -1) / math.sqrt(self.errors[0].size)
             size = np.abs(runs[first:]).max(axis=(1, 2)) + 1e-280
             s = s[first:]
-            bias = bias_of(s, jumps(s, flat, float(size[0])))
+            bias = bias_of(s, jumps(s, flat, float(size[0]))) + whole.unit
             noise = np.max([4 * EPS * size, roughness(s, flat), bias], axis=0)
             self.series = Biased(Series(s, noise), bias)
         self.seen: dict[Word, float] = {}

@@ -69,7 +69,8 @@ class Steps:
             runs = point.of(self._runs[point.state, rule])
             if self.s.size - (first := first_finite(runs, 1e30 * (1 + abs(point.x)))) >= FEWEST:
                 random = self.own_noise < math.inf
-                found.append(Probe(point, rule, self.s[first:], runs[first:], random, self._rounding))
+                s, unit = self.s[first:], self.subject.unit
+                found.append(Probe(point, rule, s, runs[first:], random, self._rounding, unit))
         return found
 
     @cached_property

@@ -92,6 +92,8 @@ class Subject(ABC):
     """The highest strong order for which all of its noise is known."""
     first = 0.3
     """√h for its longest single step, on a time scale of 1."""
+    unit = 0.0
+    """It rounds its states to multiples of about this, if that is not 0."""
 
     @abstractmethod
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
@@ -301,7 +303,8 @@ class Stepped(Subject):
         apart = [
             self._run(starts[k : k + 1], h, kind(rows[..., k, :]), fewest, k * h)[0, 0, 0] for k in range(4)
         ]
-        return not np.allclose(whole, apart, rtol=1e-13, atol=1e-11 * np.abs(whole - x).max(), equal_nan=True)
+        slack = 1e-11 * np.abs(whole - x).max() + 2 * self.unit
+        return not np.allclose(whole, apart, rtol=1e-13, atol=slack, equal_nan=True)
 
     def stiffness(self) -> float:
         return self.scheme.stiffness(cast(Any, self.equation))

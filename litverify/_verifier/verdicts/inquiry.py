@@ -27,8 +27,8 @@ _FIRST_STEP = 0.002
 """Of the first runs, as a share of the time scale."""
 LONGEST = 2.0**-5
 """No step is a larger share of it, as the bias of a right scheme would then hide too much."""
-_CLEAR = 64
-"""Where it can, a step moves by this many units of the code's rounding. That is then under 1% of its noise."""
+_CLEAR = 32
+"""Where it can, a step moves by this many units of the code's rounding. That is then 1% of its noise."""
 _NO_SCALE = 1e100
 """A rate above this is that of a start on a singularity, and says nothing of the paths."""
 

@@ -184,10 +184,9 @@ def _reading(inquiry: Inquiry) -> Reading | ForPaths:
     if solver.draws_change(*inquiry.start):
         return UNSTEADY
     with suppress(ArithmeticError, ValueError, MemoryError):  # a sampler may refuse so short a step
-        own = own_equation(solver, equation, inquiry.x0, time_scale(inquiry.setting.problems[0]).rate, seed)
-        if unit and not own.blur < READABLE:
-            return ForPaths(advice=Fact("drawn.rounded", unit=unit), in_law=True)
-        return own
+        rate = time_scale(inquiry.setting.problems[0]).rate
+        own = own_equation(solver, equation, inquiry.x0, rate, seed, unit)
+        return own or ForPaths(advice=Fact("drawn.rounded", unit=unit), in_law=True)
     return UNSTEADY
 
 

@@ -1,5 +1,6 @@
 """`verify`: the checks, turned on a scheme that takes the noise which it is handed."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -25,7 +26,7 @@ from litverify._systems.signatures import Signatures
 from litverify._systems.system import AnyEquation, System, any_equation
 from litverify._verifier.findings import Finding, Findings, Untested
 from litverify._verifier.replay.clock import Watch, clock
-from litverify._verifier.replay.solver_calls import Solver
+from litverify._verifier.replay.solver_calls import Solver, unit_of
 from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
 from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.inquiry import Inquiry
@@ -199,9 +200,14 @@ def trial_of(
         noise = other.noise(1)
         return other.walk(np.array([x0]), h, type(noise)(0 * noise.rows[..., :1]), steps)
 
+    subject.unit = case.can.unit
+    if not (subject.unit or subject.effort.chained or method.built_in):
+        # The root of this step is irrational, so that noise of two values does not look like rounding.
+        h = short_step(subject) * math.pi
+        subject.unit = unit_of(subject.walk(np.array([x0]), h, subject.noise(4), 4))
     slip, counts = None, False
     if subject.has_memory(short_step(subject)):
-        slip, counts = clock(partial(quiet, method), subject.equation, x0, case.can.unit)
+        slip, counts = clock(partial(quiet, method), subject.equation, x0, subject.unit)
     if isinstance(method, Function) and method.whole_path and subject.equation.timed and not slip:
         watch, function = Watch(), method.function
         watched = replace(method, function=lambda sde, *rest: function(watch.sde(sde), *rest))

@@ -93,8 +93,10 @@ def _concluded(inquiry: Inquiry, own: Findings, with_noise: ForPaths, law: Law |
     trials = own.all(Tried)
     faults = [fault for each in trials for fault in each.faults]
     left = [] if own.failed else own.all(Open)
-    if Open(strong=True) in left:
-        yield with_noise
+    if (
+        Open(strong=True) in left
+    ):  # rounding hides its terms. Euler's order needs none but the drift and the noise.
+        yield ForPaths(in_law=True) if inquiry.claim.order == 0.5 else with_noise
         return
     if left:
         yield from (item for item in own if not isinstance(item, Kinds))
@@ -133,8 +135,10 @@ def _turns_at(inquiry: Inquiry, state: Any) -> bool:
     reading = inquiry.can.reading
     if not isinstance(reading, OwnEquation):
         rate = time_scale(inquiry.setting.problems[0]).rate
-        reading = own_equation(inquiry.solver, inquiry.equation, inquiry.x0, rate, inquiry.seed)
-    return reading.turns_at(state)
+        reading = own_equation(
+            inquiry.solver, inquiry.equation, inquiry.x0, rate, inquiry.seed, inquiry.can.unit
+        )
+    return reading is not None and reading.turns_at(state)
 
 
 def _on_handed_noise(inquiry: Inquiry) -> Findings:
@@ -167,6 +171,7 @@ def _on_own_noise(inquiry: Inquiry, noise: Reading, law: Law) -> Findings:
 def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
     """On an equation with time, its loop must also keep that."""
     solver, equation = inquiry.solver, subject.equation
+    subject.unit = inquiry.can.unit
     brownian = inquiry.can.brownian and not Findings(earlier).failed
     if equation.timed and (slip := solver.time_slip(equation, subject.x0, inquiry.start[2])):
         earlier = (*earlier, Finding(equation.name, GRID, "fail", slip))

@@ -13,7 +13,6 @@ from litverify._solver.core.multi_indices import Word
 from litverify._verifier.convergence.time_scale import pace
 from litverify._verifier.convergence.verdict import Judged, grids, judge, retry
 from litverify._verifier.findings import Fact, Finding, Findings, Untested
-from litverify._verifier.replay.solver_calls import unit_of
 from litverify._verifier.terms import chained, weak_order
 from litverify._verifier.terms.causes import causes
 from litverify._verifier.terms.expansion import Expansion
@@ -127,12 +126,6 @@ def _single_steps(trial: Trial, found: Findings) -> Iterator[object]:
         )
         yield Final("spine.rest")
         return
-    if not trial.can.unit and not trial.subject.effort.chained:
-        # The root of this step is irrational, so that noise of two values does not look like rounding.
-        h = short_step(trial.subject) * math.pi / 4
-        yield replace(
-            trial.can, unit=unit_of(subject.step(np.array([subject.x0]), h, subject.rule(0.5, False).normals))
-        )
     if not trial.can.brownian:
         yield Untested("slope.wrong_noise")
     if trial.claim.order is None:
@@ -158,7 +151,7 @@ def _terms(trial: Trial, found: Findings) -> Iterator[object]:
     )
     if expansion.faults:
         yield Finding(trial.name, claim, "fail", *_diagnosis(expansion, subject))
-    elif trial.can.unit and (hidden := [word for word, share in expansion.blind() if share > _HIDDEN]):
+    elif subject.unit and (hidden := [word for word, share in expansion.blind() if share > _HIDDEN]):
         yield from _hidden_by_rounding(trial, claim, hidden)
     else:
         yield Finding(
@@ -214,11 +207,10 @@ def _diagnosis(expansion: Expansion, subject: Subject) -> Iterator[Fact]:
 
 def _hidden_by_rounding(trial: Trial, claim: Fact, words: list[Word]) -> Iterator[object]:
     """Single steps are short. The steps of a solver's own paths can be longer, and there are far more of them."""
-    if trial.claim.by_paths:
-        yield Open(strong=True)
-    else:
+    yield Open(strong=True)
+    if not trial.claim.by_paths:
         yield Finding(
-            trial.name, claim, "inconclusive", Fact("terms.hidden", unit=trial.can.unit, word=words[0])
+            trial.name, claim, "inconclusive", Fact("terms.hidden", unit=trial.subject.unit, word=words[0])
         )
 
 
@@ -311,7 +303,7 @@ class _Study:
         rounding = 10**-expansion.digits * math.sqrt(steps) if expansion else 0.0
         stopping = expansion.jump / float(expansion.central[0].size[0]) * steps if expansion else 0.0
         # Rounding to decimals is known for a fact. Each step adds a twelfth of the unit's square to the variance.
-        decimals = self.trial.can.unit * math.sqrt(steps / 12) / size
+        decimals = self.trial.subject.unit * math.sqrt(steps / 12) / size
         return max(min(max(self.trial.can.blur, rounding, stopping), _COARSEST), decimals)
 
     def _without_rare(self, found: Judged) -> tuple[Judged, bool]:

@@ -110,9 +110,9 @@ def _of_kinds(setting: Setting, kinds: Kinds) -> Note | None:
 
 def _precision(found: Findings) -> Untested | None:
     """What a pass cannot see for the code's rounding, or for the tolerance of its iterations."""
-    if found.verdict != "pass":
+    if found.failed:
         return None
-    if unit := max((each.trial.can.unit for each in found.all(Tried)), default=0):
+    if unit := max((each.trial.subject.unit for each in found.all(Tried)), default=0):
         return Untested("terms.rounded", unit=unit)
     jump = max((each.jump for each in found.all(Expansion)), default=0)
     return Untested("terms.tolerance", jump=jump) if jump else None
