@@ -45,8 +45,8 @@ def test_exact_samples_pass_however_they_are_rounded_and_the_pass_says_what_it_c
 @pytest.mark.parametrize(
     ("samples", "cause"),
     [
-        (lambda: drawn(sigma=0.515), r"wrong scale of the noise. The samples fit 1\.0[2-4]"),
-        (lambda: drawn(theta=0.5 + 0.25 / 8), "Stratonovich scheme with the Itô drift"),
+        (lambda: drawn(sigma=0.515), r"wrong scale of the noise of x, which is 1\.0[2-4]"),
+        (lambda: drawn(theta=0.5 + 0.25 / 8), "Stratonovich scheme gets the Itô drift"),
         (lambda: np.maximum(drawn(), 0.2), "clipping at 0.2"),
         (lambda: np.append(drawn(), -0.01), r"1 of 200,001 lie outside \[0, inf\]"),
     ],
