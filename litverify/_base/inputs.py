@@ -26,6 +26,14 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def short(value: float) -> str:
+    """A number as someone would type it: 3, 0.001 or 1e-6."""
+    mantissa, _, exponent = f"{value:.15g}".partition("e")
+    if not exponent and abs(value) >= 1e5 and float(f"{value:.1g}") == value:
+        mantissa, _, exponent = f"{value:.0e}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+
+
 def rounded(value: float) -> float:
     """A positive number rounded up to two digits, for advice."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)

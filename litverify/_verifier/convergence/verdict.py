@@ -21,6 +21,8 @@ from litverify._verifier.convergence.measurement import Measurement, measure
 from litverify._verifier.convergence.time_scale import pace
 from litverify._verifier.findings import Fact
 
+MARGIN = 0.25
+"""Orders come in halves, so a slope that is this far under the claim lies midway to the next."""
 _SURE = 0.999
 _FEWEST_PATHS = 50
 _RETRY = 2**20
@@ -45,7 +47,7 @@ def grids(rate: float, T: float) -> tuple[float, list[int]]:
 
 def judge(study: Measurement, claimed: float, rate: float) -> Judged:
     """The verdict on `claimed`, for an equation of this `pace`."""
-    return Judged(study, claimed, *_decide(study, claimed - 0.25, rate * study.dt.min() <= _SHORT))
+    return Judged(study, claimed, *_decide(study, claimed - MARGIN, rate * study.dt.min() <= _SHORT))
 
 
 def _decide(study: Measurement, line: float, short: bool) -> tuple[Verdict, list[Fact]]:

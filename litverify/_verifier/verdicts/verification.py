@@ -11,7 +11,7 @@ from litverify._report.contents import Section, run_record
 from litverify._systems.system import state_names
 from litverify._verifier.convergence import figures
 from litverify._verifier.convergence.study import study_of
-from litverify._verifier.convergence.verdict import Judged
+from litverify._verifier.convergence.verdict import MARGIN, Judged
 from litverify._verifier.findings import Aside, Assumes, Fact, Findings, Note, Untested
 from litverify._verifier.terms.expansion import Expansion
 from litverify._verifier.terms.figures import term_figures
@@ -170,7 +170,8 @@ def _section(tried: Tried) -> Section:
     if not (judged := tried.found.first(Judged)):
         return Section(equation.name, text, plots)
     claims = [(judged.study, tried.trial.claim.order)]
-    hidden = say(_why_hidden(tried.faults[0])) if tried.faults and judged.verdict != "fail" else ""
+    looks_right = judged.verdict != "fail" and not judged.study.fit().high < judged.claimed - MARGIN
+    hidden = say(_why_hidden(tried.faults[0])) if tried.faults and looks_right else ""
     return Section(
         equation.name, text, [*plots, figures.errors_figure(claims, hidden)], [figures.orders_table(claims)]
     )
