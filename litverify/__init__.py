@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from litverify._base.errors import LitverifyError as LitverifyError
     from litverify._claims.diagnosis import Diagnosis as Diagnosis
     from litverify._claims.diagnosis import check as check
+    from litverify._falsify.search import falsify as falsify
     from litverify._model_file import load_model as load_model
     from litverify._oracles.law import Law as Law
     from litverify._oracles.law import law as law
@@ -44,6 +45,7 @@ _PLACES = {
     "_solver.equation.sde": ["SDE"],
     "_systems.system": ["System"],
     "_base.errors": ["AssumptionError", "ExpressionError", "InputError", "LimitError", "LitverifyError"],
+    "_falsify.search": ["falsify"],
     "_model_file": ["load_model"],
     "_solver.runs.brownian": ["Brownian"],
     "_oracles.law": ["Law", "law"],

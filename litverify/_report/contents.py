@@ -17,6 +17,7 @@ from litverify._base.errors import InputError
 from litverify._base.version import VERSION
 
 FORMAT = 1
+_OPTIONAL = ("untested", "summary", "listings")
 Verdict = Literal["pass", "fail", "inconclusive"]
 Figure = dict[str, Any]
 
@@ -50,6 +51,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """Source text, which is shown as it is."""
+
+    caption: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: list[str] = field(default_factory=list)
@@ -76,6 +85,8 @@ class Report:
     """What the verdict does not cover. A stored report may lack it."""
     summary: str = ""
     """What to say right after the verdict. A stored report may lack it too."""
+    listings: list[Listing] = field(default_factory=list)
+    """The smallest failing call and the edits that mend the code, if they were sought. It may lack these too."""
 
     @property
     def verdict(self) -> Verdict:
@@ -83,7 +94,7 @@ class Report:
 
     def to_json(self) -> str:
         stored = {"format": FORMAT, "verdict": self.verdict, **asdict(self)}
-        stored = {key: value for key, value in stored.items() if value or key not in ("untested", "summary")}
+        stored = {key: value for key, value in stored.items() if value or key not in _OPTIONAL}
         return json.dumps(_plain(stored), allow_nan=False, separators=(",", ":")) + "\n"
 
     @classmethod
@@ -100,6 +111,7 @@ class Report:
             stored["run"],
             stored.get("untested", []),
             stored.get("summary", ""),
+            [Listing(**listing) for listing in stored.get("listings", [])],
         )
 
 

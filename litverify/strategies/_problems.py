@@ -141,7 +141,8 @@ def frames(
     drift: Choice[float] = DRIFTS,
     noise: Choice[float] = NOISES,
 ) -> Frame:
-    size, centre = draw(chosen(scale)), draw(chosen(origin))
+    size = draw(scale if isinstance(scale, st.SearchStrategy) else st.sampled_from(scale))
+    centre = draw(chosen(origin))
     centre = math.copysign(min(abs(centre), float(f"{_FARTHEST * abs(size):.6g}")), centre)
     return Frame(size, centre, draw(chosen(drift)), draw(chosen(noise)))
 
@@ -189,16 +190,22 @@ def problems(
     noise: Choice[float] = NOISES,
     time: Choice[float | None] = FIRST_TIMES,
     start: Choice[float] | None = None,
+    additive: bool = False,
 ) -> Problem:
     """Smooth equations on the whole line, half-lines and intervals, whose paths stay inside, each with a start.
 
     Each argument is a list of values, the simplest first, or a strategy. `scale` and `origin` are those of x, and run
     from 1e-6 to 1e6. `drift` and `noise` are factors on f and on g. `time` is the first time of an equation that
-    depends on time, or None for one that does not. `start` is in units of the scale, from the origin.
+    depends on time, or None for one that does not. `start` is in units of the scale, from the origin. With
+    `additive`, g does not depend on x, so the domain is the line.
     """
     name = draw(domain if isinstance(domain, st.SearchStrategy) else st.sampled_from(domain))
+    name = "line" if additive else name
     shapes = _SHAPES[name]
-    f, g = draw(st.sampled_from(shapes.drifts)), draw(st.sampled_from(shapes.noises))
+    f, g = (
+        draw(st.sampled_from(shapes.drifts)),
+        draw(st.sampled_from(shapes.noises[: 1 if additive else None])),
+    )
     starts = st.sampled_from(shapes.starts) if start is None else chosen(start)
     z0 = draw(starts.filter(lambda z: shapes.domain[0] < z < shapes.domain[1]))
     return Problem(name, f, g, z0, draw(frames(scale, origin, drift, noise)), draw(chosen(time)))

@@ -54,22 +54,22 @@ def pace(equation: AnyEquation, x0: Array, T: float) -> float:
     return float(np.quantile(paces(equation, visited(equation, x0, T)), 0.9, method="lower"))
 
 
-def paces(equation: AnyEquation, x: Array) -> Array:
-    """The same at each x."""
+def paces(equation: AnyEquation, x: Array, transformed: bool = True) -> Array:
+    """The same at each x. Without `transformed` it is that in x alone, for which no table need be built."""
     with np.errstate(all="ignore"):
-        return (
-            _vector_paces(equation, x) if isinstance(equation, VectorEquation) else _scalar_paces(equation, x)
-        )
+        if isinstance(equation, VectorEquation):
+            return _vector_paces(equation, x)
+        return _scalar_paces(equation, x, transformed)
 
 
-def _scalar_paces(equation: Equation, x: Array) -> Array:
+def _scalar_paces(equation: Equation, x: Array, transformed: bool) -> Array:
     f, g, t = equation.f, equation.g, equation.forcing.times[:16, None] if equation.timed else None
     plain = (
         np.abs(f.derivative(x, t)) + g.derivative(x, t) ** 2 + np.abs(g(x, t) * g.derivative.derivative(x, t))
     )
     if equation.timed:
         return np.asarray(np.fmax(np.atleast_2d(plain).max(axis=0), 0.2 / equation.forcing.gentle))
-    if equation.analysis.noiseless:
+    if not transformed or equation.analysis.noiseless:
         return np.asarray(np.fmax(plain, 0))
     slope, curvature = (np.abs(equation.transform.H(equation.chart.u(x), k)) for k in (1, 2))
     return np.asarray(np.fmax(plain, np.maximum(slope, curvature ** (2 / 3))))

@@ -64,6 +64,9 @@ class OwnEquation(Reading):
         self.noises = equation.noises
         tick = tick_at(solver.t0) if solver.takes_start else 0.0
         self.h = max(h, 16 * tick)  # `blur` takes steps of h/16
+        self._forget_runs()
+
+    def _forget_runs(self) -> None:
         self._run = cache(self._new_run)
 
     def _new_run(self, h: float, steps: int, seed: int, paths: int) -> Array:

@@ -1,5 +1,6 @@
 """What the checks ask of any way to read a solver's noise. A seed stands for the normals that it gives."""
 
+import copy
 import math
 import random
 import sys
@@ -7,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -59,6 +60,17 @@ class Reading(ABC):
     noises = 1
     with_dt = False
     """Whether what it draws may change with dt, so that each run must be read at its own."""
+
+    def of(self, solver: Solver) -> Self:
+        """The same way of reading, for an edited copy of the solver."""
+        twin = copy.copy(self)
+        twin.solver = solver
+        twin._forget_runs()  # noqa: SLF001
+        return twin
+
+    @abstractmethod
+    def _forget_runs(self) -> None:
+        """Start with none in memory."""
 
     @abstractmethod
     def increments(self, draw: Draw) -> Array:

@@ -41,6 +41,9 @@ class Recovery(Reading):
         self.seed = seed
         self.h = max(_H, 16 * tick_at(solver.t0) if solver.takes_start else 0.0)
         self._linear = cache(lambda slope, noise: linear(slope, centre, 0, noise))
+        self._forget_runs()
+
+    def _forget_runs(self) -> None:
         self._paths = cache(self._new_paths)
 
     def _new_paths(self, slope: float, h: float, steps: int, seed: int, count: int) -> Array:
@@ -52,9 +55,13 @@ class Recovery(Reading):
     def _kicks(self, shrink: float, draw: Draw) -> Array:
         return np.diff(self._paths(0, self.h / shrink, *draw[1:]), axis=0)[None]
 
+    @cached_property
+    def _tames(self) -> bool:
+        return bool(np.abs(self._kicks(1, self.pilot) - self._kicks(4, self.pilot)).max() > 1e-9)
+
     def increments(self, draw: Draw) -> Array:
         found = self._kicks(1, draw)
-        if np.abs(self._kicks(1, self.pilot) - self._kicks(4, self.pilot)).max() > 1e-9:
+        if self._tames:
             found = 2 * self._kicks(4, draw) - found  # Richardson's step removes taming
         return self._or_given(found, draw)
 

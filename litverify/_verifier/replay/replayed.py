@@ -1,5 +1,6 @@
 """A solver that draws its own noise, as a subject of the checks: a seed stands for the normals that it gives."""
 
+import copy
 import math
 from dataclasses import replace
 from functools import cache
@@ -19,7 +20,7 @@ from litverify._verifier.replay.clock import linear, room
 from litverify._verifier.replay.own_equation import OwnEquation
 from litverify._verifier.replay.reading import DISTINCT, Draw, H, Reading, seed_for
 from litverify._verifier.replay.recovery import Recovery
-from litverify._verifier.replay.solver_calls import seeds_of
+from litverify._verifier.replay.solver_calls import Solver, seeds_of
 from litverify._verifier.terms import nodes
 from litverify._verifier.terms.nodes import Rule
 from litverify._verifier.terms.subject import AT_ONCE, InitialValueProblem, Subject, one_by_one
@@ -67,6 +68,13 @@ class Replayed(Subject):
         self.effort = self.effort.for_systems() if self.system else self.effort
         self._rule = cache(self._new_rule)
         self._sped = cache(lambda h: replace(self.equation, speed=h / H))
+
+    def of(self, solver: Solver) -> "Replayed":
+        """For an edited copy of its solver, whose noise is read afresh."""
+        twin = copy.copy(self)
+        twin.reading = self.reading.of(solver)
+        twin._rule = cache(twin._new_rule)  # noqa: SLF001
+        return twin
 
     @property
     def unread(self) -> Untested | None:

@@ -1,5 +1,6 @@
 """Calls to a solver as its author wrote it: its parameters filled by name, and every generator seeded."""
 
+import copy
 import inspect
 import math
 import warnings
@@ -53,8 +54,8 @@ class Untidy(NamedTuple):
 
     later: float = 0.0
     """Its clock starts this much later, and f and g are shifted to suit."""
-    last: float = 1.0
-    """The last step's share of the others' length."""
+    shares: tuple[float, ...] = ()
+    """Each step's length as a share of h, if they differ."""
     length: float = 0.0
     """T − t0 as a user would type it, if that is not 0."""
     whole_x0: bool = False
@@ -158,6 +159,12 @@ class Solver:
         """Ask for no more paths than this in a call. Antithetic code needs an even number."""
         self.batch = max(paths - paths % 2, 2) if paths and self.batched else 0
 
+    def twin(self, function: Callable[..., Any]) -> "Solver":
+        """An edited copy of the function, called in the way that this one has been found to need."""
+        twin = copy.copy(self)
+        twin.function = function
+        return twin
+
     def affords(self, calls: float) -> bool:
         return self.batched or self.calls + calls <= _CALLS
 
@@ -221,14 +228,15 @@ class Solver:
         t0 = self.t0 if t0 is None else t0
         if self.takes_start:
             h = in_ticks(h, tick_at(self.t0))
-        n = max(steps, self._fewest)
+        n = steps if untidy else max(steps, self._fewest)
         size = min(count + count % 2, self.batch or count + 1) if self.batched else 1
         calls = -(-count // size)
         if "dW" in self.names:
             noises = [equation.noises] if np.ndim(x0) else []
             dW = increments(seed, count, steps, *noises) * math.sqrt(h) if dW is None else dW
             dW = dW.take(range(n), 1, mode="wrap").take(range(calls * size), 0, mode="wrap")
-            dW[:, -1] *= math.sqrt(untidy.last if untidy else 1)
+            if untidy and untidy.shares:
+                dW = (dW.swapaxes(1, -1) * np.sqrt(untidy.shares)).swapaxes(1, -1)
             if self.turn is not None:
                 dW = dW @ self.turn if noises else dW * self.turn.item()
         first = self._origin(t0) + (untidy.later if untidy else 0)
@@ -244,8 +252,11 @@ class Solver:
         """What its parameters of time get."""
         t = first + h * np.arange(steps + 1, dtype=np.float64)
         last = float(t[-1])
-        if untidy and (untidy.length or untidy.last != 1):
-            t[-1] = last = first + (untidy.length or (steps - 1 + untidy.last) * h)
+        if untidy and untidy.length:
+            t[-1] = last = first + untidy.length
+        elif untidy and untidy.shares:
+            t[1:] = first + h * np.cumsum(untidy.shares)
+            last = float(t[-1])
         elif self.spares and "dt" in self.names:
             last = first + (steps + 1) * h * (
                 1 + 1e-15

@@ -39,13 +39,21 @@ class VectorRecovery(Reading):
         self.d = shape.d
         self.noises = shape.noises
         self._shape = shape
+        self._system = cache(self._new_system)
+        self._forget_runs()
+
+    def _forget_runs(self) -> None:
         self._increments = cache(self._new_increments)
         self._double = cache(self._integral)
 
+    def _new_system(self, *pairs: tuple[tuple[int, int], Expr]) -> VectorEquation:
+        entries = dict(pairs)
+        rows = [[entries.get((c, j), ZERO) for j in range(self.noises + 1)] for c in range(self.d)]
+        return VectorEquation.of([row[0] for row in rows], [row[1:] for row in rows], self._shape.states)
+
     def _run(self, entries: dict[tuple[int, int], Expr], draw: Draw) -> Array:
         """X − centre in units of `reach`, shaped (d, steps + 1, count). Column 0 of the entries is the drift."""
-        rows = [[entries.get((c, j), ZERO) for j in range(self.noises + 1)] for c in range(self.d)]
-        equation = VectorEquation.of([row[0] for row in rows], [row[1:] for row in rows], self._shape.states)
+        equation = self._system(*entries.items())
         try:
             x = self.solver(equation, tuple(self.centre.tolist()), *draw)
         except Exception as error:

@@ -35,6 +35,7 @@ class Chained(Subject):
         self.effort = inner.effort
         self.highest = inner.highest
         self.unit = inner.unit
+        self.local_rate = inner.local_rate
 
     def step(self, x: Array, h: float, normals: Normals) -> Array:
         count = normals.count

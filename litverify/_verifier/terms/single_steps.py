@@ -33,7 +33,9 @@ class Steps:
         # A coefficient such as cos(2πt) is known only to what it changes by in a tick.
         self._rounding = subject.tick * self.rate if equation.timed else 0.0
         self._runs: dict[tuple[State, Rule], Array] = {}
-        if isinstance(equation, VectorEquation):
+        if isinstance(equation, VectorEquation) and subject.local_rate:
+            beside = self._x0[:0]
+        elif isinstance(equation, VectorEquation):
             x = visited(equation, self._x0, subject.T)
             beside = x[[len(x) // 3, -1]]
         else:
@@ -47,7 +49,7 @@ class Steps:
 
     def others(self, count: int) -> list[Point]:
         """Over the range that paths visit."""
-        if self._only is not None:
+        if self._only is not None or self.subject.local_rate:
             return []
         equation, x = self.subject.equation, visited(self.subject.equation, self._x0, self.subject.T)
         x = (

@@ -1,5 +1,6 @@
 """Code under test, as the checks see it; and a scheme that takes the noise which they choose."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -94,6 +95,8 @@ class Subject(ABC):
     """√h for its longest single step, on a time scale of 1."""
     unit = 0.0
     """It rounds its states to multiples of about this, if that is not 0."""
+    local_rate = 0.0
+    """If not 0, it is tried beside x0 alone, where this is one over the time scale. No paths are then needed."""
 
     @abstractmethod
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
@@ -207,6 +210,12 @@ class Stepped(Subject):
         self.scheme, self.equation, self.x0, self.T = scheme, equation, x0, T
         self.seed, self.workers = seed, workers
         self.words, self.whole_path = dict.fromkeys(scheme.words), scheme.whole_path
+
+    def of(self, scheme: Method) -> "Stepped":
+        """For an edited copy of its scheme."""
+        twin = copy.copy(self)
+        twin.scheme, twin.words = scheme, dict(self.words)
+        return twin
 
     def walk(self, x: Array, h: float, normals: Normals, steps: int) -> Array:
         return self._run(x, h, normals, max(steps, self._fewest))[:steps]

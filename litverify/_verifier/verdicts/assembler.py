@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from litverify._report.contents import Report, Section
+from litverify._report.contents import Listing, Report, Section
 from litverify._verifier.findings import Aside, Assumes, Fact, Finding, Findings, Note, Untested
 from litverify._verifier.wording import say, worded
 
@@ -16,5 +16,7 @@ def assembled(title: Fact, found: Findings, run: dict[str, Any]) -> tuple[Report
     """The report, and the measurements that are printed after it. `run` is the record that repeats the run."""
     checks = [worded(finding) for finding in found.all(Finding)]
     summary = " ".join([*said(found, Assumes), *said(found, Note)])
-    report = Report(say(title), checks, found.all(Section), run, said(found, Untested), summary)
+    report = Report(
+        say(title), checks, found.all(Section), run, said(found, Untested), summary, found.all(Listing)
+    )
     return report, said(found, Aside)

@@ -17,9 +17,9 @@ BUILT_IN = (
 """No coefficient of A_2 vanishes at their starts, both have a meaning outside their domains, and one has g < 0."""
 
 _LINE = ("-inf", "inf")
-_DRIFT = ["0.8sin(x + 2y/3 + 0.3) - x/2", "0.7cos(x - y/2 + 0.4) - y/3"]
+DRIFT = ["0.8sin(x + 2y/3 + 0.3) - x/2", "0.7cos(x - y/2 + 0.4) - y/3"]
 _U, _V = "sin(x - y/2 + 0.2)", "cos((x + y)/2 + 0.9)"
-_NOISES: dict[Kind, list[list[str]]] = {
+NOISES: dict[Kind, list[list[str]]] = {
     "general": [
         ["0.2 + 0.6cos(x/2 + y + 1)", "0.5sin(x - 2y/3 + 0.2)"],
         ["-0.4sin(x + y/2 + 0.6)", "0.3 + 0.5cos(2x/3 - y + 0.4)"],
@@ -38,7 +38,7 @@ _NOISES: dict[Kind, list[list[str]]] = {
 def system(kind: Kind) -> Model:
     """With two states and two noises. A term vanishes on it only if it must, for this kind of noise."""
     return Model(
-        System(_DRIFT, _NOISES[kind], name=f"{kind.capitalize()} noise", state=["x", "y"]), (0.4, -0.3), 0.75
+        System(DRIFT, NOISES[kind], name=f"{kind.capitalize()} noise", state=["x", "y"]), (0.4, -0.3), 0.75
     )
 
 

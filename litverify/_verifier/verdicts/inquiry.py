@@ -40,6 +40,8 @@ class Inquiry(Case):
     solver: Solver
     setting: Setting
     seed: int
+    call: dict[str, Any] | None = None
+    """One that the caller says it must get right."""
 
     @property
     def equation(self) -> AnyEquation:

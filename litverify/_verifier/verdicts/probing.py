@@ -32,6 +32,8 @@ from litverify._verifier.verdicts.trial import GRID
 START = Checklist[Inquiry]()
 """Those that a whole-path scheme gets too."""
 PROBES = Checklist[Inquiry]()
+NOISE = Checklist[Inquiry]()
+"""It takes a large sample, where the others take a few short runs."""
 
 _REPLAY = Fact("drawn.replay")
 UNSTEADY = ForPaths(advice=Fact("drawn.unsteady"))
@@ -130,7 +132,7 @@ def _no_step_stands_out(inquiry: Inquiry, found: Findings) -> Iterator[object]:
 
 
 @PROBES.add()
-def _seeds(inquiry: Inquiry, found: Findings) -> Iterator[object]:
+def seeds(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """Whether a seed repeats a run; whether another seed changes it; and whether dW is its only noise."""
     solver = inquiry.solver
     shape = (16, inquiry.equation.noises) if inquiry.setting.system else (16,)
@@ -158,19 +160,19 @@ def _seeds(inquiry: Inquiry, found: Findings) -> Iterator[object]:
         yield ForPaths(_REPLAY, Fact("drawn.differs", fix=Fact("drawn.fix")))
 
 
-@PROBES.add(needs=lambda can: not can.takes_noise)
+@NOISE.add(needs=lambda can: not can.takes_noise)
 def _its_noise(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """Read the normals that it draws, and test their law."""
     if found.first(ForPaths):
         return
     try:
-        reading = _reading(inquiry)
+        reading = reading_of(inquiry)
         yield from list(_read(inquiry, reading)) if isinstance(reading, Reading) else [reading]
     except UnsteadyError:
         yield UNSTEADY
 
 
-def _reading(inquiry: Inquiry) -> Reading | ForPaths:
+def reading_of(inquiry: Inquiry) -> Reading | ForPaths:
     """On equations that show its noise, if it takes them; else on very short steps of its own equation."""
     solver, equation, unit = inquiry.solver, inquiry.equation, inquiry.can.unit
     seed = seed_for(inquiry.seed, 2)

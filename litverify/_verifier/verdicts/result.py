@@ -4,16 +4,22 @@ import html
 import math
 import os
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from litverify._base.console import for_console
-from litverify._report.contents import Report, Verdict
+from litverify._base.heartbeat import watched
+from litverify._base.inputs import positive
+from litverify._repair.repairs import Repairs
+from litverify._report.contents import Listing, Report, Verdict
 from litverify._report.page import render, write
 from litverify._solver.core.multi_indices import Word
 from litverify._verifier.convergence.study import Study
 from litverify._verifier.verdicts.domain import Counterexample
+from litverify._verifier.verdicts.job import Job
+from litverify._verifier.verdicts.mending import repairs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +47,7 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
         """Write `index.html` and `results.json` into the folder, and return the page's path."""
-        return write(self._report, folder)
+        return write(report_of(self), folder)
 
     def __bool__(self) -> bool:
         return self.verdict == "pass"
@@ -56,6 +62,8 @@ class Result:
         lines, subject = [f"{self._report.title}: {self.verdict.upper()}{seed}"], None
         if self._report.summary:
             lines.append(_wrapped(self._report.summary, 0))
+        for listing in self._report.listings:
+            lines += [_wrapped(listing.caption, 0), textwrap.indent(listing.text, "    ")]
         if self.untested:
             lines.append(_wrapped(f"Not tested: {'; '.join(self.untested)}.", 0))
         for check in self._report.checks:
@@ -67,13 +75,15 @@ class Result:
 
     def _repr_html_(self) -> str:
         """The report in a frame, which keeps its style from the notebook's."""
-        page = html.escape(render(Report.from_json(self._report.to_json())))
+        page = html.escape(render(Report.from_json(report_of(self).to_json())))
         return f'<iframe sandbox srcdoc="{page}" style="width: 100%; height: 40em; border: 0"></iframe>'
 
 
 def report_of(result: Result) -> Report:
     """All that its page shows."""
-    return result._report  # noqa: SLF001
+    report, latest = result._report, getattr(result, "_repairs", [])  # noqa: SLF001
+    diffs = [Listing(found.summary, "".join(repair.diff for repair in found)) for found in latest]
+    return replace(report, listings=report.listings + diffs)
 
 
 def _wrapped(text: str, indent: int) -> str:
@@ -107,6 +117,24 @@ class Verification(Result):
     """For systems, the kinds of noise for which the claim holds: "general", "commutative", "diagonal", "additive"."""
     assumes: list[str] = field(default_factory=list)
     """What the code takes for granted, each with a call that breaks it."""
+    case: dict[str, Any] | None = None
+    """After `falsify` has found a failure, the simplest arguments of `verify` or `verify_solver` that show it."""
+    _job: Job | None = None
+    _repairs: list[Repairs] = field(default_factory=list)
+    """The latest that were found, which its report then shows."""
+
+    def repairs(self, seconds: float = 60) -> Repairs:
+        """Small edits of the code's source that turn this failure into a pass, the likeliest first.
+
+        Each has `file`, `line`, `old`, `new` and `diff`, and has passed a full verdict on a fresh seed. The list
+        prints as what was found, and is empty if nothing was. Edited copies of the code are run in memory, for at
+        most about `seconds`. No file is changed.
+        """
+        return sought(self, seconds)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A stored result does not hold the code, which may be a lambda."""
+        return vars(self) | {"_job": None}
 
     @property
     def order(self) -> float:
@@ -117,6 +145,22 @@ class Verification(Result):
     def interval(self) -> tuple[float, float]:
         """A 95% confidence interval for `order`."""
         return self.study.interval if self.study else (-math.inf, math.inf)
+
+
+def job_of(result: Verification) -> Job | None:
+    """The call that gave it."""
+    return result._job  # noqa: SLF001
+
+
+@watched
+def sought(
+    result: Verification, seconds: float, progress: Callable[[float], None] = lambda share: None
+) -> Repairs:
+    """Its repairs. `progress` is told the share of the edits that have been tried."""
+    seconds = positive("seconds", seconds)
+    found = repairs(job_of(result), result.verdict == "fail", seconds, progress)
+    result._repairs[:] = [found]  # noqa: SLF001
+    return found
 
 
 def unmeasured(

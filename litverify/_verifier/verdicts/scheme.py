@@ -4,9 +4,9 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,9 +27,17 @@ from litverify._systems.system import AnyEquation, System, any_equation
 from litverify._verifier.findings import Finding, Findings, Untested
 from litverify._verifier.replay.clock import Watch, clock
 from litverify._verifier.replay.solver_calls import Solver, unit_of
-from litverify._verifier.terms.subject import AT_ONCE, ONE_BY_ONE, Effort, InitialValueProblem, Stepped
+from litverify._verifier.terms.subject import (
+    AT_ONCE,
+    ONE_BY_ONE,
+    Effort,
+    InitialValueProblem,
+    Stepped,
+    Subject,
+)
 from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.inquiry import Inquiry
+from litverify._verifier.verdicts.job import Code, Job
 from litverify._verifier.verdicts.ordinary_calls import ORIGIN
 from litverify._verifier.verdicts.probing import START
 from litverify._verifier.verdicts.result import Verification
@@ -104,7 +112,38 @@ def verify(
     call = command(
         "verify", as_typed(method_of(scheme)), sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options
     )
-    return verification(scheme.name, claim, Findings([*found, floats_alone]), call, seed, setting)
+    arguments = {"sde": sde, "order": claim.order, "x0": x0, "T": T, "steps": claim.levels, "paths": paths}
+    arguments |= {"seed": seed, "t0": t0, "keep_domain": keep_domain, "threads": threads}
+    arguments |= {"weak_order": weak_order, "noise": noise}
+    function = method.function if isinstance(method, Function) and not method.built_in else None
+    job = _SchemeJob(
+        function, arguments, case, setting, Findings([*found, floats_alone]), method, method_of(stepped)
+    )
+    return verification(scheme.name, job, call)
+
+
+@dataclass(frozen=True)
+class _SchemeJob(Job):
+    """`stepped` is the method as it runs, which may be for one path at a time."""
+
+    method: Method
+    stepped: Method
+
+    def again(self, function: Code | None = None, **changes: Any) -> Verification:
+        return verify(Scheme(_with_function(self.method, function)), **self.arguments | changes)
+
+    def subject(self, problem: InitialValueProblem) -> Subject:
+        method = method_for(Scheme(self.stepped), problem.equation)
+        subject = Stepped(method, *problem, self.arguments["seed"], Workers(1))
+        subject.effort = AT_ONCE if self.stepped is self.method else ONE_BY_ONE
+        return subject
+
+    def edited(self, subject: Subject, function: Code) -> Subject:
+        return cast(Stepped, subject).of(_with_function(self.stepped, function))
+
+
+def _with_function(method: Method, function: Code | None) -> Method:
+    return replace(method, function=function) if function and isinstance(method, Function) else method
 
 
 def _of_its_loop(method: Function, case: Case, setting: Setting, seed: int) -> Findings:

@@ -137,6 +137,11 @@ class Setting:
             return self._alike(built_in.shaped(kind or self.noise, d, m, True))
         return self._alike(built_in.timed_equation(additive=self.noise == "additive"))
 
+    @property
+    def takes_time(self) -> bool:
+        """Whether the code runs on an equation with time, and is written for one."""
+        return not self._refusal(self.timed(), _TIME)
+
     def _with_time(self, trial_on: TrialMaker) -> Findings:
         return self._further(self.timed(), _TIME, trial_on)
 

@@ -18,10 +18,11 @@ from litverify._verifier.verdicts.by_paths import PATHS
 from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.inquiry import Inquiry
 from litverify._verifier.verdicts.near_an_end import ENDS
-from litverify._verifier.verdicts.ordinary_calls import CALLS, ORIGIN
-from litverify._verifier.verdicts.probing import PROBES, START
+from litverify._verifier.verdicts.ordinary_calls import CALLS, GIVEN, ORIGIN, checked_call
+from litverify._verifier.verdicts.probing import NOISE, PROBES, START
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
+from litverify._verifier.verdicts.solver_job import SolverJob
 from litverify._verifier.verdicts.solver_trials import TRIALS
 from litverify._verifier.verdicts.spine import Capabilities, run
 from litverify._verifier.verdicts.verification import command, verification
@@ -43,6 +44,7 @@ def verify_solver(
     keep_domain: bool = False,
     weak_order: float | None = None,
     noise: str | None = None,
+    call: dict[str, Any] | None = None,
 ) -> Verification:
     """As `verify`, for a solver that has its own loop and may draw its own noise.
 
@@ -53,10 +55,15 @@ def verify_solver(
 
     A solver that names `t0`, `t_span`, or `t` without `T` is told the true times, and its T is the last time. Any
     other runs from 0, on f and g shifted by t0.
+
+    `call` holds arguments with which the solver must be right, even if it would else be said to assume otherwise:
+    {"t": times}, {"T": T, "dt": dt}, {"t0": t0}, or {"x0": x0} in integers.
     """
-    t0 = real("t0", t0)
+    t0, seed = real("t0", t0), check_seed(seed)
+    arguments: dict[str, Any] = {"sde": sde, "order": order, "x0": x0, "T": T, "paths": paths, "seed": seed}
+    arguments |= {"t0": t0, "calculus": calculus, "keep_domain": keep_domain, "weak_order": weak_order}
+    arguments |= {"noise": noise, "call": call}
     code = Solver(solver, check_calculus(calculus), t0)
-    seed = check_seed(seed)
     claim = Claim.checked(code.name, sde, order, weak_order, steps, paths, keep_domain)._replace(
         by_paths=True
     )
@@ -68,16 +75,23 @@ def verify_solver(
     setting = Setting.of(
         sde, x0, t0, T, noise, claim, lambda problem: code.rehearse(problem.equation, problem.x0, 2.0**-10)
     )
-    options = {"calculus": None if code.calculus == "ito" else code.calculus, "noise": noise}
-    call = command("verify_solver", code.name, sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options)
-    inquiry = Inquiry(claim, Capabilities(takes_equation=code.general), code, setting, seed)
+    if call is not None:
+        call = checked_call(call, code, setting.problems[0].x0)
+    options: dict[str, Any] = {
+        "calculus": None if code.calculus == "ito" else code.calculus,
+        "noise": noise,
+        "call": call,
+    }
+    typed = command("verify_solver", code.name, sde, claim, x0=x0, t0=t0 or None, T=T, seed=seed, **options)
+    inquiry = Inquiry(claim, Capabilities(takes_equation=code.general), code, setting, seed, call)
     code.check_start(*inquiry.start)
     with code.in_use(*inquiry.start):
-        _, found = run(inquiry, START, PROBES, TRIALS, PATHS, ENDS, ORIGIN, CALLS)
+        inquiry, found = run(inquiry, START, PROBES, NOISE, TRIALS, PATHS, ENDS, ORIGIN, GIVEN, CALLS)
     if code.spares:
         found += [Note("calls.spares")]
     if code.omits_start:
         found += [Note("calls.omits_start")]
     if t0 and not code.takes_start:
         found += [Untested("calls.shifted", t0=t0)]
-    return verification(code.name, claim, found, call, seed, setting)
+    job = SolverJob(solver, arguments | {"steps": claim.levels}, inquiry, setting, found, verify_solver)
+    return verification(code.name, job, typed)

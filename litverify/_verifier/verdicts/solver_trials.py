@@ -144,8 +144,7 @@ def _turns_at(inquiry: Inquiry, state: Any) -> bool:
 def _on_handed_noise(inquiry: Inquiry) -> Findings:
     """A solver whose only noise is dW is a scheme like any other."""
     solver = inquiry.solver
-    method = Function(solver.name, None, partial(_on_increments, solver), whole_path=True, reads=((1,),))
-    effort = AT_ONCE if solver.batched else one_by_one(_share(inquiry), 1)
+    method, effort = as_method(solver), AT_ONCE if solver.batched else one_by_one(_share(inquiry), 1)
 
     def trial_on(problem: InitialValueProblem) -> Trial:
         trial = trial_of(method, problem, inquiry, inquiry.seed, Workers(1), effort)
@@ -180,14 +179,23 @@ def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
     )
 
 
+def reading_on(inquiry: Inquiry, noise: Reading, problem: InitialValueProblem) -> Reading:
+    """On a system of another shape, a solver draws other noise."""
+    system, first = problem.equation, inquiry.equation
+    if (
+        isinstance(system, VectorEquation)
+        and isinstance(first, VectorEquation)
+        and system.g.shape != first.g.shape
+    ):
+        return vector_recovery(inquiry.solver, system, np.array(problem.x0), noise.seed, inquiry.can.unit)
+    return noise
+
+
 def _system(inquiry: Inquiry, noise: Reading) -> Findings:
     order = inquiry.claim.order or 0
 
     def trial_on(problem: InitialValueProblem) -> Trial:
-        system, x0, _ = problem
-        own = noise
-        if isinstance(system, VectorEquation) and system.g.shape != inquiry.equation.g.shape:  # type: ignore[union-attr]
-            own = vector_recovery(inquiry.solver, system, np.array(x0), noise.seed, inquiry.can.unit)
+        system, own = problem.equation, reading_on(inquiry, noise, problem)
         subject = Replayed(own, problem, order, _share(inquiry))
         if order == 0.5:
             return _replayed(inquiry, subject)
@@ -229,6 +237,11 @@ def _share(inquiry: Inquiry) -> float:
     if inquiry.setting.system and not inquiry.setting.given:
         return 1 / 3
     return 1 / len(inquiry.setting.problems)
+
+
+def as_method(solver: Solver) -> Function:
+    """One whose only noise is dW."""
+    return Function(solver.name, None, partial(_on_increments, solver), whole_path=True, reads=((1,),))
 
 
 def _on_increments(solver: Solver, sde: Any, x0: Array, t: Array, I: Any) -> Array:

@@ -94,7 +94,8 @@ def tried(trial: Trial) -> Tried:
 
 def rate_of(subject: Subject) -> float:
     """One over the time scale. It refuses if the paths have no reference."""
-    return max(pace(subject.equation, np.array([subject.x0]), subject.T), subject.stiffness())
+    rate = subject.local_rate or pace(subject.equation, np.array([subject.x0]), subject.T)
+    return max(rate, subject.stiffness())
 
 
 def short_step(subject: Subject) -> float:
@@ -319,7 +320,7 @@ class _Study:
 def _moments(trial: Trial, found: Findings) -> Iterator[object]:
     """The weak order of a scalar step. It is measured even where it is not claimed, if that is cheap."""
     subject, claimed = trial.subject, trial.claim.weak_order
-    if subject.system:
+    if subject.system or (subject.local_rate and not claimed):
         return
     expansion = found.first(Expansion)
     memory = trial.can.counts_steps or (
@@ -369,6 +370,8 @@ def _weak(trial: Trial, found: Findings) -> Weak:
 @TRIAL.add()
 def _domain(trial: Trial, found: Findings) -> Iterator[object]:
     """A search for one step that leaves the domain. It is part of the verdict only if that was asked for."""
+    if trial.subject.local_rate:
+        return
     search = domain.search(trial.subject, rate_of(trial.subject))
     yield search
     if trial.claim.keep_domain:

@@ -22,6 +22,7 @@ from litverify._verifier.verdicts.assembler import assembled, said
 from litverify._verifier.verdicts.by_paths import Examined
 from litverify._verifier.verdicts.claim import Claim
 from litverify._verifier.verdicts.domain import Search
+from litverify._verifier.verdicts.job import Job
 from litverify._verifier.verdicts.paths import section_of
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Kinds, Setting
@@ -46,10 +47,9 @@ def command(function: str, code: str, sde: Any, claim: Claim, **given: Any) -> s
     return f"litverify.{function}({', '.join(arguments)})"
 
 
-def verification(
-    name: str, claim: Claim, found: Findings, call: str, seed: int, setting: Setting
-) -> Verification:
+def verification(name: str, job: Job, call: str) -> Verification:
     """Over several trials, its figures are those of the one that did worst. There may be no trials."""
+    claim, found, setting, seed = job.case.claim, job.found, job.setting, job.arguments["seed"]
     trials, examined = found.all(Tried), found.all(Examined)
     kinds = found.first(Kinds) or Kinds({})
     whole = Findings([_of_kinds(setting, kinds), *found, _precision(found), _blind(found.all(Expansion))])
@@ -71,6 +71,9 @@ def verification(
         judged = (trials[0] if worst.trial.terms_alone else worst).found.first(Judged)
         expansion = worst.found.first(Expansion)
 
+    if job.function and whole.failed:
+        whole += [Aside("repair.hint")]
+
     orders = [
         *([Fact("spine.strong", order=claim.order)] if claim.order else []),
         *([Fact("spine.weak", order=claim.weak_order)] if claim.weak_order else []),
@@ -87,6 +90,7 @@ def verification(
         *(leaving[:2] if leaving else (None, None)),
         setting.holds_for(kinds.verdicts),
         said(whole, Assumes),
+        _job=job,
     )
 
 

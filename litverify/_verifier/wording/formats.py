@@ -87,6 +87,7 @@ def _correlated(marks: tuple[int, int, float]) -> str:
 
 
 FORMATS: dict[str, Callable[[Any], str]] = {
+    "arguments": lambda call: ", ".join(f"{name}={value}" for name, value in call.items()),
     "beside_ends": _beside_ends,
     "exact": lambda x: _state(x, ".12g"),
     "fitted": lambda fit: fitted(*fit),

@@ -1,0 +1,454 @@
+"""The small edits that are tried, each with a cost: the lower it is, the likelier the slip that it would mend."""
+
+import ast
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from litverify._repair.copying import NUMBER
+from litverify._repair.source import Block, Place, names_read
+from litverify._repair.spelling import CLOSE, OPEN, Simple, digits_of
+
+# The costs only rank repairs that all pass. An edit of what is there comes before one that adds to it.
+_GUARD = 0.9
+_NUMBER = 1.0
+_SIGN = 1.1
+_NAME = 1.2
+_COUNT = 1.3
+_DROP = 1.4
+_POWER = 1.5
+_FACTOR = 1.7
+TERM = 2.5
+"""A whole new term. There are many, so they are tried last."""
+_UNUSED = 0.4
+"""Is added if an edit leaves a local name unread, and taken off if it reads one that was."""
+_AS_NOTHING = 0.45
+"""Is added for a factor of 1 or a term of 0, so that leaving it out comes first."""
+_PER_DIGIT = 0.1
+"""For each digit that a new number has, beyond those of the old one."""
+
+_GUARDS = {
+    "abs",
+    "fabs",
+    "absolute",
+    "clip",
+    "maximum",
+    "minimum",
+    "max",
+    "min",
+    "where",
+    "round",
+    "nan_to_num",
+}
+_COUNTERS = {"range", "int", "round", "ceil", "floor", "arange", "linspace", "empty", "zeros", "reshape"}
+"""What goes into these is a size or a count, which no factor could mend."""
+_OPERATORS: dict[type, tuple[str, dict[str, float]]] = {
+    ast.Add: ("+", {"-": _SIGN, "*": _FACTOR}),
+    ast.Sub: ("-", {"+": _SIGN}),
+    ast.Mult: ("*", {"/": _POWER, "**": _POWER, "+": _FACTOR, "@": _POWER}),
+    ast.Div: ("/", {"*": _POWER}),
+    ast.FloorDiv: ("//", {"/": _SIGN}),
+    ast.Pow: ("**", {"*": _POWER}),
+    ast.Lt: ("<", {"<=": _COUNT, ">": _SIGN}),
+    ast.LtE: ("<=", {"<": _COUNT, ">=": _SIGN}),
+    ast.Gt: (">", {">=": _COUNT, "<": _SIGN}),
+    ast.GtE: (">=", {">": _COUNT, "<=": _SIGN}),
+}
+
+
+class Unknown(NamedTuple):
+    """A number in an edit that is still to be found."""
+
+    neutral: float
+    """The value that leaves the code as it is."""
+    written: Callable[[Simple], tuple[str, float]]
+    """The edit's text with a value in it, and what that adds to its cost."""
+
+
+class Edit(NamedTuple):
+    """`new` takes the place of the block's text in `span`."""
+
+    block: Block
+    span: tuple[int, int]
+    new: str
+    cost: float
+    unknown: Unknown | None = None
+
+    @property
+    def text(self) -> str:
+        """The whole block, with brackets that may be needless still marked."""
+        return self.block.text[: self.span[0]] + self.new + self.block.text[self.span[1] :]
+
+    def with_value(self, number: Simple) -> "Edit":
+        new, cost = self.unknown.written(number) if self.unknown else (self.new, 0)
+        return Edit(self.block, self.span, new, self.cost + cost)
+
+
+def _kind(value: Any) -> str | None:
+    """Only names of one kind are taken for each other."""
+    if isinstance(value, bool):
+        return None
+    if isinstance(value, int | np.integer):
+        return "count"
+    if isinstance(value, float | np.floating | list | tuple) or hasattr(value, "__array__"):
+        return "real"
+    return "function" if callable(value) and not isinstance(value, type) else None
+
+
+def _group(text: str) -> str:
+    return f"{OPEN}{text}{CLOSE}"
+
+
+def _is_product(node: ast.AST | None) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div)
+
+
+def _is_sum(node: ast.AST | None) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+
+
+def _literal(node: ast.AST) -> float | None:
+    """The value of a number as people write one: 0.5, -2 or -1/3."""
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return float(value)
+        case ast.UnaryOp(op=ast.USub(), operand=inner) if (size := _literal(inner)) is not None:
+            return -size
+        case ast.BinOp(op=ast.Div(), left=top, right=bottom):
+            above, below = _literal(top), _literal(bottom)
+            return above / below if above is not None and below else None
+    return None
+
+
+def _called(node: ast.AST) -> str:
+    """The last name of the function in a call."""
+    return ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
+
+
+class Editor:
+    """The edits of one function or assignment. `values` are those that its names had in a run with steps of `h`."""
+
+    def __init__(self, place: Place, values: dict[str, Any], shared: dict[str, Any], h: float) -> None:
+        self.block, self.root = place
+        self.locals, self.values, self.h = values, shared | values, h
+        self._reads = Counter(names_read(self.root))
+
+    def __iter__(self) -> Iterator[Edit]:
+        for node in self._nodes:
+            if isinstance(node, ast.stmt):
+                yield from self._of_statement(node)
+            elif (value := _literal(node)) is not None:
+                yield from self._of_number(node, value)
+            else:
+                yield from self._of_operator(node)
+                yield from self._of_parts(node)
+                yield from self._of_name(node)
+            if isinstance(node, ast.expr) and self._is_real(node):
+                yield from self._of_size(node)
+                yield from self._of_missing_term(node)
+
+    @cached_property
+    def _nodes(self) -> list[ast.AST]:
+        """Its statements and the expressions that they read, but for those of inner functions, and for messages."""
+        root = self.root
+        waiting, found = [root], list[ast.AST]()
+        if isinstance(root, ast.FunctionDef | ast.Lambda):
+            body = root.body if isinstance(root.body, list) else [root.body]
+            waiting = [*root.args.defaults, *filter(None, root.args.kw_defaults), *body]
+        while waiting:
+            node = waiting.pop(0)
+            if isinstance(node, ast.FunctionDef | ast.Lambda | ast.JoinedStr | ast.Raise | ast.Assert):
+                continue
+            if isinstance(node, ast.stmt | ast.expr) and not isinstance(
+                getattr(node, "ctx", None), ast.Store
+            ):
+                found.append(node)
+            if _literal(node) is None:
+                waiting += [
+                    child
+                    for child in ast.iter_child_nodes(node)
+                    if child is not getattr(node, "annotation", None)
+                ]
+        return found
+
+    def _edit(self, node: ast.AST, new: str, cost: float, unknown: Unknown | None = None) -> Edit:
+        return Edit(self.block, self.block.span(node), new, cost, unknown)
+
+    def _replaced(self, node: ast.AST, new: str, cost: float) -> Edit:
+        """With what it does to the names that are read."""
+        lost = Counter(names_read(node))
+        lost.subtract(names_read(ast.parse(f"({new})")))
+        for name in lost.keys() & self.locals.keys():
+            before, after = self._reads[name], self._reads[name] - lost[name]
+            cost += _UNUSED * (bool(before) - bool(after))
+        start, end = self.block.span(node)
+        if (
+            self.block.text[start - 1 : start] + self.block.text[end : end + 1] == "()"
+        ):  # they may now be needless
+            start, end = start - 1, end + 1
+        return Edit(self.block, (start, end), _group(new), cost)
+
+    # What is known of an expression
+
+    def _value(self, node: ast.AST) -> Any:
+        """That of a name or of its attribute."""
+        if isinstance(node, ast.Attribute):
+            return getattr(self._value(node.value), node.attr, None)
+        return self.values.get(node.id) if isinstance(node, ast.Name) else None
+
+    def _counts(self, node: ast.AST) -> bool:
+        """Whether it is part of an index, a size or a count."""
+        for parent in self.block.above(node):
+            is_index = isinstance(parent, ast.Subscript) and node is parent.slice
+            is_size = isinstance(parent, ast.keyword) and parent.arg in ("size", "shape", "axis")
+            if is_index or is_size or _called(parent) in _COUNTERS:
+                return True
+            node = parent
+        return False
+
+    @cached_property
+    def _sizes(self) -> set[str]:
+        """The names that set the size of an array. A power of dt in one could fill the memory."""
+        return {
+            name
+            for node in self._nodes
+            if _called(node) in _COUNTERS - {"range"}
+            for name in names_read(node)
+        }
+
+    def _is_real(self, node: ast.expr) -> bool:
+        """Whether it may be a float or an array of them, whose value is used."""
+        parent = self.block.parents[node]
+        if isinstance(parent, ast.Attribute | ast.Subscript | ast.Expr) or node is getattr(
+            parent, "func", None
+        ):
+            return False
+        if isinstance(node, ast.Name | ast.Attribute):
+            is_number = _kind(self._value(node)) == "real"
+        else:
+            is_number = isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call | ast.Subscript)
+        return is_number and _literal(node) is None and not self._counts(node)
+
+    @cached_property
+    def _atoms(self) -> dict[str, str]:
+        """What a name or an entry may have been taken for, with its kind."""
+        read = {name for name in self._reads if name in self.values}
+        constants = {name for name, value in self.values.items() if isinstance(value, float | np.ndarray)}
+        found = {name: _kind(self.values[name]) for name in sorted({*self.locals, *read, *constants})}
+        for node in self._nodes:
+            if isinstance(node, ast.Subscript) and not isinstance(self.block.parents[node], ast.Subscript):
+                found[self.block.of(node)] = "real"
+            elif isinstance(node, ast.Attribute):
+                found[self.block.of(node)] = _kind(self._value(node))
+        for name, value in (
+            vars(self.locals.get("self", self.__class__)).items() if "self" in self.locals else ()
+        ):
+            found[f"self.{name}"] = _kind(value)
+        return {
+            text: kind for text, kind in found.items() if kind and not text.startswith((".", "_litverify"))
+        }
+
+    def _holding(self, number: float) -> list[str]:
+        """The names that had this value."""
+        values = {text: self._value(ast.parse(f"({text})", mode="eval").body) for text in self._atoms}
+        return [
+            text
+            for text, value in values.items()
+            if isinstance(value, float) and math.isclose(value, number, rel_tol=0.05)
+        ]
+
+    @cached_property
+    def _dt(self) -> list[str]:
+        """The step's name, if it has one here."""
+        return sorted(self._holding(self.h), key=lambda name: -self._reads[name])[:1]
+
+    def _root_of(self, text: str) -> str:
+        """A square root, in the way of this code."""
+        for name, call in (("sqrt", "sqrt"), ("np", "np.sqrt"), ("math", "math.sqrt")):
+            if name in self.values:
+                return f"{call}({text})"
+        return f"{_group(text)} ** 0.5"
+
+    # The edits
+
+    def _of_statement(self, node: ast.stmt) -> Iterator[Edit]:
+        """An update may be needless, as a guard is, or have the wrong operator."""
+        if isinstance(node, ast.AugAssign):
+            yield from self._of_operator(node)
+        if isinstance(node, ast.Assign | ast.AugAssign | ast.Expr) and node is not self.root:
+            yield self._edit(node, "pass", _GUARD if _called(node.value) in _GUARDS else _DROP + _UNUSED)
+        if isinstance(node, ast.Assign) and len(node.targets) == 1 and node is not self.root:
+            target = self.block.of(node.targets[0])
+            if isinstance(node.targets[0], ast.Name) and target not in names_read(node.value):
+                yield self._edit(node, f"{target} += {self.block.of(node.value)}", _FACTOR)
+
+    def _of_number(self, node: ast.AST, value: float) -> Iterator[Edit]:
+        text, parent = self.block.of(node), self.block.parents[node]
+        is_whole = text.lstrip("-").isdigit()
+        is_power = isinstance(parent, ast.BinOp) and isinstance(parent.op, ast.Pow) and node is parent.right
+        if is_power:
+            for change in (0.5, -0.5, 1, -1):
+                yield self._edit(node, _group(f"{value + change:g}"), _NUMBER + _PER_DIGIT)
+        elif is_whole and (self._counts(node) or isinstance(parent, ast.Call)):
+            for change in (1, -1):
+                yield self._edit(node, _group(f"{value + change:g}"), _COUNT)
+        if not self._counts(node):
+
+            def written(number: Simple) -> tuple[str, float]:
+                more = number.digits - digits_of(value) + (value == 0)
+                is_idle = (number.value == 1 and _is_product(parent)) or (
+                    number.value == 0 and _is_sum(parent)
+                )
+                cost = _AS_NOTHING if is_idle else _PER_DIGIT * max(more, -2)
+                return _group(number.text(as_fraction="/" in text)), cost
+
+            yield self._edit(node, NUMBER, _NUMBER, Unknown(value, written))
+
+    def _of_operator(self, node: ast.AST) -> Iterator[Edit]:
+        match node:
+            case ast.BinOp(left=left, op=operator, right=right):
+                pass
+            case ast.AugAssign(target=left, op=operator, value=right):
+                pass
+            case ast.Compare(left=left, ops=[operator], comparators=[right]):
+                pass
+            case _:
+                return
+        old, others = _OPERATORS.get(type(operator), ("", {}))
+        start = self.block.text.find(old, self.block.span(left)[1], self.block.span(right)[0])
+        for new, cost in others.items():
+            yield Edit(self.block, (start, start + len(old)), new, cost)
+
+    def _of_parts(self, node: ast.AST) -> Iterator[Edit]:
+        """One part in place of the whole, or two parts in each other's place."""
+        parts: list[ast.expr] = []
+        cost = _DROP
+        match node:
+            case ast.Call(func=function, args=arguments):
+                parts = [*arguments, *([function.value] if isinstance(function, ast.Attribute) else [])]
+                parts = [part for part in parts if not isinstance(part, ast.Starred)]
+                cost = _GUARD if _called(node) in _GUARDS else _DROP
+            case ast.IfExp(body=one, orelse=other):
+                parts, cost = [one, other], _GUARD
+            case ast.BinOp(left=left, right=right):
+                parts = [left, right]
+            case ast.UnaryOp(operand=inner):
+                parts, cost = [inner], _SIGN
+            case ast.Attribute(value=inner, attr="T"):
+                parts = [inner]
+        for part in parts:
+            if _literal(part) is None or isinstance(node, ast.BinOp):
+                yield self._replaced(node, self.block.of(part), cost)
+        if isinstance(self.block.parents[node], ast.If) and node is getattr(
+            self.block.parents[node], "test", None
+        ):
+            yield self._edit(node, "False", _DROP)
+
+        pairs = {ast.Call: "args", ast.Tuple: "elts"}.get(type(node))
+        items = getattr(node, pairs) if pairs else []
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div | ast.MatMult):
+            items = [node.left, node.right]
+        if isinstance(node, ast.Subscript) and isinstance(node.value, ast.Subscript):
+            items = [node.value.slice, node.slice]
+        for one, other in combinations(items if len(items) <= 3 else (), 2):
+            (a, b), (c, d), text = self.block.span(one), self.block.span(other), self.block.text
+            if not isinstance(one, ast.Slice | ast.Starred) and not isinstance(
+                other, ast.Slice | ast.Starred
+            ):
+                yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), _COUNT)
+
+    def _of_name(self, node: ast.AST) -> Iterator[Edit]:
+        """Another of the same kind."""
+        if not isinstance(node, ast.Name | ast.Attribute | ast.Subscript):
+            return
+        text = self.block.of(node)
+        kind = self._atoms.get(text)
+        for other in (other for other in self._atoms if self._atoms[other] == kind and other != text):
+            yield self._replaced(
+                node, other, _NAME if isinstance(node, ast.Name) == other.isidentifier() else _COUNT
+            )
+        if kind == "count":
+            for change in ("+ 1", "- 1"):
+                yield self._edit(node, _group(f"{text} {change}"), _POWER)
+        elif (
+            kind == "real"
+            and isinstance(node, ast.Name)
+            and np.ndim(self.values[text][:1] if isinstance(self.values[text], list) else self.values[text])
+            == 2
+        ):
+            yield self._edit(node, f"{text}.T", _POWER)
+
+    def _of_size(self, node: ast.expr) -> Iterator[Edit]:
+        """A factor, a root, a square or a power of dt."""
+        text, parent = self.block.of(node), self.block.parents[node]
+        statement = next(each for each in (*self.block.above(node), self.root) if isinstance(each, ast.stmt))
+        targets = {
+            getattr(each, "id", "")
+            for target in getattr(statement, "targets", ())
+            for each in ast.walk(target)
+        }
+        sets_size = bool(targets & self._sizes)
+        if not sets_size:
+            yield self._edit(node, _group(self._root_of(text)), _DROP)
+            yield self._edit(node, _group(f"{_group(text)} ** 2"), _POWER)
+        if _called(parent) == "sqrt" and "np" in self.values:
+            yield self._edit(node, f"np.maximum({text}, 0)", _POWER)
+        if _is_product(parent):  # the whole product gets the rest
+            return
+        for dt in () if sets_size else self._dt:
+            root = (self._holding(math.sqrt(self.h)) or [self._root_of(dt)])[0]
+            for factor in (f"* {dt}", f"/ {dt}", f"* {root}", f"/ {root}"):
+                yield self._edit(node, _group(f"{_group(text)} {factor}"), _POWER)
+
+        first = node
+        while isinstance(first, ast.BinOp) and _is_product(first):
+            first = first.left
+        start = _group(self.block.of(first))
+
+        def written(number: Simple) -> tuple[str, float]:
+            factor = "-" if number.value == -1 else f"{_group(number.text())} * "
+            return _group(factor + start), _PER_DIGIT * number.digits
+
+        yield self._edit(first, _group(f"{NUMBER} * {start}"), _FACTOR, Unknown(1, written))
+
+    def _of_missing_term(self, node: ast.expr) -> Iterator[Edit]:
+        """A multiple of dt, or of dt times something that the code has at hand."""
+        parent, text = self.block.parents[node], self.block.of(node)
+        if _is_sum(parent):  # the whole sum gets it
+            return
+        is_whole = _is_sum(node) or not _is_product(parent) or isinstance(getattr(node, "op", None), ast.Pow)
+        for dt in self._dt:
+            terms = {dt: _POWER}
+            if is_whole:
+                terms |= {f"{factor} * {dt}": TERM for factor in self._factors}
+            for term, cost in terms.items():
+
+                def written(number: Simple, term: str = term) -> tuple[str, float]:
+                    size = "" if abs(number.value) == 1 else f"{_group(abs(number).text())} * "
+                    sign = "+" if number.value > 0 else "-"
+                    return _group(f"{_group(text)} {sign} {size}{term}"), _PER_DIGIT * (number.digits - 1)
+
+                yield self._edit(
+                    node, _group(f"{_group(text)} + {NUMBER} * {term}"), cost, Unknown(0, written)
+                )
+
+    @cached_property
+    def _factors(self) -> list[str]:
+        """Names, and the calls of the code's own functions at each point where it calls one."""
+        found = [text for text, kind in self._atoms.items() if kind == "real"]
+        calls = [node for node in self._nodes if isinstance(node, ast.Call)]
+        for call in (
+            call for call in calls if _called(call) in ("f", "g") or ast.unparse(call.func) in self.locals
+        ):
+            arguments = self.block.text[self.block.span(call.func)[1] : self.block.span(call)[1]]
+            owner = self.block.of(call.func).removesuffix(_called(call))
+            names = (
+                ("f", "g") if owner else [name for name in self.locals if self._atoms.get(name) == "function"]
+            )
+            found += [f"{owner}{name}{arguments}" for name in names]
+        return list(dict.fromkeys(found))

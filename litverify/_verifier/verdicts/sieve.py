@@ -1,0 +1,143 @@
+"""The misfit by which edits of some code are sifted, fitted to the way in which that code fails."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from litverify._base.inputs import Array
+from litverify._verifier.replay.replayed import Replayed
+from litverify._verifier.replay.solver_noise import Law
+from litverify._verifier.terms import chained
+from litverify._verifier.terms.local_error import Fault
+from litverify._verifier.terms.misfit import Misfit
+from litverify._verifier.terms.nodes import Rule
+from litverify._verifier.terms.single_steps import Steps
+from litverify._verifier.terms.subject import Subject
+from litverify._verifier.verdicts.job import Code, Job
+
+_SMALL = 2e-3
+"""The misfit of right code stays under this, in units of the terms themselves."""
+_LEFT, _MOST_LEFT = 0.1, 5 * _SMALL
+"""A repair leaves at most the first as a share of the code's own misfit, and at most the second outright."""
+_NEXT_POWER = 20
+"""On one rung s, the higher terms of right code give a misfit of up to this many times s."""
+_CHANCE = 4
+"""In standard errors: how far the sample covariance of right normals may stray."""
+_SHORT = 1e-4
+"""The rung on which a weak scheme's noise is looked at. Its step is then g·ΔB alone."""
+
+
+class Sieve:
+    """The `Sieve` that a search for repairs asks for. With `chains`, it takes the steps of a run and not single ones.
+
+    If a solver's noise is wrong, an edit may change it. So it is read again for each, and its covariance is part of
+    the misfit.
+    """
+
+    def __init__(self, job: Job, subject: Subject, faults: list[Fault], chains: bool) -> None:
+        self._job, self._subject, self._chains = job, subject, chains
+        order, weak = orders_of(job, subject)
+        seen, steps = self._seen(subject), Steps(subject, subject.local_rate)
+        points = [*(fault.point for fault in faults[:1]), *steps.central]
+        states = list(dict.fromkeys(point.state for point in points))
+        if subject.whole_path:  # each start is a call
+            states = states[:2]
+        self._misfit = Misfit(seen, states, steps.rate, order, weak)
+        self._rule = self._rule_of(seen)
+
+        law = job.found.first(Law)
+        self._rereads = isinstance(subject, Replayed) and (law is None or bool(law.faults))
+        self._whitening = _whitening(law) if self._rereads and not subject.system else None
+
+        by_power = np.linalg.norm(self._misfit.coefficients(seen, self._rule), axis=1)
+        by_power = np.nan_to_num(by_power, nan=math.inf)
+        whole = math.hypot(*by_power, *self._noise_error(self._rule))
+        self.is_measured = whole > _SMALL or bool(faults)
+        is_sampled = self._rereads and self._whitening is None
+        self.bound = min(_LEFT * whole, _MOST_LEFT) if self.is_measured else _SMALL
+        self.bound = max(self.bound, _SMALL * is_sampled)
+        self._aim_glance(by_power)
+
+    def _aim_glance(self, by_power: Array) -> None:
+        """The lowest power that is wrong rules on a short step. So one rung shows it, if the next is a tenth of it."""
+        wrong = np.flatnonzero(by_power > np.clip(by_power.max() / 2, _SMALL / 20, _SMALL))
+        self._power = int(wrong[0]) + 1 if wrong.size else self._misfit.top
+        size = min(by_power[self._power - 1], 1)
+        rung = max(size / 10 / _NEXT_POWER, self._misfit.shortest(self._power))
+        self._rung = min(rung, self._misfit.rungs[-1])
+        self.glance_bound = size / 4 + _NEXT_POWER * self._rung + _SMALL
+        self.h = self._misfit.h(self._rung)
+
+    def _seen(self, subject: Subject) -> Subject:
+        return chained.Chained(subject) if self._chains else subject
+
+    def _rule_of(self, subject: Subject) -> Rule:
+        misfit = self._misfit
+        if misfit.weak and not self._chains and (rule := subject.weak_rule(math.sqrt(misfit.h(_SHORT)))):
+            return rule
+        return subject.rule(misfit.order or chained.HIGHEST, False)
+
+    def _edited(self, code: Code) -> tuple[Subject, Rule]:
+        subject = self._seen(self._job.edited(self._subject, code))
+        return subject, self._rule_of(subject) if self._rereads else self._rule
+
+    def glance(self, code: Code) -> Array:
+        subject, rule = self._edited(code)
+        return np.append(
+            self._misfit.leading(subject, rule, self._power, self._rung), self._noise_error(rule)
+        )
+
+    def misfit(self, code: Code) -> Array:
+        subject, rule = self._edited(code)
+        return np.append(self._misfit.coefficients(subject, rule), self._noise_error(rule))
+
+    def _noise_error(self, rule: Rule) -> Array:
+        """The logarithms of its normals' sizes, and their correlations, beside what they should be."""
+        if not self._rereads:
+            return np.zeros(0)
+        found = self._covariance(rule)
+        if self._whitening is None:  # they are scaled so that chance stays under the misfit of right code
+            target = np.eye(len(found))
+            weight = _SMALL / (_CHANCE * math.sqrt(2 * found.size / rule.normals.count))
+        else:
+            white = self._whitening[: len(found), : len(found)]
+            target, weight = white @ self._covariance(self._rule) @ white.T, 1.0
+        own, right = np.sqrt(np.diag(found)), np.sqrt(np.diag(target))
+        correlations = np.abs(found / np.outer(own, own)) - np.abs(target / np.outer(right, right))
+        return np.asarray(weight * np.append(np.log(own / right), correlations))
+
+    def _covariance(self, rule: Rule) -> Array:
+        """Of a system's increments, or of the modes that a scalar solver draws."""
+        rows = (
+            rule.normals.increments if self._subject.system else rule.normals.rows[: len(self._subject.words)]
+        )
+        return np.asarray(rows @ rows.T / rule.normals.count)
+
+
+def orders_of(job: Job, subject: Subject) -> tuple[float | None, float | None]:
+    """The strong and the weak order, as far as short steps can show them."""
+    claim = job.case.claim
+    order = claim.order and min(claim.order, subject.highest)
+    if subject.system:  # weak order 1 asks for the drift and the noise, as Euler's strong order does
+        return order or 0.5, None
+    return order, claim.weak_order
+
+
+def sieve_for(job: Job, subject: Subject, faults: list[Fault]) -> Sieve:
+    """Whichever costs less, if it shows the failure: single steps of many paths, or the steps of a run."""
+    order, weak = orders_of(job, subject)
+    may_chain = subject.whole_path and (order or 0) <= chained.HIGHEST and (weak or 0) <= 1
+    sieve = Sieve(job, subject, faults, chains=may_chain and subject.effort.chained)
+    if may_chain and not (sieve.is_measured or subject.effort.chained):
+        in_runs = Sieve(job, subject, faults, chains=True)
+        return in_runs if in_runs.is_measured else sieve
+    return sieve
+
+
+def _whitening(law: Law | None) -> Array | None:
+    """What makes the unedited code's normals standard ones, if that is known with no sampling error."""
+    with suppress(np.linalg.LinAlgError):
+        if law and (exact := law.noise.covariance) is not None:
+            return np.asarray(np.linalg.inv(np.linalg.cholesky(exact)))
+    return None
