@@ -1,11 +1,13 @@
-"""How the suite runs: Hypothesis's profiles and seed, the slow cases, and compiling before the workers start."""
+"""How the suite runs: Hypothesis's profiles and seed, the slow cases, the number of workers, and compiling."""
 
 import gc
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import hypothesis
+import machine
 import pytest
 from common import DEEP, EXAMPLES, SEED, SLOW
 from hypothesis import HealthCheck, Phase, settings
@@ -49,14 +51,25 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "slow: left to tox -e slow")
 
 
+@pytest.hookimpl(optionalhook=True, wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """xdist counts the host's cores, whatever a container is granted. A number in its variable is taken as it is."""
+    proposed = yield
+    if os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", "").strip().isdecimal():
+        return proposed
+    return min(proposed, machine.processes())
+
+
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_setupnodes(config):
+def pytest_xdist_setupnodes(config, specs):
     """Else each worker would compile every kernel. If a call fails, the tests will show why."""
-    commands = (
-        [sys.executable, "-W", "ignore", "-c", f"import litverify as lv{call}"] for call in FIRST_CALLS
-    )
-    for process in [subprocess.Popen(command, cwd=config.rootpath) for command in commands]:
-        process.wait()
+
+    def compile_for(call):
+        command = [sys.executable, "-W", "ignore", "-c", f"import litverify as lv{call}"]
+        subprocess.run(command, cwd=config.rootpath, check=False)
+
+    with ThreadPoolExecutor(min(len(FIRST_CALLS), len(specs), machine.processes())) as pool:
+        list(pool.map(compile_for, FIRST_CALLS))
 
 
 def pytest_collection_modifyitems(config, items):
