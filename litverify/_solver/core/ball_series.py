@@ -79,10 +79,8 @@ def _undefined(length: int) -> Series:
 
 
 def _apply(item: Expr, args: list[Series], length: int) -> Series:
-    """A node's series from those of its arguments. It is NaN where the node may have no Taylor series."""
+    """The series of a node that is not `_DEFINED_EVERYWHERE`. It is NaN where the node may have none."""
     op = item.op
-    if op in _DEFINED_EVERYWHERE:
-        return ARITHMETIC[op](*args)
     if op == "^":
         return _power(args[0], item.value, length)
     if op == "/":
@@ -213,8 +211,9 @@ class Precise:
         if a is None or b is None:
             distance = scale = growth
         else:
-            distance = (b - a) * growth / (1 + growth)
-            scale = (b - a) * growth / (1 + growth) ** 2
+            stretched, total = (b - a) * growth, 1 + growth
+            distance = stretched / total
+            scale = stretched / total**2
         if from_above:
             return b - distance, scale, -distance
         return a + distance, scale, distance
@@ -224,7 +223,9 @@ class Precise:
         x, scale, offset = self._place(u)
         key = (ctx.prec, length)
         if key not in self._constants:
-            self._constants[key] = self._leaves(length)
+            fixed = [item for item in self.nodes if not item.varies]
+            self._constants[key] = _expand(fixed, arb_series([x], prec=length), self._leaves(length))
+            del self._constants[key][X]
         corrections = self._corrections_at(int(u > 0))
         snap = _subtracting(corrections, arb_series([offset, scale], prec=length)) if corrections else None
         series = _expand(nodes, arb_series([x, scale], prec=length), self._constants[key], snap)
@@ -291,9 +292,14 @@ def _expand(
     series = {X: x} | leaves
     length = x.prec
     for item in nodes:
-        if item.args:
+        if item in series:
+            continue
+        if item.op in _DEFINED_EVERYWHERE:  # most nodes, and this loop is most of a table's cost
+            left, right = item.args
+            value = ARITHMETIC[item.op](series[left], series[right])
+        else:
             value = _apply(item, [series[arg] for arg in item.args], length)
-            series[item] = adjust(item, value) if adjust else value
+        series[item] = adjust(item, value) if adjust else value
     return series
 
 

@@ -5,6 +5,7 @@ cells double in width. Cells are laid from the middle outward, so a longer reach
 """
 
 import math
+import sys
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
@@ -26,6 +27,7 @@ FLOOR = arb(2) ** _ZERO_EXPONENT
 """A smaller value is zero. The smallest float is 2^−1074."""
 _NEGLIGIBLE_EXPONENT = -1030
 """A function that stays below this power of two on a cell is zero there. Floats lose bits below 2^−1022."""
+_LEAST_NORMAL_EXPONENT = sys.float_info.min_exp
 _OVERFLOW_EXPONENT = 1012
 """A table ends where a value passes this power of two, which leaves its readers a margin below 2^1024."""
 _LARGEST_EXPONENT = 10**6
@@ -43,6 +45,8 @@ NARROWEST = 2.0**-44
 """A cell this narrow, as a share of |u|, holds about 256 floats. It is kept whatever its error, as at a kink."""
 _OVERFLOW_WIDTH = 2.0**-10
 """How closely the place of an overflow is found, as a share of |u|."""
+_CELLS_KEPT = 1024
+"""So that each level finds the cells of the one before. A first level tries up to about 400 for each sampler."""
 _CONDITION_STEP = 0.125
 """The spacing in u at which `Window.where` looks, and so the most that it cuts off needlessly."""
 
@@ -168,7 +172,7 @@ def _side(
             return cells, True
         wrong = overflows or cell.error > _TOLERANCE
         if not wrong and abs(near) < _SEARCHED_U and cell.exponent < _SEARCHED_EXPONENT:
-            wrong = _misses_a_feature(sample, rough, cell)
+            wrong = _misses_a_feature(sample, rough, low, high)
         if wrong and high - low > NARROWEST * max(1, abs(far)):
             middle = (near + far) / 2
             waiting += [(middle, far), (near, middle)]
@@ -177,15 +181,17 @@ def _side(
     return cells, False
 
 
-def _sample_at(sample: Sampler, low: float, high: float, t: float) -> list[Ball]:
+def _samples(sample: Sampler, low: float, high: float, places: list[float]) -> list[list[Ball]]:
+    """At each t of a cell."""
     with precision(_NODE_BITS):
-        return sample((arb(low) + high + (arb(high) - low) * t) / 2)
+        total, width = arb(low) + high, arb(high) - low
+        return [sample((total + width * t) / 2) for t in places]
 
 
-@lru_cache(maxsize=1024)  # so that each level finds the cells of the one before
+@lru_cache(maxsize=_CELLS_KEPT)
 def _fit(sample: Sampler, low: float, high: float) -> _Cell:
-    rows = [_sample_at(sample, low, high, t) for t in _POINTS.tolist()]
-    parts = np.array([[_frexp(value) for value in row] for row in rows])
+    rows = _samples(sample, low, high, _POINTS.tolist())
+    parts = np.array([_frexp(value) for row in rows for value in row]).reshape(_NODES, -1, 2)
     mantissas = parts[..., 0].T  # (functions, nodes)
     exponents = parts[..., 1].T
     largest = exponents.max(axis=1)
@@ -219,25 +225,30 @@ def _interpolate(mantissas: Array, exponents: Array, rates: Array) -> tuple[Arra
     return np.hstack([levels, rates]), coefficients, errors
 
 
-def _misses_a_feature(sample: Sampler, rough: Callable[[Array], Array], cell: _Cell) -> bool:
+@lru_cache(maxsize=_CELLS_KEPT)
+def _misses_a_feature(sample: Sampler, rough: Callable[[Array], Array], low: float, high: float) -> bool:
     """Whether the first function's fit is wrong where it differs most from the rough values on a dense grid."""
+    cell = _fit(sample, low, high)
     level, rate = cell.scales[0]
     u = (cell.low + cell.high + (cell.high - cell.low) * _DENSE) / 2
     with np.errstate(all="ignore"):
         # Both are compared in units of `size`, which must not underflow.
         size = np.exp2(max(level, -_SEARCHED_EXPONENT) + rate * _DENSE)
-        fit = (_DENSE_BASIS * cell.coefficients[0]).sum(axis=1)
+        fit = np.einsum("tk,k->t", _DENSE_BASIS, cell.coefficients[0])
         fit *= 2.0 ** min(level + _SEARCHED_EXPONENT, 0)
         gaps = np.nan_to_num(np.abs(rough(u) / size - fit), posinf=0)
         worst = int(gaps.argmax())
         if gaps[worst] < _SUSPECT_GAP:
             return False
-        exact = float(_sample_at(sample, cell.low, cell.high, float(_DENSE[worst]))[0])
+        exact = float(_samples(sample, cell.low, cell.high, [float(_DENSE[worst])])[0][0])
         return bool(abs(exact / size[worst] - fit[worst]) > _REAL_GAP)
 
 
 def _frexp(value: Ball) -> tuple[float, float]:
     """m and e with value = m·2^e and ½ ≤ |m| < 1, for any size."""
+    quick = math.frexp(float(value))
+    if 0.5 < abs(quick[0]) < 1 and quick[1] > _LEAST_NORMAL_EXPONENT:  # ½ may have been rounded up to
+        return quick
     mantissa, exponent = map(int, value.man_exp())
     bits = mantissa.bit_length()
     if mantissa == 0 or exponent + bits < _ZERO_EXPONENT:

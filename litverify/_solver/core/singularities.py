@@ -105,7 +105,7 @@ def roughest(precise: Precise, expr: Expr) -> Rough | None:
     if not suspects:
         return None
     for u in sorted((u for u in _GRID if abs(u) < _RESOLVED_U), key=abs):
-        if not precise.values(u, 1, lambda point: [point.series[expr][0]])[0].is_finite():
+        if not precise.values(u, 1, lambda point: [point.series[expr][0]], of=expr)[0].is_finite():
             return Rough(u, 0, math.nan, math.nan)
     places = [u for guard in suspects for u in islice(_zeros(precise, guard), _MOST_ZEROS)]
     rough_points = filter(None, (_roughness(precise, expr, u) for u in places))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
-from litverify._base.compiled import DEGREE
+from litverify._base.compiled import DEGREE, kernel
 from litverify._base.errors import LimitError
 from litverify._base.inputs import Array
 from litverify._solver.core.chebyshev import NARROWEST, Window, chebyshev
@@ -171,6 +171,15 @@ def _coefficients(values: Array) -> Array:
 def _product(values: Array, matrix: Array) -> Array:
     """Σ_k values[:, k, :]·matrix[k], in a fixed order: BLAS rounds differently for different sizes."""
     out = np.zeros((values.shape[0], matrix.shape[1], values.shape[2]))
-    for k, row in enumerate(matrix):
-        out += values[:, None, k] * row[:, None]
+    _add_products(np.ascontiguousarray(values, float), np.ascontiguousarray(matrix), out)
     return out
+
+
+@kernel
+def _add_products(values: Array, matrix: Array, out: Array) -> None:
+    for cell in range(values.shape[0]):
+        for k in range(matrix.shape[0]):
+            for j in range(matrix.shape[1]):
+                weight = matrix[k, j]
+                for function in range(values.shape[2]):
+                    out[cell, j, function] += values[cell, k, function] * weight
