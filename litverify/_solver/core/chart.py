@@ -13,6 +13,8 @@ import numpy as np
 
 from litverify._base.compiled import kernel
 from litverify._base.inputs import Array
+from litverify._expressions.graph import Expr
+from litverify._solver.core.period import shortest_wave
 
 TINY = 5e-324
 """The smallest positive float."""
@@ -25,10 +27,14 @@ _SAFE_LOGARITHM = 600
 """A ratio whose logarithm is smaller than this has neither overflowed nor lost bits, which begins at 708."""
 _SIZES: Array = np.exp2(np.arange(-200.0, 201))
 """The distances among which an equation's own size is sought."""
+_ROUNDED_ULPS = 32
+"""Within this many floats of an end, a change of sign may be rounding, and tells no size. A margin."""
 _ORDINARY_UNITS = (2**-6, 2**10)
 _ORDINARY_CENTRE = 8
 """The plain chart is kept for a size in that range, and a place within this many sizes, and units, of 0. Both are
 margins: a chart that fits badly only needs more cells."""
+_MOST_WAVES = 64
+"""Of f or g, in a unit. The first tables must reach a quarter of a unit, and run out of cells after 20 to 80 waves."""
 _BISECTIONS = 60
 """More than the 53 that narrow a bracket from x to 2x down to neighbouring floats."""
 
@@ -98,11 +104,11 @@ class Chart(NamedTuple):
         return np.maximum(lower, TINY), np.maximum(upper, TINY)
 
 
-def fitted(chart: Chart, f: Callable[[Array], Array], g: Callable[[Array], Array]) -> Chart:
+def fitted(chart: Chart, f: Expr, g: Expr) -> Chart:
     """An unbounded chart moved to the equation's own place and size, if those are far from 0 and 1.
 
     The place is a zero of f. The size is the distance from there, or from the end, at which f and g change it
-    at the rate 1, or at the rate of the drift.
+    at the rate 1, or at the rate of the drift. On the line, a much shorter wave in f or g takes its place.
     """
     if chart.bounded:
         return chart
@@ -111,7 +117,11 @@ def fitted(chart: Chart, f: Callable[[Array], Array], g: Callable[[Array], Array
     # The size nearest 1, as a power of two, by which x is scaled without rounding.
     unit = 2.0 ** round(min(map(math.log2, sizes), key=abs, default=0))
     smallest, largest = _ORDINARY_UNITS
-    if smallest <= unit <= largest and abs(place) <= _ORDINARY_CENTRE * min(unit, 1):
+    is_ordinary = smallest <= unit <= largest and abs(place) <= _ORDINARY_CENTRE * min(unit, 1)
+    wave = shortest_wave(f, g) if chart.whole_line else math.inf
+    if (chart.unit if is_ordinary else unit) > _MOST_WAVES * wave:
+        unit = 2.0 ** round(math.log2(wave))
+    elif is_ordinary:
         return chart
     return chart._replace(centre=place if abs(place) > unit else 0.0, unit=unit)
 
@@ -134,8 +144,22 @@ def _scales_on_half_line(
     else:
         end = chart.b
         x = end - _SIZES
-    sizes = [abs(zero - end) for zero in _zeros(f, x[chart.contains(x)])]
-    return 0.0, sizes or _sizes_at_crossings(np.abs(g(x)) - _SIZES)
+    distances = np.abs(x - end)
+    clear = distances > _ROUNDED_ULPS * math.ulp(end)
+    sizes = [abs(zero - end) for zero in _zeros(f, x[clear])]
+    rates = np.where(clear, np.abs(g(x)) / distances, math.nan)
+    return 0.0, sizes or _sizes_at_crossings(rates - 1) or _sizes_where_noise_fades(rates)
+
+
+def _sizes_where_noise_fades(rates: Array) -> list[float]:
+    """Where |g|/d is half its largest value, if it is less than that at d = 1.
+
+    Φ is zero at the unit, and grows like d/|g|. From a unit at which the noise has faded, Φ would be so large where
+    the noise acts that its floats could not tell the states there apart.
+    """
+    half = np.max(rates, where=np.isfinite(rates), initial=0) / 2
+    has_faded = half < 1 and rates[_SIZES == 1].item() < half
+    return _sizes_at_crossings(rates - half) if has_faded else []
 
 
 def _sizes_at_crossings(values: Array) -> list[float]:

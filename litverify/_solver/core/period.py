@@ -13,6 +13,13 @@ _ROUNDING = 1e-15
 """How closely they must be so: a few roundings. With any real mismatch, the phases would part far along the line."""
 
 
+def shortest_wave(f: Expr, g: Expr) -> float:
+    """The least period of any sine or cosine of a linear function in them. Infinite if there is none."""
+    rates = [item.args[0].derivative for item in (*f.nodes, *g.nodes) if item.op in ("sin", "cos")]
+    frequencies = [abs(float(rate(np.zeros(())))) for rate in rates if not rate.varies]
+    return min((2 * math.pi / each for each in frequencies if 0 < each < math.inf), default=math.inf)
+
+
 def period_of(f: Expr, g: Expr) -> float:
     """Zero unless x occurs only in sines and cosines of linear functions, with frequencies in simple ratios."""
     frequencies: list[float] = []
