@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -83,11 +83,11 @@ class Claims:
             holds = all(0 < slope <= top * (1 + 1e-6) for slope in slopes)
             yield self._check("Φ⁻¹ is monotone and Lipschitz", holds, detail)
 
-    def floats(self) -> Check:
-        """The solver's Φ, Φ⁻¹ and H against the oracle's."""
+    def floats(self, points: Sequence[Number] | None = None) -> Check:
+        """The solver's Φ, Φ⁻¹ and H against the oracle's, at these s or else at `self.points`."""
         oracle, sde, errors = self.oracle, self.sde, [0.0]
         middle = self._sizes([oracle.H(self.mp.mpf(s), self.derivatives) for s in (-2, -0.7, 0.1, 1.3)])
-        for s in self.points:
+        for s in self.points if points is None else points:
             y, x = float(oracle.phi(s)), float(oracle.x(s))
             near, distance = min(sde.distance(y)), oracle.distance(s)
             errors.append((abs(float(sde.phi_inv(y)) - oracle.x(s)) - 2 * math.ulp(x)) / distance)

@@ -35,6 +35,8 @@ _ORDINARY_CENTRE = 8
 margins: a chart that fits badly only needs more cells."""
 _MOST_WAVES = 64
 """Of f or g, in a unit. The first tables must reach a quarter of a unit, and run out of cells after 20 to 80 waves."""
+_MOST_DIPS = 1024
+"""Widths of a dip in g, in a unit. Near the centre x is held to a rounding of the unit, so this many cost 3 digits."""
 _BISECTIONS = 60
 """More than the 53 that narrow a bracket from x to 2x down to neighbouring floats."""
 
@@ -108,7 +110,8 @@ def fitted(chart: Chart, f: Expr, g: Expr) -> Chart:
     """An unbounded chart moved to the equation's own place and size, if those are far from 0 and 1.
 
     The place is a zero of f. The size is the distance from there, or from the end, at which f and g change it
-    at the rate 1, or at the rate of the drift. On the line, a much shorter wave in f or g takes its place.
+    at the rate 1, or at the rate of the drift. On the line, a much shorter wave in f or g, or dip in g,
+    takes its place.
     """
     if chart.bounded:
         return chart
@@ -118,12 +121,22 @@ def fitted(chart: Chart, f: Expr, g: Expr) -> Chart:
     unit = 2.0 ** round(min(map(math.log2, sizes), key=abs, default=0))
     smallest, largest = _ORDINARY_UNITS
     is_ordinary = smallest <= unit <= largest and abs(place) <= _ORDINARY_CENTRE * min(unit, 1)
-    wave = shortest_wave(f, g) if chart.whole_line else math.inf
-    if (chart.unit if is_ordinary else unit) > _MOST_WAVES * wave:
+    proposed = chart.unit if is_ordinary else unit
+    if chart.whole_line and proposed > _MOST_WAVES * (wave := shortest_wave(f, g)):
         unit = 2.0 ** round(math.log2(wave))
+    elif chart.whole_line and proposed > _MOST_DIPS * (dip := _width_of_dip(g, place)):
+        unit = dip
     elif is_ordinary:
         return chart
     return chart._replace(centre=place if abs(place) > unit else 0.0, unit=unit)
+
+
+def _width_of_dip(g: Expr, place: float) -> float:
+    """The distance at which |g| has doubled. Infinite if it never does, or if g is zero at `place` to rounding."""
+    with np.errstate(all="ignore"):
+        widths = _sizes_at_crossings(np.abs(g(place + _SIZES)) - 2 * np.abs(g(np.array(place))))
+    width = min(widths, default=math.inf)
+    return width if width > _ROUNDED_ULPS * max(math.ulp(place), _SIZES[0]) else math.inf
 
 
 def _scales_on_line(f: Callable[[Array], Array], g: Callable[[Array], Array]) -> tuple[float, list[float]]:
