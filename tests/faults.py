@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from os import cpu_count, environ
+from os import environ
 from pathlib import Path
+
+import machine
 
 ROOT = Path(__file__).parent.parent
 ORACLE, LAWS, IDENTITIES = (
@@ -37,6 +39,8 @@ FAULTS = {
     "no ½ in H": ("_solver/core/ball_series.py", "speed.derivative() / 2", "speed.derivative()", "verifier/test_orders.py::test_a_fine_scheme_without_the_transform_has_the_same_limit"),
     "no g in d/dy": ("_solver/core/ball_series.py", "speed * series.derivative()", "series.derivative()", ORACLE),
     "Φ ignores g's sign": ("_solver/core/lamperti.py", "self.sign * values + 0.0", "values + 0.0", REFERENCE),
+    "periods counted the wrong way where g < 0": ("_solver/core/lamperti.py", "self.period, self.sign * turns", "self.period, turns", f"{CLAIM}the_solvers_floats_are_right_on_half_lines_and_the_line_at_any_scale_and_origin"),
+    "periods added to Φ the wrong way where g < 0": ("_solver/core/lamperti.py", "self.sign * turns * self.period", "turns * self.period", f"{CLAIM}the_solvers_floats_are_right_on_half_lines_and_the_line_at_any_scale_and_origin"),
     "no inward rounding below": ("_solver/core/chart.py", "if x < least:", "if False:", SOLVE),
     "no inward rounding above": ("_solver/core/chart.py", "elif x > most:", "elif False:", SOLVE),
     "the two distances swapped": ("_solver/core/chart.py", "np.maximum(lower, TINY), np.maximum(upper, TINY)", "np.maximum(upper, TINY), np.maximum(lower, TINY)", SOLVE),
@@ -169,7 +173,7 @@ def main(*words):
     )
     if outcome(ORACLE)[0]:
         sys.exit("The tests fail with no fault planted.")
-    with ThreadPoolExecutor(cpu_count()) as pool:
+    with ThreadPoolExecutor(machine.processes()) as pool:
         outcomes = pool.map(lambda fault: outcome(fault[3], *fault[:3]), chosen.values())
         for name, (status, test) in zip(chosen, outcomes, strict=True):
             missed += not (status == 1 and test)

@@ -1,8 +1,8 @@
-"""Generated equations that cover each multiplicity of g's root at either end, and their place in the report."""
+"""Generated equations that are all distinct and cover each kind, and their place in the report."""
 
 import hypothesis
 from common import DEEP, SEED, examples
-from hypothesis import given
+from hypothesis import Phase, assume, find, given, settings
 
 from litverify._report.contents import Table
 from litverify._solver.equation.sde import equation_of
@@ -11,25 +11,49 @@ from litverify.strategies import equations
 EVERY_PAIR = [(lower, upper) for lower in range(1, 5) for upper in range(1, 5)]
 
 
-def on_equations(check, pairs, each):
-    """(multiplicities, equation, check(equation)) for `each` equations with each pair of multiplicities.
+def simplest(strategy):
+    """What it shrinks to, which is also the first example that Hypothesis tries with any seed."""
+    return find(strategy, lambda _: True, settings=settings(derandomize=True, phases=[Phase.generate]))
 
-    A failure shrinks. Equations have a drift, unless both multiplicities are the same.
+
+def formulas(drawn):
+    """What tells equations apart, given one or its `Problem`."""
+    sde = getattr(drawn, "sde", drawn)
+    return *equation_of(sde).text, sde.domain
+
+
+def on_distinct(check, kinds, each):
+    """(kind, example, check(example)) for `each` examples of each kind's strategy. A failure shrinks.
+
+    Hypothesis starts with the simplest example and often repeats itself. Neither counts here.
     """
     found = {}
-    for lower, upper in pairs:
+    for kind, strategy in kinds.items():
+        plainest = formulas(simplest(strategy))
 
         @examples(each)
-        @given(equations(multiplicities=(lower, upper), drift=lower != upper))
-        def holds(sde):
-            found[repr(sde)] = (lower, upper), sde, check(sde)  # noqa: B023
+        @given(strategy)
+        def holds(drawn):
+            assume(formulas(drawn) != plainest and formulas(drawn) not in found)  # noqa: B023
+            found[formulas(drawn)] = kind, drawn, check(drawn)  # noqa: B023
 
-        (holds if DEEP else hypothesis.seed(f"{SEED} {check.__name__} {lower} {upper}")(holds))()
+        (holds if DEEP else hypothesis.seed(f"{SEED} {check.__name__} {kind}")(holds))()
     return list(found.values())
 
 
+def with_multiplicities(pair):
+    """Equations have a drift, unless both multiplicities are the same."""
+    return equations(multiplicities=pair, drift=pair[0] != pair[1])
+
+
+def on_equations(check, pairs, each):
+    """(multiplicities, equation, check(equation)) for `each` equations with each pair of multiplicities."""
+    return on_distinct(check, {pair: with_multiplicities(pair) for pair in pairs}, each)
+
+
 def assert_coverage(found, least):
-    assert len(found) >= least
+    plainest = {formulas(simplest(with_multiplicities(pair))) for pair in {pair for pair, *_ in found}}
+    assert len({formulas(sde) for _, sde, _ in found} - plainest) == len(found) >= least
     assert [{pair[side] for pair, *_ in found} for side in (0, 1)] == [{1, 2, 3, 4}] * 2
     assert sum(equation_of(sde).text[0] != "0" for _, sde, _ in found) > len(found) / 2
 

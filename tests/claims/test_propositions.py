@@ -5,23 +5,31 @@ import math
 import numpy as np
 import pytest
 from common import AWKWARD, PAPER, confirm, report, slow
-from generated import EVERY_PAIR, assert_coverage, on_equations, table_of
+from generated import EVERY_PAIR, assert_coverage, formulas, on_distinct, on_equations, simplest, table_of
 from hypothesis import given
 
 import litverify as lv
 from litverify._claims.propositions import Claims
 from litverify._oracles.high_precision import Oracle
-from litverify._report.contents import Section
+from litverify._report.contents import Section, Table
 from litverify._solver.equation.sde import equation_of
-from litverify.strategies import equations
+from litverify.strategies import Problem, equations, problems
+from litverify.strategies._problems import Frame
 
 CASES = PAPER | AWKWARD
 marked = pytest.mark.litverify("The transform, at 50 digits")
+FIRST_LEVEL = 10
+"""Points with a smaller |s| need only the first level of tables, at under half the cost of two. The second is checked
+on the fixed equations and the half-lines, and by `tox -e slow` on polynomials."""
 
 
 def renamed(name):
     sde = CASES[name][0]
     return lv.SDE(*equation_of(sde).text, sde.domain, sde.params, f"Transform: {name}")
+
+
+def error_of(floats):
+    return floats.detail.split()[3].rstrip(",")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -37,19 +45,97 @@ def test_the_same_holds_on_generated_equations():
     def holds(sde):
         claims = Claims(sde)
         assert claims.oracle.exact_ends
-        checks = [*claims.transform(), claims.bounded()[0]]
+        floats = claims.floats([s for s in claims.points if abs(s) < FIRST_LEVEL])
+        checks = [*claims.transform(), floats, claims.bounded()[0]]
         assert [check for check in checks if check.verdict != "pass"] == []
         return checks
 
     found = on_equations(holds, EVERY_PAIR, each=3)
-    assert_coverage(found, 40)
+    assert_coverage(found, 48)
 
     def cells(checks):
         error, bounds = checks[0].detail.split()[2], checks[-1].detail.rstrip(".").split()
-        return [error, bounds[1].rstrip(","), bounds[-1]]
+        return [error, error_of(checks[-2]), bounds[1].rstrip(","), bounds[-1]]
 
-    table = table_of(found, ["error of Φ∘Φ⁻¹", "sup |H|", "sup |H^(6)|"], cells)
+    table = table_of(found, ["error of Φ∘Φ⁻¹", "error in float64", "sup |H|", "sup |H^(6)|"], cells)
     report(Section("The transform on generated equations", tables=[table]))
+
+
+def is_periodic(problem):
+    return problem.f in ("0", "1", "cos(z)") and problem.g in ("2 + sin(z)", "2 + cos(z)")
+
+
+def sign_of_g(problem):
+    return np.sign(problem.frame.scale * problem.frame.noise)
+
+
+EXTREMES = {
+    "a scale of 1e-6": {"scale": [1e-6, -1e-6]},
+    "a scale of 1e6": {"scale": [1e6, -1e6]},
+    "an origin of 1e-6": {"origin": [1e-6, -1e-6]},
+    "an origin of 1e6": {"origin": [1e6, -1e6], "scale": [1, -1, 1e3, -1e3]},  # a smaller scale pulls it in
+}
+SHAPES = {
+    "up to inf": ("half-line", lambda problem: problem.frame.scale > 0, EXTREMES),
+    "down to −inf": ("half-line", lambda problem: problem.frame.scale < 0, EXTREMES),
+    "the line": ("line", lambda problem: not is_periodic(problem), EXTREMES),
+    "periodic, g > 0": ("line", lambda p: is_periodic(p) and sign_of_g(p) > 0, list(EXTREMES)[1:3]),
+    "periodic, g < 0": ("line", lambda p: is_periodic(p) and sign_of_g(p) < 0, list(EXTREMES)[::3]),
+}
+"""The domain, what the problem must be, and the extremes that it meets. Periodic ones cost most, and share them."""
+PLACES = (0.7, 2.9, 11)
+"""In units of the scale. On the line they are taken on both sides, and the last is two periods of sin z away."""
+
+
+def floats_of(problem):
+    """At the equation's own scale, which the chart's unit may not be, and on a half-line to 1e-100 from its end."""
+    claims, frame = Claims(problem.sde), problem.frame
+    if (
+        problem.domain == "line"
+    ):  # round the zero of Φ, as quadrature from there to a far origin would not end
+        centre = equation_of(problem.sde).chart.centre
+        points = [claims.oracle.s(centre + side * z * frame.scale) for z in PLACES for side in (-1, 1)]
+    else:
+        points = [*claims.points, *(claims.oracle.s(frame.x(z)) for z in PLACES)]
+    check = claims.floats(points)
+    assert check.verdict == "pass", check.detail
+    return check
+
+
+@marked
+def test_the_solvers_floats_are_right_on_half_lines_and_the_line_at_any_scale_and_origin():
+    kinds = {
+        f"{shape}; {extreme}": problems(domain=[domain], time=[None], **EXTREMES[extreme]).filter(fits)
+        for shape, (domain, fits, extremes) in SHAPES.items()
+        for extreme in extremes
+    }
+    found = on_distinct(floats_of, kinds, each=1)
+    drawn = [problem for _, problem, _ in found]
+    assert len({*map(formulas, drawn)} - {formulas(simplest(problems()))}) == len(found) >= 16
+    for finite_ends in ([True, False], [False, True], [False, False]):
+        frames = [p.frame for p in drawn if np.isfinite(p.sde.domain).tolist() == finite_ends]
+        assert {abs(frame.scale) for frame in frames} >= {1e-6, 1e6}
+        assert {abs(frame.origin) for frame in frames} >= {1e-6, 1e6}
+    periodic = [p.sde for p in drawn if equation_of(p.sde).transform.period and is_periodic(p)]
+    assert {np.sign(sde.g(0.0)) for sde in periodic} == {1, -1}
+    rows = [[kind, error_of(check), *map(str, formulas(problem))] for kind, problem, check in found]
+    table = Table(f"{len(rows)} generated equations", ["kind", "error in float64", "f", "g", "domain"], rows)
+    report(Section("The transform on unbounded domains", tables=[table]))
+
+
+@marked
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem("half-line", "z", "z*(2 + 1/(1 + z))", 1, Frame(origin=1)),
+        Problem("half-line", "0", "z/(1 + z^2)", 1, Frame(scale=1e-6)),
+        Problem("line", "1", "2 + sin(z)", 0, Frame(drift=1e-3)),
+        Problem("line", "1", "sqrt(1 + z^2)", 0, Frame(scale=1e-6, noise=100)),
+    ],
+    ids=["rounding beside an end", "noise that fades", "a slow drift over short waves", "a narrow dip"],
+)
+def test_the_chart_has_a_unit_that_serves_where_the_rates_of_f_and_g_mislead(problem):
+    floats_of(problem)
 
 
 @slow

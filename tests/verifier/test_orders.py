@@ -22,6 +22,9 @@ from litverify._verifier.convergence.verdict import settle
 
 marked = pytest.mark.litverify("Orders and limits")
 ORDERS = {"lem": 1, "lit1.5": 1.5, "lit2": 2}
+HORIZON = 0.25
+"""For generated equations. By T = 1 a few paths reach a multiple root, where H changes so fast that the order shows
+only on thousands of steps, and a study takes minutes."""
 
 
 @pytest.mark.parametrize("name", PAPER)
@@ -58,7 +61,7 @@ def test_orders_on_generated_equations_reject_the_neighbouring_half_orders():
         grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in ORDERS.items()]
         x0 = grid[[np.abs(sde.g(grid)).argmax()]]
         with mock.patch("litverify._verifier.convergence.verdict._RETRY", 2**24):
-            found = settle(claims, equation_of(sde), x0, 1, 600, SEED, Workers())
+            found = settle(claims, equation_of(sde), x0, HORIZON, 600, SEED, Workers())
         for study, order, verdict, detail in found:
             assert verdict == "pass", detail
             assert study.used.sum() < 2 or study.interval[1] < order + 0.5, study
