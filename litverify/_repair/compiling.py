@@ -2,9 +2,12 @@
 
 import ast
 import math
+import sys
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property
+from pathlib import Path
 from types import CodeType
 from typing import Any, TypeVar
 
@@ -13,6 +16,8 @@ from litverify._repair.source import Block, Definition, first_line
 _T = TypeVar("_T")
 LIMIT = "_litverify_limit_"
 """The name under which edited code finds its `Limit`."""
+_SPARE_MEMORY = 2**31
+"""Bytes. That is several times what the largest verdict adds."""
 _LONGEST_WHILE = 2**18
 """Rounds of one while loop: 32 for each step of the longest run that a verdict asks for."""
 
@@ -45,6 +50,25 @@ class Limit:
         for item in items:
             self()
             yield item
+
+
+@contextmanager
+def limited_memory() -> Iterator[None]:
+    """An edit that asks for a huge array gets a MemoryError, and does not end the process. That needs Linux."""
+    if sys.platform != "linux":
+        yield
+        return
+    import resource
+
+    before = soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+    with suppress(OSError, ValueError):
+        in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        if soft == resource.RLIM_INFINITY or soft > in_use + _SPARE_MEMORY:
+            resource.setrlimit(resource.RLIMIT_AS, (in_use + _SPARE_MEMORY, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
 
 
 class Compiled:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from litverify._repair.compiling import LIMIT, Compiled, Limit
-from litverify._repair.source import Block, Place, Sources, assignments, is_users, names_read
+from litverify._repair.source import Block, Definition, Place, Sources, assignments, is_users, names_read
 
 NUMBER = "_litverify_number_"
 """The name that stands in an edit for a number which is still to be found."""
@@ -224,7 +224,7 @@ class _Copy:
             return type(value)(map(self.of, value))
         if _is_users_module(value):
             module = ModuleType(value.__name__)
-            vars(module)["__getattr__"] = lambda name: self.named(Scope(vars(value)), name)[0]
+            vars(module)["__getattr__"] = partial(self._attribute, value)
             return module
         if _is_users_class(value):
             return self._class(value)
@@ -241,6 +241,9 @@ class _Copy:
             if isinstance(inner, FunctionType) and is_users(inner.__code__.co_filename)
             else value
         )
+
+    def _attribute(self, module: ModuleType, name: str) -> Any:
+        return self.named(Scope(vars(module)), name)[0] if name in vars(module) else getattr(module, name)
 
     def _class(self, old: type) -> type:
         """A subclass, so that `super` and `isinstance` go on working."""
@@ -269,8 +272,9 @@ class _Copy:
             return old
         block, node = place
         code = self._compiled(block).code(node)
-        if block is not self.block:
-            self.program.functions[code] = place
+        if self.block is None:  # with the functions that it defines as it runs
+            for each in (each for each in ast.walk(node) if isinstance(each, Definition)):
+                self.program.functions[self._compiled(block).code(each)] = Place(block, each)
 
         module = Scope(old.__globals__)
         namespace = self._made.setdefault(id(module.module), module.module | self.hidden)

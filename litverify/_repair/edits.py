@@ -23,15 +23,23 @@ _COUNT = 1.3
 _DROP = 1.4
 _POWER = 1.5
 _FACTOR = 1.7
-TERM = 2.5
+_TERM = 2.5
 """A whole new term. There are many, so they are tried last."""
+BANDS = (-math.inf, _NAME, _POWER, _TERM, math.inf)
+"""The costs at which a search stops to confirm what it has."""
 _UNUSED = 0.4
 """Is added if an edit leaves a local name unread, and taken off if it reads one that was."""
+_OTHER_SHAPE = 0.35
+"""Is added if a number takes the place of an array, or the reverse."""
 _AS_NOTHING = 0.45
-"""Is added for a factor of 1 or a term of 0, so that leaving it out comes first."""
+"""Is added for a factor of 1 or of 0, or a term of 0, so that leaving it out comes first."""
 _PER_DIGIT = 0.1
 """For each digit that a new number has, beyond those of the old one."""
 
+_LARGEST_COUNT = 10_000
+"""A larger whole number is a seed, which as a size would fill the memory."""
+_FIRST_TIMES = {"t0": "t0", "t_span": "t_span[0]", "t": "t[0]"}
+"""For each parameter of a solver that holds its first time, how that is written."""
 _GUARDS = {
     "abs",
     "fabs",
@@ -94,7 +102,7 @@ def _kind(value: Any) -> str | None:
     if isinstance(value, bool):
         return None
     if isinstance(value, int | np.integer):
-        return "count"
+        return "count" if abs(value) < _LARGEST_COUNT else None
     if isinstance(value, float | np.floating | list | tuple) or hasattr(value, "__array__"):
         return "real"
     return "function" if callable(value) and not isinstance(value, type) else None
@@ -301,9 +309,7 @@ class Editor:
 
             def written(number: Simple) -> tuple[str, float]:
                 more = number.digits - digits_of(value) + (value == 0)
-                is_idle = (number.value == 1 and _is_product(parent)) or (
-                    number.value == 0 and _is_sum(parent)
-                )
+                is_idle = number.value in ((0, 1) if _is_product(parent) else (0,) if _is_sum(parent) else ())
                 cost = _AS_NOTHING if is_idle else _PER_DIGIT * max(more, -2)
                 return _group(number.text(as_fraction="/" in text)), cost
 
@@ -322,7 +328,8 @@ class Editor:
         old, others = _OPERATORS.get(type(operator), ("", {}))
         start = self.block.text.find(old, self.block.span(left)[1], self.block.span(right)[0])
         for new, cost in others.items():
-            yield Edit(self.block, (start, start + len(old)), new, cost)
+            if new != "**" or _literal(right) in (2, 3, 0.5):
+                yield Edit(self.block, (start, start + len(old)), new, cost)
 
     def _of_parts(self, node: ast.AST) -> Iterator[Edit]:
         """One part in place of the whole, or two parts in each other's place."""
@@ -369,22 +376,19 @@ class Editor:
         text = self.block.of(node)
         kind = self._atoms.get(text)
         for other in (other for other in self._atoms if self._atoms[other] == kind and other != text):
+            is_alike = isinstance(node, ast.Name) == other.isidentifier()
+            shapes = {
+                getattr(self.values[name], "shape", ()) for name in (text, other) if name in self.values
+            }
             yield self._replaced(
-                node, other, _NAME if isinstance(node, ast.Name) == other.isidentifier() else _COUNT
+                node, other, (_NAME if is_alike else _COUNT) + _OTHER_SHAPE * (len(shapes) > 1)
             )
         if kind == "count":
             for change in ("+ 1", "- 1"):
                 yield self._edit(node, _group(f"{text} {change}"), _POWER)
-        elif (
-            kind == "real"
-            and isinstance(node, ast.Name)
-            and np.ndim(self.values[text][:1] if isinstance(self.values[text], list) else self.values[text])
-            == 2
-        ):
-            yield self._edit(node, f"{text}.T", _POWER)
 
     def _of_size(self, node: ast.expr) -> Iterator[Edit]:
-        """A factor, a root, a square or a power of dt."""
+        """A root, a square, a transpose, a shift by the first time, a power of dt or a factor."""
         text, parent = self.block.of(node), self.block.parents[node]
         statement = next(each for each in (*self.block.above(node), self.root) if isinstance(each, ast.stmt))
         targets = {
@@ -396,8 +400,13 @@ class Editor:
         if not sets_size:
             yield self._edit(node, _group(self._root_of(text)), _DROP)
             yield self._edit(node, _group(f"{_group(text)} ** 2"), _POWER)
+        if getattr(self._value(node), "ndim", 0) == 2 or isinstance(getattr(parent, "op", None), ast.MatMult):
+            yield self._edit(node, f"{_group(text)}.T", _COUNT)
         if _called(parent) == "sqrt" and "np" in self.values:
             yield self._edit(node, f"np.maximum({text}, 0)", _POWER)
+        for first_time in [_FIRST_TIMES[name] for name in _FIRST_TIMES if name in self.locals][:1]:
+            for sign in "+-":
+                yield self._edit(node, _group(f"{_group(text)} {sign} {first_time}"), _FACTOR)
         if _is_product(parent):  # the whole product gets the rest
             return
         for dt in () if sets_size else self._dt:
@@ -425,7 +434,7 @@ class Editor:
         for dt in self._dt:
             terms = {dt: _POWER}
             if is_whole:
-                terms |= {f"{factor} * {dt}": TERM for factor in self._factors}
+                terms |= {f"{factor} * {dt}": _TERM for factor in self._factors}
             for term, cost in terms.items():
 
                 def written(number: Simple, term: str = term) -> tuple[str, float]:

@@ -5,19 +5,21 @@ import math
 import sys
 import time
 import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress, pairwise
 from types import FrameType
 from typing import Any, Protocol
 
 import numpy as np
 
 from litverify._base.inputs import Array
-from litverify._repair.compiling import Limit, OutOfTime
+from litverify._repair.compiling import Limit, OutOfTime, limited_memory
 from litverify._repair.copying import Program
-from litverify._repair.edits import TERM, Edit, Editor
+from litverify._repair.edits import BANDS, Edit, Editor
 from litverify._repair.source import Place
 from litverify._repair.spelling import bracketed, near, tidied
 
@@ -55,6 +57,9 @@ class Sieve(Protocol):
 
     def misfit(self, code: Code) -> Array: ...
 
+    def could_mend(self, code: Code) -> bool:
+        """False if the code is still wrong in a way that the misfit is too coarse to show."""
+
 
 class Judge(Protocol):
     sieve: Sieve
@@ -85,7 +90,8 @@ def search(code: Code, judge: Judge, seconds: float, progress: Callable[[float],
     outcome = Outcome()
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
         try:
-            _Search(code, judge, time.monotonic() + seconds, outcome).run(progress)
+            with limited_memory():
+                _Search(code, judge, time.monotonic() + seconds, outcome).run(progress)
         except OutOfTime:
             outcome.is_finished = False
     return outcome
@@ -107,23 +113,23 @@ class _Search:
         self.patience = math.inf
 
     def run(self, progress: Callable[[float], None]) -> None:
+        """In bands of cost, so that a likely repair is confirmed before the unlikely ones are tried."""
         edits = sorted(self._edits(), key=lambda edit: edit.cost)
-        better: list[tuple[float, Edit]] = []
-        for tier in (
-            [edit for edit in edits if edit.cost < TERM],
-            [edit for edit in edits if edit.cost >= TERM],
-        ):
-            found = []
-            for edit in tier:
+        waiting: list[tuple[float, Edit]] = []
+        for low, high in pairwise(BANDS):
+            if (found := self.outcome.edits) and low > found[0].cost + _AS_LIKELY:
+                return
+            for edit in (edit for edit in edits if low <= edit.cost < high):
                 self.outcome.tried += 1
                 progress(self.outcome.tried / len(edits))
-                found += self._sifted(edit)
-            self._confirm([edit for length, edit in sorted(found, key=_rank) if length < self.sieve.bound])
-            if self.outcome.edits:
-                return
-            better += [pair for pair in found if pair[0] >= self.sieve.bound]
-        # A scheme with memory, or with few digits, keeps some misfit when it is right.
-        self._confirm([edit for _, edit in sorted(better, key=lambda pair: pair[0] * pair[1].cost)])
+                waiting += self._sifted(edit)
+            is_due = [length < self.sieve.bound and edit.cost < high for length, edit in waiting]
+            self._confirm([edit for _, edit in sorted(compress(waiting, is_due), key=_rank)])
+            waiting = [pair for pair, due in zip(waiting, is_due, strict=True) if not due]
+        if (
+            not self.outcome.edits
+        ):  # a scheme with memory, or with few digits, keeps some misfit when it is right
+            self._confirm([edit for _, edit in sorted(waiting, key=lambda pair: pair[0] * pair[1].cost)])
 
     def _edits(self) -> Iterator[Edit]:
         """Of the functions that run, and of the constants that they read."""
@@ -147,7 +153,12 @@ class _Search:
             self.outcome.is_current = False
             return
         for place, (values, shared) in seen.items():
-            yield from Editor(place, values, shared, sieve.h)
+            outer = [
+                seen[Place(place.block, node)][0]
+                for node in place.block.above(place.node)
+                if Place(place.block, node) in seen
+            ]
+            yield from Editor(place, dict(ChainMap(values, *outer)), shared, sieve.h)
         for place, scope in list(program.constants.items()):
             yield from Editor(place, {}, scope.module | dict(scope.values or {}), math.nan)
 
@@ -185,9 +196,12 @@ class _Search:
         number, _, left = _secant(neutral, self.glance, neutral + nudge, nudged)
         if not left < max(_EXPLAINED * _length(self.glance), self.sieve.glance_bound):
             return []
-        last, last_misfit, slope = neutral, self.misfit, 0.0
+        last, last_misfit, slope = neutral, self.misfit, math.nan
         for _ in range(_ROUNDS):
             misfit = self._measured(self.sieve.misfit, partial(copy, number))
+            if misfit is None:  # it has gone too far, as under a square root
+                number = (number + last) / 2
+                continue
             following, slope, left = _secant(last, last_misfit, number, misfit)
             if not left < _EXPLAINED * _length(self.misfit):
                 return []
@@ -211,7 +225,12 @@ class _Search:
             if len(found) == _MOST_LINES or (found and edit.cost > found[0].cost + _AS_LIKELY):
                 return
             is_new = _line(edit) not in map(_line, found)
-            if (is_new or not outcome.holds_widely) and self._passes(self.judge.confirms, edit):
+            is_wanted = is_new or not outcome.holds_widely
+            if (
+                is_wanted
+                and self._passes(self.sieve.could_mend, edit)
+                and self._passes(self.judge.confirms, edit)
+            ):
                 holds_widely = self._passes(self.judge.holds_widely, edit)
                 if holds_widely > outcome.holds_widely:
                     outcome.edits, outcome.holds_widely = [edit], True

@@ -37,6 +37,9 @@ class _Runs:
     def misfit(self, code: Code) -> Array:
         return np.zeros(1)
 
+    def could_mend(self, code: Code) -> bool:
+        return True
+
 
 class _Judge:
     """Edits are sifted on the problem where the code failed."""

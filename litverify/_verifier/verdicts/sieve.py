@@ -1,11 +1,14 @@
 """The misfit by which edits of some code are sifted, fitted to the way in which that code fails."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from litverify._base.inputs import Array
+from litverify._verifier.replay.reading import Draw, H
 from litverify._verifier.replay.replayed import Replayed
 from litverify._verifier.replay.solver_noise import Law
 from litverify._verifier.terms import chained
@@ -24,6 +27,8 @@ _NEXT_POWER = 20
 """On one rung s, the higher terms of right code give a misfit of up to this many times s."""
 _CHANCE = 4
 """In standard errors: how far the sample covariance of right normals may stray."""
+_SAME = 1e-4
+"""Two readings of the same normals give covariances that agree to this."""
 _SHORT = 1e-4
 """The rung on which a weak scheme's noise is looked at. Its step is then g·ΔB alone."""
 
@@ -50,9 +55,14 @@ class Sieve:
         self._rereads = isinstance(subject, Replayed) and (law is None or bool(law.faults))
         self._whitening = _whitening(law) if self._rereads and not subject.system else None
 
+        self._own = self._covariance(subject) if self._rereads else np.zeros((0, 0))
+        self._is_miscaled = (
+            self._rereads and law is not None and any(flaw.kind == "variance" for flaw in law.faults)
+        )
+
         by_power = np.linalg.norm(self._misfit.coefficients(seen, self._rule), axis=1)
         by_power = np.nan_to_num(by_power, nan=math.inf)
-        whole = math.hypot(*by_power, *self._noise_error(self._rule))
+        whole = math.hypot(*by_power, *self._noise_error(subject))
         self.is_measured = whole > _SMALL or bool(faults)
         is_sampled = self._rereads and self._whitening is None
         self.bound = min(_LEFT * whole, _MOST_LEFT) if self.is_measured else _SMALL
@@ -78,41 +88,52 @@ class Sieve:
             return rule
         return subject.rule(misfit.order or chained.HIGHEST, False)
 
-    def _edited(self, code: Code) -> tuple[Subject, Rule]:
-        subject = self._seen(self._job.edited(self._subject, code))
-        return subject, self._rule_of(subject) if self._rereads else self._rule
-
-    def glance(self, code: Code) -> Array:
-        subject, rule = self._edited(code)
+    def _measured(self, code: Code, terms: Callable[[Subject, Rule], Array]) -> Array:
+        edited = self._job.edited(self._subject, code)
+        seen = self._seen(edited)
         return np.append(
-            self._misfit.leading(subject, rule, self._power, self._rung), self._noise_error(rule)
+            terms(seen, self._rule_of(seen) if self._rereads else self._rule), self._noise_error(edited)
         )
 
-    def misfit(self, code: Code) -> Array:
-        subject, rule = self._edited(code)
-        return np.append(self._misfit.coefficients(subject, rule), self._noise_error(rule))
+    def glance(self, code: Code) -> Array:
+        return self._measured(code, partial(self._misfit.leading, power=self._power, s=self._rung))
 
-    def _noise_error(self, rule: Rule) -> Array:
+    def misfit(self, code: Code) -> Array:
+        return self._measured(code, self._misfit.coefficients)
+
+    def could_mend(self, code: Code) -> bool:
+        """Not if the size of its noise was wrong, by less than the misfit shows, and is just the same."""
+        if not self._is_miscaled:
+            return True
+        return not np.allclose(self._covariance(self._job.edited(self._subject, code)), self._own, _SAME, 0)
+
+    def _noise_error(self, subject: Subject) -> Array:
         """The logarithms of its normals' sizes, and their correlations, beside what they should be."""
         if not self._rereads:
             return np.zeros(0)
-        found = self._covariance(rule)
+        found = self._covariance(subject)
         if self._whitening is None:  # they are scaled so that chance stays under the misfit of right code
+            draw = _sample(subject)
             target = np.eye(len(found))
-            weight = _SMALL / (_CHANCE * math.sqrt(2 * found.size / rule.normals.count))
+            weight = _SMALL / (_CHANCE * math.sqrt(found.size / (draw.steps * draw.paths)))
         else:
             white = self._whitening[: len(found), : len(found)]
-            target, weight = white @ self._covariance(self._rule) @ white.T, 1.0
+            target, weight = white @ self._own @ white.T, 1.0
         own, right = np.sqrt(np.diag(found)), np.sqrt(np.diag(target))
         correlations = np.abs(found / np.outer(own, own)) - np.abs(target / np.outer(right, right))
         return np.asarray(weight * np.append(np.log(own / right), correlations))
 
-    def _covariance(self, rule: Rule) -> Array:
+    def _covariance(self, subject: Subject) -> Array:
         """Of a system's increments, or of the modes that a scalar solver draws."""
-        rows = (
-            rule.normals.increments if self._subject.system else rule.normals.rows[: len(self._subject.words)]
-        )
-        return np.asarray(rows @ rows.T / rule.normals.count)
+        assert isinstance(subject, Replayed)
+        draw = _sample(subject)
+        rows = subject.reading.normals(draw, max(len(subject.words), 1)).reshape(-1, draw.steps * draw.paths)
+        return np.asarray(rows @ rows.T / rows.shape[1])
+
+
+def _sample(subject: Subject) -> Draw:
+    """The run that shows its noise, in about a millisecond."""
+    return Draw(H, 128, 0, 1) if subject.effort.chained else Draw(H, 2, 0, 1024)
 
 
 def orders_of(job: Job, subject: Subject) -> tuple[float | None, float | None]:
