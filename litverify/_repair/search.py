@@ -39,6 +39,8 @@ _MOST_DIGITS = 3
 """A new factor or term with more is a fit to one equation, and no repair."""
 _MOST_LINES, _AS_LIKELY = 3, 0.5
 """Other repairs are confirmed up to so many, if they cost at most this much more than the first."""
+_FOR_OTHERS = 4
+"""Further repairs are sought for this many times as long as it took to confirm the first."""
 
 
 class Sieve(Protocol):
@@ -110,7 +112,7 @@ class _Search:
         self.judge, self.sieve, self.outcome = judge, judge.sieve, outcome
         self.overall, self.limit = Limit(until), Limit(until)
         self.program = Program(code, self.limit)
-        self.patience = math.inf
+        self.patience = self._others_until = math.inf
 
     def run(self, progress: Callable[[float], None]) -> None:
         """In bands of cost, so that a likely repair is confirmed before the unlikely ones are tried."""
@@ -153,11 +155,8 @@ class _Search:
             self.outcome.is_current = False
             return
         for place, (values, shared) in seen.items():
-            outer = [
-                seen[Place(place.block, node)][0]
-                for node in place.block.above(place.node)
-                if Place(place.block, node) in seen
-            ]
+            holders = (Place(place.block, node) for node in place.block.above(place.node))
+            outer = [seen[holder][0] for holder in holders if holder in seen]
             yield from Editor(place, dict(ChainMap(values, *outer)), shared, sieve.h)
         for place, scope in list(program.constants.items()):
             yield from Editor(place, {}, scope.module | dict(scope.values or {}), math.nan)
@@ -224,7 +223,10 @@ class _Search:
             found = outcome.edits
             if len(found) == _MOST_LINES or (found and edit.cost > found[0].cost + _AS_LIKELY):
                 return
+            if found and time.monotonic() > self._others_until:
+                return
             is_new = _line(edit) not in map(_line, found)
+            start = time.monotonic()
             is_wanted = is_new or not outcome.holds_widely
             if (
                 is_wanted
@@ -232,6 +234,8 @@ class _Search:
                 and self._passes(self.judge.confirms, edit)
             ):
                 holds_widely = self._passes(self.judge.holds_widely, edit)
+                if not found:
+                    self._others_until = time.monotonic() + _FOR_OTHERS * (time.monotonic() - start)
                 if holds_widely > outcome.holds_widely:
                     outcome.edits, outcome.holds_widely = [edit], True
                 elif is_new and holds_widely == outcome.holds_widely:
