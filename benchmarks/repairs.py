@@ -1,6 +1,6 @@
-"""How often `repairs` finds the line of a single slip: python benchmarks/repairs.py [SEED] [SCHEME]
+"""How often `repairs` finds the line of a single slip: python benchmarks/repairs.py [first|later] [SEED] [SCHEME]
 
-Each slip of `slips` is planted in a file of its own. The first repair is then written to that file, as a user would,
+Each slip of one of the two lists in `slips` is planted in a file of its own. The first repair is then written to that file, as a user would,
 and the file is imported again and verified on yet another seed.
 """
 
@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
-from slips import CLAIMS, SLIPS, planted
+from slips import CLAIMS, LATER_SLIPS, SLIPS, planted
 from timing import Goals
 
 import litverify as lv
@@ -36,8 +36,7 @@ def applied(repair, name):
 
 def run(job):
     """Whether the first repair is on the slip's line, whether any is, how many then fail, and the seconds."""
-    k, seed = job
-    slip = SLIPS[k]
+    slip, seed = job
     call, name, options = CLAIMS[slip.scheme]
     with TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         code, line = planted(slip, Path(folder))
@@ -56,8 +55,8 @@ def run(job):
     return lines[:1] == [line], line in lines, bool(lines), failing, seconds
 
 
-def main(seed=0, scheme=""):
-    jobs = [(k, int(seed)) for k, slip in enumerate(SLIPS) if scheme in slip.scheme]
+def main(which="first", seed=0, scheme=""):
+    jobs = [(slip, int(seed)) for slip in {"first": SLIPS, "later": LATER_SLIPS}[which] if scheme in slip.scheme]
     with ProcessPoolExecutor() as pool:
         first, among, any_found, failing, seconds = zip(*pool.map(run, jobs), strict=True)
     goals = Goals()

@@ -125,10 +125,12 @@ class _Gatherer:
             )
         sections = [section for part in parts for section in part.sections]
         untested = list(dict.fromkeys(text for part in parts for text in part.untested))
+        listings = [listing for part in parts for listing in part.listings]
         try:
             check_replaceable(self.folder, ("results.json", "index.html"), "--litverify-report")
             run = run_record(command_line(self.command), None)
-            page = write(Report("Verification by pytest", checks, sections, run, untested), self.folder)
+            report = Report("Verification by pytest", checks, sections, run, untested, listings=listings)
+            page = write(report, self.folder)
         except LitverifyError as error:
             return f"litverify: {error}"
         return f"litverify report: {page}"

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
+from litverify._falsify.search import falsify
 from litverify._report.contents import Report
 from litverify._solver.equation.sde import SDE
 from litverify._solver.methods.scheme import MethodLike
@@ -23,7 +24,14 @@ from litverify._verifier.verdicts.samples import verify_law
 from litverify._verifier.verdicts.scheme import verify
 from litverify._verifier.verdicts.solver import verify_solver
 
-__all__ = ["assert_law", "assert_noise", "assert_order", "assert_paths", "assert_solver"]
+__all__ = [
+    "assert_law",
+    "assert_noise",
+    "assert_not_falsified",
+    "assert_order",
+    "assert_paths",
+    "assert_solver",
+]
 
 _R = TypeVar("_R", bound=Result)
 __tracebackhide__ = True
@@ -41,6 +49,13 @@ def assert_solver(
 ) -> Verification:
     """`verify_solver`, which must pass."""
     return _required(verify_solver(solver, sde, order, **{"seed": 0, **options}))
+
+
+def assert_not_falsified(
+    code: Any, sde: Any = None, order: float | None = None, **options: Any
+) -> Verification:
+    """`falsify`, which must pass. The message of a failure opens with the simplest call that shows it."""
+    return _required(falsify(code, sde, order, **{"seed": 0, **options}))
 
 
 def assert_paths(x: ArrayLike, sde: SDE | System, t: ArrayLike, **options: Any) -> Verification:
@@ -65,7 +80,7 @@ def _required(result: _R) -> _R:
         sections = [replace(part, title=f"{report.title}: {part.title}") for part in report.sections]
         notes = [f"Not tested: {'; '.join(report.untested)}."] if report.untested else []
         sections = [replace(part, text=[*part.text, *notes, report.run["command"]]) for part in sections]
-        plugin.pending.append(Report(report.title, checks, sections).to_json())
+        plugin.pending.append(Report(report.title, checks, sections, listings=report.listings).to_json())
     if not result:
         raise AssertionError(str(result))
     return result

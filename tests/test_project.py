@@ -1,5 +1,6 @@
 """The project's own rules: its docs run, its imports go one way, and its faults can be planted."""
 
+import linecache
 import re
 import shlex
 import shutil
@@ -28,13 +29,15 @@ def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypat
             (tmp_path / file[1]).write_text(block, "utf-8")
         if kind == "python":
             capsys.readouterr()
-            exec(block, names)
+            cell = f"<{page.name} {len(linecache.cache)}>"  # as a notebook keeps its source
+            linecache.cache[cell] = len(block), None, block.splitlines(keepends=True), cell
+            exec(compile(block, cell, "exec"), names)
             for name in [name for name in names if name.startswith("test_")]:
                 names.pop(name)()
         elif kind == "console":
             for line in block.splitlines():
-                assert main(shlex.split(line, comments=True)[2:]) == 0, line
-        elif kind == "text output":
+                assert main(shlex.split(line, comments=True)[2:]) == ("# fails" in line), line
+        elif kind.endswith(" output"):
             assert " ".join(block.split()) in " ".join(capsys.readouterr().out.split())
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         path = page.parent / target if target else page

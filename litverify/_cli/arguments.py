@@ -95,6 +95,17 @@ def parser() -> argparse.ArgumentParser:
     own.add_argument(
         "--keep-domain", action="store_true", default=None, help="fail it if it leaves the domain"
     )
+    own.add_argument(
+        "--search",
+        action="store_true",
+        default=None,
+        help="search for an equation, start and grid that fail it",
+    )
+    own.add_argument("--examples", type=count, metavar="N", help="the most cases to search (default: 100)")
+    own.add_argument(
+        "--repair", action="store_true", default=None, help="if it fails, look for the line that mends it"
+    )
+    own.add_argument("--seconds", type=number, help="the time for that (default: 60)")
     drawn = verify.add_argument_group(
         "to verify what any program wrote, as CSV, TSV, text, NPY, NPZ or MAT, up to 100 MB"
     )

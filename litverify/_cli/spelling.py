@@ -13,6 +13,7 @@ _CALLS = {
     "verify_law": "litverify verify --samples",
     "as sde=": "as MODEL",
     "give sde": "give MODEL",
+    "call repairs() on this result": "add --repair",
 }
 
 

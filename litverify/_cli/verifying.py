@@ -1,5 +1,6 @@
 """The commands that give a verdict and write a report: verify and paper."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 
 from litverify._base.console import show
 from litverify._base.errors import InputError
-from litverify._base.inputs import whole
+from litverify._base.inputs import positive, whole
 from litverify._claims.paper import Experiments, experiments
 from litverify._claims.suite import Case, Stage, Suite, noise_checks, paper_cases
 from litverify._cli.cluster import executor_at
@@ -25,29 +26,30 @@ from litverify._cli.progress import Stages
 from litverify._cli.spelling import respelled
 from litverify._cli.user_code import load_scheme, users_traceback
 from litverify._cli.verifying_files import FILE_FLAGS, verify_file
+from litverify._falsify.search import Search
 from litverify._report.contents import Check, Report, run_record
 from litverify._report.page import write
 from litverify._solver.runs.brownian import check_seed
 from litverify._solver.runs.workers import Workers
 from litverify._verifier.verdicts import scheme
-from litverify._verifier.verdicts.result import report_of
+from litverify._verifier.verdicts.result import SECONDS, report_of, sought
 from litverify._verifier.verdicts.solver import verify_solver
+
+_OF_A_SEARCH = ("search", "examples", "repair", "seconds")
 
 
 def verify(options: Namespace) -> int:
     names = ("order", "weak_order", "steps", "calculus", "whole_path", "keep_domain", "noise")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     if options.samples is not None or options.trajectories is not None:
-        return verify_file(options, [*names, "scheme", "solver", "paths"])
+        return verify_file(options, [*names, *_OF_A_SEARCH, "scheme", "solver", "paths"])
     for name, flags in FILE_FLAGS.items():
         if getattr(options, name) is not None:
             raise InputError(f"--{name} describes a file: give --{' or --'.join(flags)} too.")
     if options.scheme is not None or options.solver is not None:
         return _verify_scheme(options, given)
-    if given:
-        raise InputError(
-            f"--{next(iter(given)).replace('_', '-')} describes a scheme: give --scheme or --solver too."
-        )
+    for name in (name for name in (*names, *_OF_A_SEARCH) if getattr(options, name) is not None):
+        raise InputError(f"--{name.replace('_', '-')} describes a scheme: give --scheme or --solver too.")
     seed, paths = check_seed(options.seed), whole("paths", 500 if options.paths is None else options.paths, 3)
     model = optional_model(options)
     title = f"The solver on {model.sde.name}" if model else "The solver on the paper's equations"
@@ -75,19 +77,44 @@ def _verify_scheme(options: Namespace, given: dict[str, Any]) -> int:
         raise InputError("Your code is verified on this machine: leave out --scheduler.")
     if options.solver is not None and (options.scheme is not None or options.whole_path):
         raise InputError("--solver is for a whole loop: leave out --scheme and --whole-path.")
+    for name, needed in (("examples", "search"), ("seconds", "repair")):
+        if getattr(options, name) is not None and not getattr(options, needed):
+            raise InputError(f"--{name} has no meaning without --{needed}: add that, or leave it out.")
+    for name in ("steps", "paths", "keep_domain") if options.search else ():
+        if getattr(options, name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} has no meaning with --search: leave one of them out."
+            )
+    seconds = positive("seconds", SECONDS if options.seconds is None else options.seconds)
     seed, model = check_seed(options.seed), optional_model(options)
+    problem = {**model._asdict(), "t0": model.t0} if model else {}
+    name, repairs = options.scheme or options.solver, None
     with report_folder(options.out, "verify") as out:
-        with users_traceback(), Stages(1) as progress:
-            progress.begin(f"Verifying {options.scheme or options.solver}")
-            given |= {"paths": options.paths, "seed": seed}
-            if model:
-                given |= {**model._asdict(), "t0": model.t0}
-            if options.solver is None:
-                found = scheme.verify(load_scheme(options.scheme), **given, threads=options.threads)
+        with users_traceback(), Stages(2 if options.repair else 1) as progress:
+            progress.begin(
+                f"Searching for a case that fails {name}" if options.search else f"Verifying {name}"
+            )
+            code = load_scheme(name, "--scheme" if options.solver is None else "--solver")
+            if options.search:
+                search = Search(
+                    code, given, problem, options.examples, {}, is_solver=options.solver is not None
+                )
+                found = search.run(seed, progress)
+            elif options.solver is None:
+                found = scheme.verify(
+                    code, **given, **problem, paths=options.paths, seed=seed, threads=options.threads
+                )
             else:
-                found = verify_solver(load_scheme(options.solver, "--solver"), **given)
+                found = verify_solver(code, **given, **problem, paths=options.paths, seed=seed)
+            if options.repair and found.verdict == "fail":
+                progress.begin("Looking for the line that mends it")
+                with warnings.catch_warnings(action="ignore"):  # what they say is printed below
+                    repairs = sought(found, seconds, progress)
         page = write(replace(report_of(found), run=run_record(repeating(options, seed), seed)), out)
-    show(respelled(str(found), vars(options)), f"Report: {page}")
+    show(respelled(str(found), vars(options)))
+    if repairs is not None:
+        show(respelled(repairs.summary, vars(options)), *(repair.diff.rstrip("\n") for repair in repairs))
+    show(f"Report: {page}")
     return STATUS[found.verdict]
 
 

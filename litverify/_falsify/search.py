@@ -75,7 +75,9 @@ def falsify(
     claim = {"order": order, "weak_order": weak_order, "calculus": calculus, "noise": noise}
     claim |= {"whole_path": True} if whole_path else {}
     given = {"sde": sde, "x0": x0, "t0": t0, "T": T}
-    return Search(code, claim, given, examples, {} if vary is None else vary).run(seed)
+    return Search(code, claim, given, examples, {} if vary is None else vary, _is_solver(code, claim)).run(
+        seed
+    )
 
 
 class Search:
@@ -88,8 +90,10 @@ class Search:
         given: dict[str, Any],
         examples: int | None,
         vary: Mapping[str, Any],
+        is_solver: bool,
     ) -> None:
-        if isinstance(given["sde"], st.SearchStrategy) and isinstance(vary, Mapping):
+        claim = {"calculus": "ito", "noise": None} | claim
+        if isinstance(given.get("sde"), st.SearchStrategy) and isinstance(vary, Mapping):
             vary, given = {**vary, "equation": given["sde"]}, given | {"sde": None}
         self.code, self.claim, self.vary, self.variation = code, claim, vary, Variation(vary)
         self.given = {
@@ -98,7 +102,7 @@ class Search:
         self.examples = (
             hypothesis.settings().max_examples if examples is None else whole("examples", examples)
         )
-        self.verify: Callable[..., Verification] = verify_solver if _is_solver(code, claim) else verify
+        self.verify: Callable[..., Verification] = verify_solver if is_solver else verify
         self.narrowed = [kind for kind in SHAPE if kind in self.variation.given]
         if "sde" in self.given and set(self.narrowed) - set(self.variation.off):
             raise InputError(
@@ -200,8 +204,10 @@ class Search:
         code: Any = function
         if isinstance(self.code, Scheme):
             code = Scheme(function, calculus=self.code.calculus, whole_path=self.code.whole_path)
-        given = {"sde": None} | self.given
-        return bool(Search(code, self.claim, given, min(self.examples, _IN_A_REPAIR), self.vary).run(seed))
+        examples = min(self.examples, _IN_A_REPAIR)
+        return bool(
+            Search(code, self.claim, self.given, examples, self.vary, self.verify is verify_solver).run(seed)
+        )
 
     def _pass(self, job: Job, tally: Tally, seed: int) -> Verification:
         kinds = [

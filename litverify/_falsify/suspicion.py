@@ -11,8 +11,10 @@ import numpy as np
 from litverify._base.errors import AssumptionError, LimitError
 from litverify._falsify.cases import Case
 from litverify._falsify.hunt import RefusedError
+from litverify._systems.system import fields_of
 from litverify._verifier.convergence.time_scale import paces
 from litverify._verifier.findings import Assumes, Finding
+from litverify._verifier.replay.solver_calls import deviation
 from litverify._verifier.terms.expansion import Expansion
 from litverify._verifier.terms.single_steps import Steps
 from litverify._verifier.terms.subject import InitialValueProblem, Subject
@@ -22,6 +24,12 @@ from litverify._verifier.verdicts.ordinary_calls import checked_call, outcome
 from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.trial import Trial, Tried, tried
 
+_CLEAR = 1e4
+"""A step of a ten-thousandth of the time scale then moves by a hundred times the rounding."""
+_SHORTER = 100
+"""A second look is taken only on steps that are at least this many times shorter. The first spans far more."""
+_HUGE = 1e30
+"""The powers of a shorter step would underflow."""
 _TAME = 30
 """Where x, f and g are under this, not even an exponential of them overflows in float32."""
 
@@ -64,14 +72,30 @@ def in_steps(job: Job, case: Case) -> bool | None:
         rate = _rate(problem)
     except (AssumptionError, LimitError):
         return None
+    if not (math.isfinite(rate) and _is_resolved(job, problem, rate)):
+        return None
+    is_wrong = _look(job, problem, rate)
+    if is_wrong and (untamed := _untamed_rate(problem)) > _SHORTER * rate:
+        return _look(job, problem, untamed) or None
+    return is_wrong
+
+
+def _untamed_rate(problem: InitialValueProblem) -> float:
+    """One over a step that no scheme tames or truncates. Such schemes set √dt beside f, g² or a power of x."""
+    x0 = np.ravel(problem.x0)
+    f, g = (np.abs(field(x0, problem.equation.span[0])).max() for field in fields_of(problem.equation))
+    return float(min(max(f, g**2, np.abs(x0).max() ** 4), _HUGE) ** 2)
+
+
+def _look(job: Job, problem: InitialValueProblem, rate: float) -> bool | None:
+    """On steps that are short beside one over this rate."""
     earlier = job.found.first(Tried)
     can = earlier.trial.can if earlier else job.case.can
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             if problem.equation.timed:
                 job.setting.rehearse(problem)  # it refuses a step that is not written for time
-            subject = job.subject(problem)
-            if subject is None or not math.isfinite(rate):
+            if (subject := job.subject(problem)) is None:
                 return None
             subject.local_rate = rate
             found = tried(Trial(job.case.claim, can, subject, terms_alone=True)).found
@@ -84,6 +108,15 @@ def in_steps(job: Job, case: Case) -> bool | None:
     expansion = found.first(Expansion)
     is_blind = expansion and any(share > 1 for _, share in expansion.blind())
     return None if is_blind or not any(each.verdict == "pass" for each in found.all(Finding)) else False
+
+
+def _is_resolved(job: Job, problem: InitialValueProblem, rate: float) -> bool:
+    """Whether a step there is far larger than the code's rounding, and than the tolerance of its iterations."""
+    expansions = job.found.all(Expansion)
+    digits = min((each.digits for each in expansions), default=math.inf)
+    fixed = max([job.case.can.unit, *(max(each.jump, each.steps.subject.unit) for each in expansions)])
+    moves = deviation(problem.equation, problem.x0, 1 / rate)
+    return bool((moves > _CLEAR * np.maximum(np.abs(problem.x0) * 10.0**-digits, fixed)).all())
 
 
 def _is_lost(subject: Subject, steps: Steps) -> bool:

@@ -104,6 +104,10 @@ def _is_users_module(value: Any) -> bool:
     return isinstance(value, ModuleType) and is_users(getattr(value, "__file__", None) or __file__)
 
 
+def _is_users_function(value: Any) -> bool:
+    return isinstance(value, FunctionType) and is_users(value.__code__.co_filename)
+
+
 def _home_of(value: Any) -> dict[str, Any] | None:
     """The module of a class of the user's. Its methods know that, if Python was never told of the module."""
     if not isinstance(value, type):
@@ -128,10 +132,16 @@ def _is_pure(statement: ast.stmt, known: dict[str, Any], value: Any) -> bool:
         library = "numpy" if isinstance(function, np.ufunc) else str(function.__module__)
         is_plain = library.partition(".")[0] in _PURE and "random" not in library
         is_plain = is_plain and not function.__name__.startswith(_IMPURE)
-        binds = function is partial or (isinstance(function, FunctionType) and callable(value))
+        binds = function is partial or (_is_users_function(function) and callable(value))
         if not (is_plain or binds or _is_users_class(function) or function in _PURE_BUILT_INS):
             return False
     return True
+
+
+def _calls_users_code(node: ast.AST, module: dict[str, Any]) -> bool:
+    """As an assignment does that makes an instance or a closure. The edit may then lie in that code."""
+    called = (module.get(ast.unparse(each.func)) for each in ast.walk(node) if isinstance(each, ast.Call))
+    return any(_is_users_class(each) or _is_users_function(each) for each in called)
 
 
 def _is_same(one: Any, other: Any) -> bool:
@@ -156,6 +166,8 @@ class _Copy:
         self.program, self.block, self.edited, self.changed = program, block, compiled, changed
         self.hidden = {LIMIT: program.limit, NUMBER: number}
         self._made: dict[int, Any] = {}
+        self._alive: list[Any] = []
+        """What is known by its id must not be freed, or another could take that."""
         self._named: dict[tuple[int, int, str], tuple[Any, bool]] = {}
 
     def root(self) -> Any:
@@ -191,7 +203,7 @@ class _Copy:
         """What these statements or expressions read, and whether the edit touches them or any of that."""
         known, is_new = dict[str, Any](self.hidden), False
         for block, node in places:
-            is_new |= self._holds_edit(block, node)
+            is_new |= self._holds_edit(block, node) or _calls_users_code(node, scope.module)
             for name in self.program.names(node):
                 owner = scope.owner(name)
                 if name != but and (owner.holder or name in scope.module):
@@ -204,12 +216,13 @@ class _Copy:
         if isinstance(value, Number | str | np.ndarray | None):
             return value
         if id(value) not in self._made:
+            self._alive.append(value)
             self._made[id(value)] = value  # for a container that holds itself
             self._made[id(value)] = self._new(value)
         return self._made[id(value)]
 
     def _new(self, value: Any) -> Any:
-        if isinstance(value, FunctionType) and is_users(value.__code__.co_filename):
+        if _is_users_function(value):
             return self._function(value)
         if isinstance(value, partial):
             return partial(self.of(value.func), *self.of(value.args), **self.of(value.keywords))
@@ -236,11 +249,7 @@ class _Copy:
             return twin
         # Numba's functions, and others that a library has wrapped, are run as they were written.
         inner = getattr(value, "__dict__", {}).get("__wrapped__")
-        return (
-            self.of(inner)
-            if isinstance(inner, FunctionType) and is_users(inner.__code__.co_filename)
-            else value
-        )
+        return self.of(inner) if _is_users_function(inner) else value
 
     def _attribute(self, module: ModuleType, name: str) -> Any:
         return self.named(Scope(vars(module)), name)[0] if name in vars(module) else getattr(module, name)
@@ -259,6 +268,7 @@ class _Copy:
                 if isinstance(place.node, ast.ClassDef) and place.node.name == base.__name__
             ]
             values = vars(base)
+            self._alive.append(values)
             for name, value in values.items():
                 if holders and not name.startswith("__"):
                     setattr(new, name, self.named(Scope(module, holders[-1], values), name)[0])
@@ -293,7 +303,7 @@ class _Copy:
         holder = next((each for each in block.above(node) if isinstance(each, ast.FunctionDef)), None)
         values = {name: cell.cell_contents for name, cell in old_cells.items()}
         scope = Scope(module.module, Place(block, holder), values) if holder else module
-        self._made[id(values)] = values  # so that no other takes its id
+        self._alive.append(values)
         for name, cell in cells.items():
             cell.cell_contents = self.named(scope, name)[0] if holder else self.of(values[name])
         self._defaults(old, new, place, scope)

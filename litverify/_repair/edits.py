@@ -5,19 +5,20 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from litverify._repair.copying import NUMBER
 from litverify._repair.source import Block, Place, names_read
-from litverify._repair.spelling import CLOSE, OPEN, Simple, digits_of
+from litverify._repair.spelling import CLOSE, OPEN, Simple, digits_of, near
 
-# The costs only rank repairs that all pass. An edit of what is there comes before one that adds to it.
+# The costs only rank repairs that all pass. An edit of what is there comes before one that adds to it. One that has no
+# number to fit is the greater coincidence, and so comes before one that has.
 _GUARD = 0.9
+_SIGN = 0.95
 _NUMBER = 1.0
-_SIGN = 1.1
 _NAME = 1.2
 _COUNT = 1.3
 _DROP = 1.4
@@ -33,7 +34,9 @@ _OTHER_SHAPE = 0.35
 """Is added if a number takes the place of an array, or the reverse."""
 _AS_NOTHING = 0.45
 """Is added for a factor of 1 or of 0, or a term of 0, so that leaving it out comes first."""
-_PER_DIGIT = 0.1
+_IN_A_SIZE = 0.3
+"""Is added in the size of an array, as an index is more often wrong."""
+_PER_DIGIT = 0.15
 """For each digit that a new number has, beyond those of the old one."""
 
 _LARGEST_COUNT = 10_000
@@ -53,6 +56,7 @@ _GUARDS = {
     "round",
     "nan_to_num",
 }
+_ARRAYS = {"empty", "zeros", "full", "ones"}
 _COUNTERS = {"range", "int", "round", "ceil", "floor", "arange", "linspace", "empty", "zeros", "reshape"}
 """What goes into these is a size or a count, which no factor could mend."""
 _OPERATORS: dict[type, tuple[str, dict[str, float]]] = {
@@ -102,7 +106,7 @@ def _kind(value: Any) -> str | None:
     if isinstance(value, bool):
         return None
     if isinstance(value, int | np.integer):
-        return "count" if abs(value) < _LARGEST_COUNT else None
+        return "count" if abs(int(value)) < _LARGEST_COUNT else None
     if isinstance(value, float | np.floating | list | tuple) or hasattr(value, "__array__"):
         return "real"
     return "function" if callable(value) and not isinstance(value, type) else None
@@ -155,6 +159,8 @@ class Editor:
             else:
                 yield from self._of_operator(node)
                 yield from self._of_parts(node)
+                yield from self._of_order(node)
+                yield from self._of_subscripts(node)
                 yield from self._of_name(node)
             if isinstance(node, ast.expr) and self._is_real(node):
                 yield from self._of_size(node)
@@ -301,19 +307,39 @@ class Editor:
         is_power = isinstance(parent, ast.BinOp) and isinstance(parent.op, ast.Pow) and node is parent.right
         if is_power:
             for change in (0.5, -0.5, 1, -1):
-                yield self._edit(node, _group(f"{value + change:g}"), _NUMBER + _PER_DIGIT)
+                yield self._edit(node, _group(f"{value + change:g}"), _NUMBER)
         elif is_whole and (self._counts(node) or isinstance(parent, ast.Call)):
+            is_size = any(_called(each) in _ARRAYS for each in self.block.above(node))
             for change in (1, -1):
-                yield self._edit(node, _group(f"{value + change:g}"), _COUNT)
-        if not self._counts(node):
+                yield self._edit(node, _group(f"{value + change:g}"), _COUNT + _IN_A_SIZE * is_size)
+        if self._counts(node):
+            for name in (name for name, kind in self._atoms.items() if kind == "count"):
+                yield self._replaced(node, name, _POWER)
+            return
 
-            def written(number: Simple) -> tuple[str, float]:
-                more = number.digits - digits_of(value) + (value == 0)
-                is_idle = number.value in ((0, 1) if _is_product(parent) else (0,) if _is_sum(parent) else ())
-                cost = _AS_NOTHING if is_idle else _PER_DIGIT * max(more, -2)
-                return _group(number.text(as_fraction="/" in text)), cost
+        def written(number: Simple) -> tuple[str, float]:
+            if number.value in ((0, 1) if _is_product(parent) else (0,) if _is_sum(parent) else ()):
+                cost = _AS_NOTHING
+            elif number.value == -value:
+                cost = _SIGN - _NUMBER
+            else:  # it is less likely to have been wrong both in its sign and in its size, or to have been 0
+                cost = _PER_DIGIT * (
+                    max(number.digits - digits_of(value), -1) + 2 * (number.value * value <= 0)
+                )
+            return _group(number.text(as_fraction="/" in text)), cost
 
-            yield self._edit(node, NUMBER, _NUMBER, Unknown(value, written))
+        edit = self._edit(node, NUMBER, _NUMBER, Unknown(value, written))
+        yield edit
+        # The commonest slips are tried outright, as a misfit that is far from linear can mislead the search for them.
+        for factor in (2, 0.5, -1) if value and not is_power else ():
+            yield from map(edit.with_value, islice(near(factor * value, 1e-12 * abs(value)), 1))
+
+    def _of_subscripts(self, node: ast.AST) -> Iterator[Edit]:
+        """Two letters of an `einsum` in each other's place."""
+        if isinstance(node, ast.Constant) and _called(self.block.parents[node]) == "einsum":
+            text = self.block.of(node)
+            for k in (k for k in range(1, len(text) - 2) if text[k : k + 2].isalpha()):
+                yield self._edit(node, text[:k] + text[k + 1] + text[k] + text[k + 2 :], _COUNT)
 
     def _of_operator(self, node: ast.AST) -> Iterator[Edit]:
         match node:
@@ -332,7 +358,7 @@ class Editor:
                 yield Edit(self.block, (start, start + len(old)), new, cost)
 
     def _of_parts(self, node: ast.AST) -> Iterator[Edit]:
-        """One part in place of the whole, or two parts in each other's place."""
+        """One part in place of the whole, or a call without one of its options."""
         parts: list[ast.expr] = []
         cost = _DROP
         match node:
@@ -351,22 +377,28 @@ class Editor:
         for part in parts:
             if _literal(part) is None or isinstance(node, ast.BinOp):
                 yield self._replaced(node, self.block.of(part), cost)
-        if isinstance(self.block.parents[node], ast.If) and node is getattr(
-            self.block.parents[node], "test", None
-        ):
+        parent = self.block.parents[node]
+        if isinstance(parent, ast.If) and node is parent.test:
             yield self._edit(node, "False", _DROP)
+        if isinstance(node, ast.Call) and node.args:
+            for before, option in pairwise([node.args[-1], *node.keywords]):
+                span = self.block.span(before)[1], self.block.span(option)[1]
+                yield Edit(self.block, span, "", _DROP)
 
-        pairs = {ast.Call: "args", ast.Tuple: "elts"}.get(type(node))
-        items = getattr(node, pairs) if pairs else []
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub | ast.Div | ast.MatMult):
-            items = [node.left, node.right]
-        if isinstance(node, ast.Subscript) and isinstance(node.value, ast.Subscript):
-            items = [node.value.slice, node.slice]
-        for one, other in combinations(items if len(items) <= 3 else (), 2):
+    def _of_order(self, node: ast.AST) -> Iterator[Edit]:
+        """Two parts in each other's place."""
+        items: list[ast.expr] = []
+        match node:
+            case ast.Call(args=items) | ast.Tuple(elts=items) | ast.List(elts=items):
+                pass
+            case ast.BinOp(left=left, op=ast.Sub() | ast.Div() | ast.MatMult(), right=right):
+                items = [left, right]
+            case ast.Subscript(value=ast.Subscript(slice=row), slice=column):
+                items = [row, column]
+        items = [item for item in items if not isinstance(item, ast.Slice | ast.Starred)]
+        for one, other in combinations(items, 2) if len(items) <= 3 else pairwise(items):
             (a, b), (c, d), text = self.block.span(one), self.block.span(other), self.block.text
-            if not isinstance(one, ast.Slice | ast.Starred) and not isinstance(
-                other, ast.Slice | ast.Starred
-            ):
+            if text[a:b] != text[c:d]:
                 yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), _COUNT)
 
     def _of_name(self, node: ast.AST) -> Iterator[Edit]:
@@ -399,7 +431,7 @@ class Editor:
         sets_size = bool(targets & self._sizes)
         if not sets_size:
             yield self._edit(node, _group(self._root_of(text)), _DROP)
-            yield self._edit(node, _group(f"{_group(text)} ** 2"), _POWER)
+            yield self._edit(node, _group(f"{_group(text)} ** 2"), _DROP if text in self._dt else _POWER)
         if getattr(self._value(node), "ndim", 0) == 2 or isinstance(getattr(parent, "op", None), ast.MatMult):
             yield self._edit(node, f"{_group(text)}.T", _COUNT)
         if _called(parent) == "sqrt" and "np" in self.values:
@@ -413,6 +445,10 @@ class Editor:
             root = (self._holding(math.sqrt(self.h)) or [self._root_of(dt)])[0]
             for factor in (f"* {dt}", f"/ {dt}", f"* {root}", f"/ {root}"):
                 yield self._edit(node, _group(f"{_group(text)} {factor}"), _POWER)
+            if any(
+                self._atoms.get(name) == "count" for name in names_read(node)
+            ):  # it works the step out again
+                yield from (self._replaced(node, step, _FACTOR) for step in (dt, root))
 
         first = node
         while isinstance(first, ast.BinOp) and _is_product(first):
@@ -420,10 +456,11 @@ class Editor:
         start = _group(self.block.of(first))
 
         def written(number: Simple) -> tuple[str, float]:
-            factor = "-" if number.value == -1 else f"{_group(number.text())} * "
-            return _group(factor + start), _PER_DIGIT * number.digits
+            return _group(f"{_group(number.text())} * {start}"), _PER_DIGIT * number.digits
 
         yield self._edit(first, _group(f"{NUMBER} * {start}"), _FACTOR, Unknown(1, written))
+        if not _is_sum(parent) or node is getattr(parent, "left", None):  # else its operator is changed
+            yield self._edit(first, _group(f"-{start}"), _NAME)
 
     def _of_missing_term(self, node: ast.expr) -> Iterator[Edit]:
         """A multiple of dt, or of dt times something that the code has at hand."""
@@ -431,20 +468,31 @@ class Editor:
         if _is_sum(parent):  # the whole sum gets it
             return
         is_whole = _is_sum(node) or not _is_product(parent) or isinstance(getattr(node, "op", None), ast.Pow)
-        for dt in self._dt:
-            terms = {dt: _POWER}
-            if is_whole:
-                terms |= {f"{factor} * {dt}": _TERM for factor in self._factors}
-            for term, cost in terms.items():
+        terms = dict.fromkeys(self._dt, _POWER)
+        if is_whole:
+            terms |= self._terms
+        for term, cost in terms.items():
 
-                def written(number: Simple, term: str = term) -> tuple[str, float]:
-                    size = "" if abs(number.value) == 1 else f"{_group(abs(number).text())} * "
-                    sign = "+" if number.value > 0 else "-"
-                    return _group(f"{_group(text)} {sign} {size}{term}"), _PER_DIGIT * (number.digits - 1)
+            def written(number: Simple, term: str = term) -> tuple[str, float]:
+                size = "" if abs(number.value) == 1 else f"{_group(abs(number).text())} * "
+                sign = "+" if number.value > 0 else "-"
+                return _group(f"{_group(text)} {sign} {size}{term}"), _PER_DIGIT * (number.digits - 1)
 
-                yield self._edit(
-                    node, _group(f"{_group(text)} + {NUMBER} * {term}"), cost, Unknown(0, written)
-                )
+            yield self._edit(node, _group(f"{_group(text)} + {NUMBER} * {term}"), cost, Unknown(0, written))
+
+    @cached_property
+    def _terms(self) -> dict[str, float]:
+        """With their costs. A name that is worked out and never read is likely to belong to the one that is missing."""
+        terms = {f"{factor} * {dt}": _TERM for dt in self._dt for factor in self._factors}
+        for name in (name for name in self._reads if isinstance(self.values.get(name), float)):
+            if name not in self.locals:  # Itô's correction holds the square of a parameter
+                terms[f"{name}**2"] = _DROP
+        for name in (
+            name for name in self.locals if self._atoms.get(name) == "real" and not self._reads[name]
+        ):
+            powers = ["", *(f" * {dt}{power}" for dt in self._dt for power in ("", "**2"))]
+            terms |= {name + power: _DROP for power in powers}
+        return terms
 
     @cached_property
     def _factors(self) -> list[str]:

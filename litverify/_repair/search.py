@@ -7,7 +7,7 @@ import time
 import warnings
 from collections import ChainMap
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import compress, pairwise
@@ -46,13 +46,18 @@ _FOR_OTHERS = 4
 class Sieve(Protocol):
     """What is wrong with some code. A misfit is a vector that is near 0 for right code, and smooth in its numbers."""
 
-    h: float
-    """The length of the steps in `glance`."""
     is_measured: bool
     """Whether the misfit shows the failure. If not, a repair merely keeps it small."""
     glance_bound: float
     bound: float
     """The lengths under which a misfit may be that of right code."""
+
+    @property
+    def h(self) -> float:
+        """The length of the steps in `run`."""
+
+    def run(self, code: Code) -> None:
+        """Once, so that its names get their values."""
 
     def glance(self, code: Code) -> Array:
         """The misfit, roughly and at little cost."""
@@ -136,13 +141,14 @@ class _Search:
     def _edits(self) -> Iterator[Edit]:
         """Of the functions that run, and of the constants that they read."""
         program, sieve = self.program, self.sieve
-        try:
-            copy = program.copy()
-        except (SyntaxError, LookupError, ValueError):
-            self.outcome.is_current = False
-            return
         with _locals_of(program.functions) as seen:
-            self._measured(sieve.glance, lambda: copy)
+            try:
+                copy = program.copy()
+            except Exception:
+                self.outcome.is_current = False
+                return
+            with suppress(Exception):
+                sieve.run(copy)
         self.glance = self._measured(sieve.glance, lambda: copy)
         rounds = self.limit.rounds
         self.misfit = self._measured(sieve.misfit, lambda: copy)

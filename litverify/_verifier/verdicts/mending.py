@@ -1,6 +1,5 @@
 """`Verification.repairs`: what an edited copy of the code must do to count as mended."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -21,6 +20,9 @@ from litverify._verifier.verdicts.sieve import sieve_for
 from litverify._verifier.verdicts.trial import Tried
 from litverify._verifier.wording import sentences
 
+_STEP = 2.0**-10
+"""Any short one will do, as a share of the whole time."""
+
 
 class _Runs:
     """The sieve for a solver whose noise is not known. It keeps each edit that passes the cheapest checks."""
@@ -29,7 +31,10 @@ class _Runs:
     glance_bound = bound = 0.5
 
     def __init__(self, job: Job, problem: InitialValueProblem) -> None:
-        self._job, self._problem, self.h = job, problem, math.nan
+        self._job, self._problem, self.h = job, problem, _STEP * problem.length
+
+    def run(self, code: Code) -> None:
+        self._job.run_once(code, self._problem, self.h)
 
     def glance(self, code: Code) -> Array:
         return np.array([0.0 if self._job.may_pass(code, self._problem) else 1.0])

@@ -17,9 +17,14 @@ from litverify._report.contents import Listing, Report, Verdict
 from litverify._report.page import render, write
 from litverify._solver.core.multi_indices import Word
 from litverify._verifier.convergence.study import Study
+from litverify._verifier.findings import Fact
 from litverify._verifier.verdicts.domain import Counterexample
 from litverify._verifier.verdicts.job import Job
 from litverify._verifier.verdicts.mending import repairs
+from litverify._verifier.wording import say
+
+SECONDS = 60
+"""For repairs, by default. Nearly all that are found take under a third of this."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +76,10 @@ class Result:
                 lines.append(check.subject)
             lines += [f"  {check.verdict}: {check.claim}", _wrapped(check.detail, 6)]
             subject = check.subject
-        return "\n".join([*lines, *(_wrapped(fact, 0) for fact in self._facts)])
+        return "\n".join([*lines, *(_wrapped(fact, 0) for fact in self._facts), *self._last_lines()])
+
+    def _last_lines(self) -> list[str]:
+        return []
 
     def _repr_html_(self) -> str:
         """The report in a frame, which keeps its style from the notebook's."""
@@ -123,7 +131,7 @@ class Verification(Result):
     _repairs: list[Repairs] = field(default_factory=list)
     """The latest that were found, which its report then shows."""
 
-    def repairs(self, seconds: float = 60) -> Repairs:
+    def repairs(self, seconds: float = SECONDS) -> Repairs:
         """Small edits of the code's source that turn this failure into a pass, the likeliest first.
 
         Each has `file`, `line`, `old`, `new` and `diff`, and has passed a full verdict on a fresh seed. The list
@@ -131,6 +139,10 @@ class Verification(Result):
         most about `seconds`. No file is changed.
         """
         return sought(self, seconds)
+
+    def _last_lines(self) -> list[str]:
+        is_mendable = self.verdict == "fail" and self._job and self._job.function and not self._repairs
+        return [say(Fact("repair.hint"))] if is_mendable else []
 
     def __getstate__(self) -> dict[str, Any]:
         """A stored result does not hold the code, which may be a lambda."""

@@ -77,7 +77,6 @@ class Sieve:
         rung = max(size / 10 / _NEXT_POWER, self._misfit.shortest(self._power))
         self._rung = min(rung, self._misfit.rungs[-1])
         self.glance_bound = size / 4 + _NEXT_POWER * self._rung + _SMALL
-        self.h = self._misfit.h(self._rung)
 
     def _seen(self, subject: Subject) -> Subject:
         return chained.Chained(subject) if self._chains else subject
@@ -93,6 +92,17 @@ class Sieve:
         seen = self._seen(edited)
         return np.append(
             terms(seen, self._rule_of(seen) if self._rereads else self._rule), self._noise_error(edited)
+        )
+
+    @property
+    def h(self) -> float:
+        """A solver for systems always gets steps of one length, on a system at the speed that suits."""
+        is_fixed = isinstance(self._subject, Replayed) and self._subject.reading.with_dt
+        return H if is_fixed else self._misfit.h(self._rung)
+
+    def run(self, code: Code) -> None:
+        self._misfit.leading(
+            self._seen(self._job.edited(self._subject, code)), self._rule, self._power, self._rung
         )
 
     def glance(self, code: Code) -> Array:
@@ -159,6 +169,7 @@ def sieve_for(job: Job, subject: Subject, faults: list[Fault]) -> Sieve:
 def _whitening(law: Law | None) -> Array | None:
     """What makes the unedited code's normals standard ones, if that is known with no sampling error."""
     with suppress(np.linalg.LinAlgError):
-        if law and (exact := law.noise.covariance) is not None:
+        is_mixed = law and all(flaw.kind == "variance" for flaw in law.faults)
+        if law and is_mixed and (exact := law.noise.covariance) is not None:
             return np.asarray(np.linalg.inv(np.linalg.cholesky(exact)))
     return None

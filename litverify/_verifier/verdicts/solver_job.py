@@ -79,6 +79,9 @@ class SolverJob(Job):
         broken = self.found.all(Broken)
         return {"call": broken[-1].call} if broken and self.case.call is None else {}
 
+    def run_once(self, function: Code, problem: InitialValueProblem, h: float) -> None:
+        self.case.solver.twin(function).rehearse(problem.equation, problem.x0, h)
+
     def may_pass(self, function: Code, problem: InitialValueProblem) -> bool:
         old = self.case.solver
         solver = Solver(function, old.calculus, old.t0)

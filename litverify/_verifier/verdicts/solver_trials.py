@@ -44,6 +44,8 @@ _TURN_STEP = 2.0**-16
 """Of the run that shows how it turns dW, as a share of the first runs' step."""
 _TURN_ERROR = 1e-6
 """That run gives the turn to this, at worst."""
+_AREA_BLUR = 4e-6
+"""I_(1,0) is read to about 2e-5, which is under `SURE` times this. That error shows in terms that should vanish."""
 _SCALE_ERROR = 1e-3
 """A slip fits an exactly known factor on g to this share, which allows for a √2 that is typed as 1.414."""
 
@@ -174,9 +176,8 @@ def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
     brownian = inquiry.can.brownian and not Findings(earlier).failed
     if equation.timed and (slip := solver.time_slip(equation, subject.x0, inquiry.start[2])):
         earlier = (*earlier, Finding(equation.name, GRID, "fail", slip))
-    return Trial(
-        inquiry.claim, replace(inquiry.can, blur=subject.reading.blur, brownian=brownian), subject, earlier
-    )
+    blur = max(subject.reading.blur, _AREA_BLUR if len(subject.words) > 1 and (inquiry.claim.order or 0) > 1 else 0)
+    return Trial(inquiry.claim, replace(inquiry.can, blur=blur, brownian=brownian), subject, earlier)
 
 
 def reading_on(inquiry: Inquiry, noise: Reading, problem: InitialValueProblem) -> Reading:

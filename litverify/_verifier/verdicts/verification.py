@@ -71,9 +71,6 @@ def verification(name: str, job: Job, call: str) -> Verification:
         judged = (trials[0] if worst.trial.terms_alone else worst).found.first(Judged)
         expansion = worst.found.first(Expansion)
 
-    if job.function and whole.failed:
-        whole += [Aside("repair.hint")]
-
     orders = [
         *([Fact("spine.strong", order=claim.order)] if claim.order else []),
         *([Fact("spine.weak", order=claim.weak_order)] if claim.weak_order else []),
