@@ -1,7 +1,8 @@
-"""Sixteen right schemes from the literature, and four one-line slips in each.
+"""Twenty-six right schemes from the literature, and four one-line slips in each.
 
 With seed=0, each file in schemes/ passes its claim, and fails it once any one of its slips is planted. The
-schemes and the slips are model-written, without sight of litverify's source.
+schemes and the slips are model-written, without sight of litverify's source. SLIPS covers sixteen of the
+schemes. LATER_SLIPS covers the other ten, and was chosen without sight of the search for repairs or its results.
 
     claim = CLAIMS[slip.scheme]
     code, line = planted(slip, folder)
@@ -36,6 +37,9 @@ CIR = lv.SDE("1.5*(0.8 - x)", "0.4*sqrt(x)", (0, "inf"))
 LOGISTIC = lv.SDE("1.2*x*(1 - x/2)", "0.3*x", (0, "inf"))
 SEASONAL = lv.SDE("cos(3*t) - x", "(1 + sin(2*t)/2)*(1 + sin(x)/3)/2", ("-inf", "inf"))
 PENDULUM = lv.System(["p", "-sin(q) - 0.8*p"], [["0"], ["0.8"]], state=["q", "p"])
+GINZBURG = lv.SDE("0.7*x - 1.3*x**3", "0.5*x", (0, "inf"))
+SIS = lv.SDE("1.8*x*(1 - x) - 0.6*x", "0.7*x*(1 - x)", (0, 1))
+LOTKA = lv.System(["u*(1.1 - 0.9*v)", "v*(0.6*u - 0.8)"], [["0.3*u", "0"], ["0", "0.45*v"]], state=["u", "v"])
 
 CLAIMS = {
     # Scalar steps
@@ -57,6 +61,19 @@ CLAIMS = {
     "sri2_system": Claim("verify", "sri2", {"order": 1, "noise": "general"}),
     "commutative_milstein": Claim("verify", "milstein_step", {"order": 1, "noise": "commutative"}),
     "langevin_baoab": Claim("verify_solver", "baoab", {"order": 1, "sde": PENDULUM, "x0": [0.7, -0.2]}),
+    # Scalar steps of LATER_SLIPS
+    "burrage_r2": Claim("verify", "r2", {"order": 1, "calculus": "stratonovich"}),
+    "weak_taylor2": Claim("verify", "advance", {"weak_order": 2}),
+    "split_step": Claim("verify", "dssbm", {"order": 1}),
+    "ninomiya_victoir": Claim("verify", "nv_step", {"order": 1}),
+    # Scalar solvers of LATER_SLIPS
+    "ginzburg_landau": Claim("verify_solver", "simulate", {"order": 1, "sde": GINZBURG, "x0": 0.8}),
+    "sis_logit": Claim("verify_solver", "outbreak", {"order": 1, "sde": SIS, "x0": 0.3}),
+    "adams_milstein": Claim("verify_solver", "two_step", {"order": 1}),
+    "wong_zakai": Claim("verify_solver", "sample_paths", {"order": 1}),
+    # Systems of LATER_SLIPS
+    "additive_taylor": Claim("verify", "taylor_additive", {"order": 1.5, "noise": "additive"}),
+    "predator_prey": Claim("verify_solver", "lotka_volterra", {"order": 1, "sde": LOTKA, "x0": [1.5, 0.7]}),
 }
 
 SLIPS = [
@@ -129,6 +146,54 @@ SLIPS = [
     Slip("langevin_baoab", "constant", "np.exp(-bath.gamma * dt)", "np.exp(-0.5 * bath.gamma * dt)"),
     Slip("langevin_baoab", "noise", "(1 - c1**2)", "(1 - c1)"),
     Slip("langevin_baoab", "loop", "frames[:, n + 1]", "frames[:, n]"),
+]
+
+LATER_SLIPS = [
+    Slip("burrage_r2", "tableau", "[2 / 3, 0.0]", "[1 / 3, 0.0]"),
+    Slip("burrage_r2", "tableau", "[0.25, 0.75]", "[0.75, 0.25]"),
+    Slip("burrage_r2", "name", "J1 * sde.g(Y)", "J1 * sde.g(y)"),
+    Slip("burrage_r2", "guard", "Y = y + A[i] @ K", "Y = np.maximum(y + A[i] @ K, 0.0)"),
+    Slip("weak_taylor2", "constant", "np.sqrt(3 * dt)", "np.sqrt(2 * dt)"),
+    Slip("weak_taylor2", "power", "* w * dt / 2", "* w * np.sqrt(dt) / 2"),
+    Slip("weak_taylor2", "missing term", "(a * a1 + a2 * b**2 / 2)", "(a * a1)"),
+    Slip("weak_taylor2", "name", "a1 * b + a * b1", "a1 * b + a * b"),
+    Slip("split_step", "sign", "z - start - tau", "z - start + tau"),
+    Slip("split_step", "missing term", "0.5 * dw**2 - 0.5 * tau", "0.5 * dw**2"),
+    Slip("split_step", "guard", "sig = sde.g(x_star)", "sig = np.clip(sde.g(x_star), 1e-8, None)"),
+    Slip("split_step", "power", "x_star + sig * dw", "x_star + sig * dw * tau**0.5"),
+    Slip("ninomiya_victoir", "constant", "flow(V0, kicked, dt / 2)", "flow(V0, kicked, dt)"),
+    Slip("ninomiya_victoir", "sign", "sde.f(u) - sde.g(u)", "sde.f(u) + sde.g(u)"),
+    Slip("ninomiya_victoir", "name", "flow(V1, first,", "flow(V1, state,"),
+    Slip("ninomiya_victoir", "tableau", "2 * k2 + 2 * k3", "2 * k2 + k3"),
+    Slip("ginzburg_landau", "constant", "1 + 2 * p.beta", "1 + p.beta"),
+    Slip("ginzburg_landau", "missing term", "(p.alpha - p.sigma**2 / 2)", "p.alpha"),
+    Slip("ginzburg_landau", "noise", "* h**0.5, axis=0", "* T**0.5, axis=0"),
+    Slip("ginzburg_landau", "loop", "(W[k + 1] - W[k])", "(W[k + 1] - W[0])"),
+    Slip("sis_logit", "sign", "(infected - 0.5)", "(0.5 - infected)"),
+    Slip(
+        "sis_logit",
+        "guard",
+        "TRANSMISSION - RECOVERY / susceptible",
+        "max(0.0, TRANSMISSION - RECOVERY / susceptible)",
+    ),
+    Slip("sis_logit", "noise", "scale=sqrt(dt)", "scale=sqrt(2 * dt)"),
+    Slip("sis_logit", "loop", "log_odds += (pull", "log_odds = (pull"),
+    Slip("adams_milstein", "tableau", "(1.5, -0.5)", "(1.5, -1.0)"),
+    Slip("adams_milstein", "power", "dg(cur) * delta *", "dg(cur) * delta**2 *"),
+    Slip("adams_milstein", "loop", "f_old = f_new", "f_new = f_old"),
+    Slip("adams_milstein", "noise", "rng.standard_normal(paths)", "rng.uniform(-1, 1, paths)"),
+    Slip("wong_zakai", "tableau", '"a31": -1', '"a31": 1'),
+    Slip("wong_zakai", "missing term", "f(y) - 0.5 * amplitude * dg(y)", "f(y)"),
+    Slip("wong_zakai", "guard", "amplitude * white", "amplitude * np.clip(white, -10, 10)"),
+    Slip("wong_zakai", "noise", "/ np.sqrt(dt)", "* np.sqrt(dt)"),
+    Slip("additive_taylor", "constant", "curvature / 2", "curvature"),
+    Slip("additive_taylor", "power", "generator * h * h / 2", "generator * h / 2"),
+    Slip("additive_taylor", "name", "I[j, 0]", "I[0, j]"),
+    Slip("additive_taylor", "sign", "+ jac @ G @ dZ", "- jac @ G @ dZ"),
+    Slip("predator_prey", "sign", "(conversion * u - death)", "(conversion * u + death)"),
+    Slip("predator_prey", "name", "0.5 * s_pred**2", "0.5 * s_prey**2"),
+    Slip("predator_prey", "guard", "u + du", "u + np.maximum(du, 0)"),
+    Slip("predator_prey", "loop", "u, v = out[:, i].T", "u, v = out[:, i - 1].T"),
 ]
 
 
