@@ -1,7 +1,7 @@
 """How often `repairs` finds the line of a single slip: python benchmarks/repairs.py [first|later] [SEED] [SCHEME]
 
-Each slip of one of the two lists in `slips` is planted in a file of its own. The first repair is then written to that file, as a user would,
-and the file is imported again and verified on yet another seed.
+Each slip of one of the two lists in `slips` is planted in a file of its own. The first repair is then written to that
+file, as a user would, and the file is imported again and verified on yet another seed.
 """
 
 import importlib.util
@@ -56,7 +56,9 @@ def run(job):
 
 
 def main(which="first", seed=0, scheme=""):
-    jobs = [(slip, int(seed)) for slip in {"first": SLIPS, "later": LATER_SLIPS}[which] if scheme in slip.scheme]
+    jobs = [
+        (slip, int(seed)) for slip in {"first": SLIPS, "later": LATER_SLIPS}[which] if scheme in slip.scheme
+    ]
     with ProcessPoolExecutor() as pool:
         first, among, any_found, failing, seconds = zip(*pool.map(run, jobs), strict=True)
     goals = Goals()

@@ -30,6 +30,8 @@ CASES += [
     (case.name, case.code, {"sde": case.sde, "x0": case.x0, "T": case.T, **case.claim})
     for case in built_in.RIGHT
 ]
+TRULY_WRONG = {"milstein_by_differences"}
+"""Its difference quotient has a fixed width. That is right on the built-in equations, and wrong in small units."""
 SIZES = ("steps", "paths", "keep_domain")
 """Arguments of a verdict that a search does not take."""
 
@@ -48,9 +50,11 @@ def run(job):
         if verdict == "fail" and "call" in result.case and "It assumes" in str(result):
             result = lv.falsify(code, **options, vary={"grid": False})
             verdict = "assumes" if result else result.verdict
+        elif verdict == "fail" and name in TRULY_WRONG:
+            verdict = "wrong"
     except Exception as error:
         result, verdict = repr(error), "error"
-    if verdict not in ("pass", "assumes"):
+    if verdict not in ("pass", "assumes", "wrong"):
         print(f"{name}, seed {seed}: {result}\n", file=sys.stderr, flush=True)
     return verdict, time.process_time() - start
 
@@ -66,6 +70,7 @@ def main(*words):
     counts, goals = Counter(verdicts), Goals()
     goals.add("Searches that fail right code", counts["fail"], f"of {len(jobs)}", 0)
     goals.add("Searches that fail it on what it assumes", counts["assumes"], "", len(jobs))
+    goals.add("Searches that fail a fixed difference step", counts["wrong"], "", len(jobs))
     goals.add("Inconclusive searches", counts["inconclusive"], "", len(jobs) // 20)
     goals.add("Searches that raise an exception", counts["error"], "", 0)
     goals.add("Median seconds for a search", np.median(seconds), f"longest {max(seconds):.0f}", 30)

@@ -58,7 +58,7 @@ class Variation:
         }
 
     def _strategy(self, kind: str) -> st.SearchStrategy[Any] | None:
-        own = self.given.get(kind) or None
+        own = None if kind in self.off else self.given.get(kind)
         return st.sampled_from(own) if isinstance(own, list) else own
 
     def equations(self, noise: Kind | None, systems: bool, takes_time: bool) -> st.SearchStrategy[Case]:

@@ -27,13 +27,13 @@ from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System, any_equation
 from litverify._verifier.findings import Fact, Finding, Note, Untested
 from litverify._verifier.replay.reading import seed_for
-from litverify._verifier.verdicts.inquiry import Inquiry
+from litverify._verifier.verdicts.inquiry import ForPaths, Inquiry
 from litverify._verifier.verdicts.job import Job
 from litverify._verifier.verdicts.ordinary_calls import Broken
 from litverify._verifier.verdicts.result import Verification, job_of, report_of
 from litverify._verifier.verdicts.scheme import verify
 from litverify._verifier.verdicts.solver import verify_solver
-from litverify._verifier.verdicts.trial import Tried
+from litverify._verifier.verdicts.trial import Open, Tried
 from litverify._verifier.verdicts.verification import verification
 from litverify._verifier.wording import say
 
@@ -41,6 +41,8 @@ _IN_A_REPAIR = 30
 """The most examples of the search that an edited copy must pass, after the case that the code failed."""
 _FOR_CALLS = 3
 """A solver's calls get one example for so many equations. There are far fewer kinds of them."""
+_FOR_VERDICTS = 16
+"""Where each case takes a full verdict, it gets one example for so many. That takes about as long."""
 
 
 @watched
@@ -117,7 +119,7 @@ class Search:
         assert job
         name = f"{getattr(job.function, '__module__', '')} {report_of(plain).title} {self.given} {self.vary}"
         with job.in_use():
-            for k, part in enumerate(self._parts(job, first, plain)):
+            for k, part in enumerate(self._parts(job, first, seed)):
                 hunt = Hunt(part.suspects, partial(self._confirmation, first, seed_for(seed, 9)), tally)
                 with suppress(Unsatisfiable):
                     if found := hunt.run(
@@ -137,9 +139,9 @@ class Search:
         noise = self.claim["noise"]
         cases = self.variation.equations(noise, systems=noise not in (None, "additive"), takes_time=False)
         settings = hypothesis.settings(database=None, derandomize=True, max_examples=50)
-        with suppress(NoSuchExample):
-            return hypothesis.find(cases, _has_every_term, settings=settings)
         try:
+            with suppress(NoSuchExample):
+                return hypothesis.find(cases, _has_every_term, settings=settings)
             return hypothesis.find(cases, bool, settings=settings)
         except Unsatisfiable:
             raise InputError(
@@ -159,27 +161,29 @@ class Search:
             return self._verdict(self._whole(first, case), seed)
         return None
 
-    def _parts(self, job: Job, first: Case, plain: Verification) -> Iterator["_Part"]:
+    def _parts(self, job: Job, first: Case, seed: int) -> Iterator["_Part"]:
         """Calls come first, as they cost least. If it fails already, only a case of the same kind could be simpler."""
-        variation, setting = self.variation, job.setting
-        in_terms = any(each.verdict == "fail" for each in job.found.all(Tried))
-        broken = [each.call for each in job.found.all(Broken)]
-        if (
-            isinstance(job.case, Inquiry)
-            and "grid" not in variation.off
-            and (plain.verdict != "fail" or broken)
-        ):
-            cases = variation.calls(job.case, broken)
-            if job.case.can.varies:
-                yield _Part(cases, partial(in_call, job.case), max(self.examples // _FOR_CALLS, 1))
-            if broken and "grid" not in variation.given:  # in case the draws have missed them
-                yield _Part(
-                    st.sampled_from([Case({"call": call}, ()) for call in broken]),
-                    partial(in_call, job.case),
-                    len(broken),
-                )
-        if (plain.verdict == "fail" and not in_terms) or job.subject(setting.problems[0]) is None:
+        failed, broken = job.found.failed, [each.call for each in job.found.all(Broken)]
+        inquiry = job.case if isinstance(job.case, Inquiry) and job.case.can.varies else None
+        if inquiry and "grid" not in self.variation.off and (broken or not failed):
+            suspects = partial(in_call, inquiry)
+            yield _Part(self.variation.calls(inquiry, broken), suspects, max(self.examples // _FOR_CALLS, 1))
+            if broken and "grid" not in self.variation.given:  # the draws may have missed them
+                known = [Case({"call": call}, ("grid",)) for call in broken]
+                yield _Part(st.sampled_from(known), suspects, len(known))
+        if (cases := self._problems(job)) is None:
             return
+        if not _needs_verdicts(job):
+            if not failed or any(each.verdict == "fail" for each in job.found.all(Tried)):
+                yield _Part(cases, partial(in_steps, job), self.examples)
+        elif not failed:
+            yield _Part(
+                cases, partial(self._fails_in_full, first, seed), max(self.examples // _FOR_VERDICTS, 2)
+            )
+
+    def _problems(self, job: Job) -> st.SearchStrategy[Case] | None:
+        """Equations with their starts, or starts on the one equation."""
+        variation, setting = self.variation, job.setting
         if "sde" not in self.given and "equation" not in variation.off:
             cases = variation.equations(
                 setting.noise or self.claim["noise"], setting.system, setting.takes_time
@@ -190,8 +194,12 @@ class Search:
             fixed = {"sde": self.given.get("sde") or face(equation, "ito"), "t0": t0, "T": t0 + length}
             cases = variation.starts(problem, fixed)
         else:
-            return
-        yield _Part(cases.map(partial(shortened, job)), partial(in_steps, job), self.examples)
+            return None
+        return cases.map(partial(shortened, job))
+
+    def _fails_in_full(self, first: Case, seed: int, case: Case) -> bool | None:
+        result = self._confirmation(first, seed, case)
+        return None if result is None or result.verdict == "inconclusive" else result.verdict == "fail"
 
     def _failure(self, how: Fact, case: Case, result: Verification, seed: int) -> Verification:
         job = job_of(result)
@@ -228,7 +236,7 @@ class Search:
                     say(Fact("search.subject")), Fact("search.claim"), "inconclusive", Fact("search.nothing")
                 )
             )
-        if job.subject(job.setting.problems[0]) is None:
+        if _needs_verdicts(job):
             found.append(Untested("search.no_steps"))
         if tally.refusals:
             found.append(Untested("search.refused", count=len(tally.refusals), error=tally.refusals[0]))
@@ -291,6 +299,16 @@ _KINDS = {
     "time": Fact("search.time"),
     "grid": Fact("search.grid"),
 }
+
+
+def _needs_verdicts(job: Job) -> bool:
+    """Whether single steps cannot judge it: its noise is not known, or it is judged by its law or by its whole run."""
+    subject = job.subject(job.setting.problems[0])
+    if subject is None or (subject.system and not job.case.claim.order):
+        return True
+    trials = job.found.all(Tried)
+    is_open = any(each.found.first(Open) or each.trial.can.counts_steps for each in trials)
+    return is_open or any(each.noise is None for each in job.found.all(ForPaths))
 
 
 def _is_solver(code: Any, claim: dict[str, Any]) -> bool:

@@ -398,8 +398,9 @@ class Editor:
         items = [item for item in items if not isinstance(item, ast.Slice | ast.Starred)]
         for one, other in combinations(items, 2) if len(items) <= 3 else pairwise(items):
             (a, b), (c, d), text = self.block.span(one), self.block.span(other), self.block.text
+            cost = _NAME if _literal(one) is not None else _COUNT
             if text[a:b] != text[c:d]:
-                yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), _COUNT)
+                yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), cost)
 
     def _of_name(self, node: ast.AST) -> Iterator[Edit]:
         """Another of the same kind."""

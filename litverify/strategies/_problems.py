@@ -64,16 +64,14 @@ ORIGINS = (0, *(sign * size for size in (1, *_powers_of_ten(6)) for sign in (1, 
 DRIFTS = (1, *_powers_of_ten(4))
 NOISES = (1, -1, *_powers_of_ten(2), -10, -0.1)
 """The time scale goes with the square of this factor, so it spans as much as the drift's does."""
-FIRST_TIMES = (None, 0, 1, -3, 2020)
+FIRST_TIMES = (None,) * 8 + (0, 1, -3, 2020)
+"""A third of the equations have time."""
 _FARTHEST = 1e6
 """The origin lies at most this many scales from 0, so that floats keep ten digits of z."""
 
 
 def chosen(choice: Choice[_T]) -> st.SearchStrategy[_T]:
-    """The strategy itself, or one that takes the first value about half of the time, so that it meets the others'."""
-    if isinstance(choice, st.SearchStrategy):
-        return choice
-    return st.just(choice[0]) | st.sampled_from(choice)
+    return choice if isinstance(choice, st.SearchStrategy) else st.sampled_from(choice)
 
 
 def times(factor: float, text: str) -> str:
@@ -141,10 +139,14 @@ def frames(
     drift: Choice[float] = DRIFTS,
     noise: Choice[float] = NOISES,
 ) -> Frame:
-    size = draw(scale if isinstance(scale, st.SearchStrategy) else st.sampled_from(scale))
-    centre = draw(chosen(origin))
+    """Often one kind varies alone, since a second extreme can put a threshold beyond the reach of floats."""
+    alone = draw(st.sampled_from([0, None, 1, 2, 3, 0, None]))
+    size, centre, on_f, on_g = (
+        draw(chosen(choice)) if alone in (k, None) or isinstance(choice, st.SearchStrategy) else choice[0]
+        for k, choice in enumerate((scale, origin, drift, noise))
+    )
     centre = math.copysign(min(abs(centre), float(f"{_FARTHEST * abs(size):.6g}")), centre)
-    return Frame(size, centre, draw(chosen(drift)), draw(chosen(noise)))
+    return Frame(size, centre, on_f, on_g)
 
 
 @dataclass(frozen=True)
@@ -199,13 +201,13 @@ def problems(
     depends on time, or None for one that does not. `start` is in units of the scale, from the origin. With
     `additive`, g does not depend on x, so the domain is the line.
     """
-    name = draw(domain if isinstance(domain, st.SearchStrategy) else st.sampled_from(domain))
+    name = draw(chosen(domain))
     name = "line" if additive else name
     shapes = _SHAPES[name]
     f, g = (
         draw(st.sampled_from(shapes.drifts)),
         draw(st.sampled_from(shapes.noises[: 1 if additive else None])),
     )
-    starts = st.sampled_from(shapes.starts) if start is None else chosen(start)
+    starts = chosen(shapes.starts if start is None else start)
     z0 = draw(starts.filter(lambda z: shapes.domain[0] < z < shapes.domain[1]))
     return Problem(name, f, g, z0, draw(frames(scale, origin, drift, noise)), draw(chosen(time)))

@@ -139,9 +139,16 @@ def _width_of_dip(g: Expr, place: float) -> float:
     return width if width > _ROUNDED_ULPS * max(math.ulp(place), _SIZES[0]) else math.inf
 
 
-def _scales_on_line(f: Callable[[Array], Array], g: Callable[[Array], Array]) -> tuple[float, list[float]]:
-    """The zero of f nearest 0, and the distances d from it at which |f|·d = g², or failing that |g| = d."""
-    place = min(_zeros(f, np.concatenate([-_SIZES[::-1], _SIZES])), key=abs, default=0.0)
+def _scales_on_line(f: Expr, g: Expr) -> tuple[float, list[float]]:
+    """The zero of f nearest 0, and the distances d from it at which |f|·d = g², or failing that |g| = d.
+
+    The zeros of a wave mark no place. If g turns just once, that is then the place.
+    """
+    grid = np.concatenate([-_SIZES[::-1], _SIZES])
+    places = _zeros(f, grid)
+    if math.isfinite(shortest_wave(f, f)) and len(turns := _zeros(g.derivative, grid)) == 1:
+        places = turns
+    place = min(places, key=abs, default=0.0)
     x = place + _SIZES
     sizes = _sizes_at_crossings(np.abs(f(x)) * _SIZES - g(x) ** 2)
     return place, sizes or _sizes_at_crossings(np.abs(g(x)) - _SIZES)

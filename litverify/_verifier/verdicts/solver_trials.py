@@ -176,7 +176,9 @@ def _replayed(inquiry: Inquiry, subject: Replayed, *earlier: object) -> Trial:
     brownian = inquiry.can.brownian and not Findings(earlier).failed
     if equation.timed and (slip := solver.time_slip(equation, subject.x0, inquiry.start[2])):
         earlier = (*earlier, Finding(equation.name, GRID, "fail", slip))
-    blur = max(subject.reading.blur, _AREA_BLUR if len(subject.words) > 1 and (inquiry.claim.order or 0) > 1 else 0)
+    blur = max(
+        subject.reading.blur, _AREA_BLUR if len(subject.words) > 1 and (inquiry.claim.order or 0) > 1 else 0
+    )
     return Trial(inquiry.claim, replace(inquiry.can, blur=blur, brownian=brownian), subject, earlier)
 
 
