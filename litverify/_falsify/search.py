@@ -261,6 +261,18 @@ class Search:
             return str(getattr(getattr(self.code, "func", self.code), "__name__", type(self.code).__name__))
         return as_typed(method_of(self.code))
 
+    @property
+    def _spelled(self) -> str:
+        """How a call names the code. An instance or a lambda has no name that we can know."""
+        code = getattr(method_of(self.code), "function", None) if isinstance(self.code, Scheme) else self.code
+        if isinstance(code, partial):
+            bound = [*map(repr, code.args), *(f"{name}={value!r}" for name, value in code.keywords.items())]
+            return f"functools.partial({', '.join([self._name, *bound])})"
+        has_name = (
+            code is None or isinstance(code, str) or (inspect.isfunction(code) and self._name.isidentifier())
+        )
+        return self._name if has_name else "your_code"
+
     def _typed(self, function: str, arguments: dict[str, Any]) -> str:
         """A call to paste."""
         claim = dict(self.claim)
@@ -273,7 +285,7 @@ class Search:
         words = [
             f"{name}={_typed(value)}" for name, value in (claim | arguments).items() if value is not None
         ]
-        return f"lv.{function}({', '.join([self._name, *words])})"
+        return f"lv.{function}({', '.join([self._spelled, *words])})"
 
 
 class _Part(NamedTuple):

@@ -103,6 +103,8 @@ def _look(job: Job, problem: InitialValueProblem, rate: float) -> bool | None:
                 return True
     except (AssumptionError, LimitError):
         return None
+    except NameError:  # that is a slip in a branch that has not run before, and no refusal
+        raise
     except Exception as error:
         raise RefusedError(f"{type(error).__name__}: {error}".partition("\n")[0].rstrip(".")) from None
     expansion = found.first(Expansion)

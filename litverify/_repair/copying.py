@@ -6,13 +6,13 @@ It shares everything else. A constant is worked out again if the edit lies in it
 
 import ast
 import builtins
-import copy
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import is_dataclass
 from functools import cache, partial
 from numbers import Number
-from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import CellType, FunctionType, MemberDescriptorType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,6 +144,21 @@ def _calls_users_code(node: ast.AST, module: dict[str, Any]) -> bool:
     return any(_is_users_class(each) or _is_users_function(each) for each in called)
 
 
+def _is_made_with_a_class(name: str, value: Any) -> bool:
+    return name in ("__dict__", "__weakref__", "_abc_impl") or isinstance(value, MemberDescriptorType)
+
+
+def _with_defaults(function: Any, defaults: dict[str, Any]) -> FunctionType:
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    old = dict(zip(reversed(names), reversed(function.__defaults__ or ()), strict=False))
+    new = tuple(defaults.get(name, old[name]) for name in names if name in old)
+    twin = FunctionType(function.__code__, function.__globals__, function.__name__, new, function.__closure__)
+    twin.__kwdefaults__ = {
+        name: defaults.get(name, value) for name, value in (function.__kwdefaults__ or {}).items()
+    }
+    return twin
+
+
 def _is_same(one: Any, other: Any) -> bool:
     """Whether an assignment still gives the value that its name has."""
     if isinstance(one, Number | np.ndarray):
@@ -153,7 +168,7 @@ def _is_same(one: Any, other: Any) -> bool:
     if isinstance(one, list | tuple):
         return len(one) == len(other) and all(map(_is_same, one, other))
     if isinstance(one, SimpleNamespace) or _is_users_class(type(one)):
-        return _is_same(vars(one), vars(other))
+        return _is_same(getattr(one, "__dict__", {}), getattr(other, "__dict__", {}))
     return type(one) is type(other)
 
 
@@ -231,6 +246,8 @@ class _Copy:
             return value if owner is value.__self__ else MethodType(self.of(value.__func__), owner)
         if isinstance(value, staticmethod | classmethod):
             return type(value)(self.of(value.__func__))
+        if isinstance(value, property):
+            return property(self.of(value.fget), self.of(value.fset))
         if type(value) in (list, tuple, dict) and len(value) <= _MOST_ENTRIES:
             if isinstance(value, dict):
                 return {key: self.of(item) for key, item in value.items()}
@@ -241,12 +258,8 @@ class _Copy:
             return module
         if _is_users_class(value):
             return self._class(value)
-        if _is_users_class(type(value)) and hasattr(value, "__dict__"):
-            twin = self._made[id(value)] = copy.copy(value)
-            with suppress(TypeError):
-                object.__setattr__(twin, "__class__", self.of(type(value)))
-            vars(twin).update(self.of(vars(value)))
-            return twin
+        if _is_users_class(type(value)):
+            return self._instance(value)
         # Numba's functions, and others that a library has wrapped, are run as they were written.
         inner = getattr(value, "__dict__", {}).get("__wrapped__")
         return self.of(inner) if _is_users_function(inner) else value
@@ -255,25 +268,44 @@ class _Copy:
         return self.named(Scope(vars(module)), name)[0] if name in vars(module) else getattr(module, name)
 
     def _class(self, old: type) -> type:
-        """A subclass, so that `super` and `isinstance` go on working."""
+        """With copies of its bases too, so that `super` reaches those."""
+        values = vars(old)
+        self._alive.append(values)
+        own = {name: value for name, value in values.items() if not _is_made_with_a_class(name, value)}
         try:
-            new = self._made[id(old)] = type(old)(old.__name__, (old,), {})
-        except TypeError:  # such as an enumeration
+            new = self._made[id(old)] = type(old)(old.__name__, tuple(map(self.of, old.__bases__)), own)
+        except (TypeError, AttributeError):  # such as an enumeration
             return old
-        for base in filter(_is_users_class, reversed(old.__mro__)):
-            module = _home_of(base) or {}
-            holders = [
-                place
-                for place in self.program.sources.top_level(module)
-                if isinstance(place.node, ast.ClassDef) and place.node.name == base.__name__
-            ]
-            values = vars(base)
-            self._alive.append(values)
-            for name, value in values.items():
-                if holders and not name.startswith("__"):
-                    setattr(new, name, self.named(Scope(module, holders[-1], values), name)[0])
-                elif isinstance(value, FunctionType | staticmethod | classmethod) and name != "__new__":
-                    setattr(new, name, self.of(value))
+        module = _home_of(old) or {}
+        statements = self.program.sources.top_level(module)
+        holders = [place for place in statements if getattr(place.node, "name", "") == old.__name__]
+        defaults: dict[str, Any] = {}
+        for name, value in own.items():
+            if holders and not name.startswith("__"):
+                twin, is_new = self.named(Scope(module, holders[-1], values), name)
+                defaults |= {name: twin} if is_new else {}
+                setattr(new, name, twin)
+            elif isinstance(value, FunctionType | staticmethod | classmethod | property):
+                setattr(new, name, self.of(value))
+        if defaults and is_dataclass(old):  # its own __init__ holds them too
+            fields = [name for name in defaults if name in old.__dataclass_fields__]
+            new.__init__ = _with_defaults(new.__init__, {name: defaults[name] for name in fields})  # type: ignore[misc]
+        return new
+
+    def _instance(self, old: Any) -> Any:
+        kind = self.of(type(old))
+        if kind is type(old):
+            return old
+        if isinstance(old, tuple):
+            return tuple.__new__(kind, map(self.of, old))
+        try:
+            new = self._made[id(old)] = object.__new__(kind)
+        except TypeError:  # it extends a class that is written in C
+            return old
+        slots = [name for base in type(old).__mro__ for name in vars(base).get("__slots__", ())]
+        for name in [*getattr(old, "__dict__", ()), *slots]:
+            if not name.startswith("__") and hasattr(old, name):
+                object.__setattr__(new, name, self.of(getattr(old, name)))
         return new
 
     def _function(self, old: FunctionType) -> Any:

@@ -215,6 +215,9 @@ class Editor:
             return getattr(self._value(node.value), node.attr, None)
         return self.values.get(node.id) if isinstance(node, ast.Name) else None
 
+    def _value_of(self, text: str) -> Any:
+        return self._value(ast.parse(f"({text})", mode="eval").body)
+
     def _counts(self, node: ast.AST) -> bool:
         """Whether it is part of an index, a size or a count."""
         for parent in self.block.above(node):
@@ -259,9 +262,7 @@ class Editor:
                 found[self.block.of(node)] = "real"
             elif isinstance(node, ast.Attribute):
                 found[self.block.of(node)] = _kind(self._value(node))
-        for name, value in (
-            vars(self.locals.get("self", self.__class__)).items() if "self" in self.locals else ()
-        ):
+        for name, value in getattr(self.locals.get("self"), "__dict__", {}).items():
             found[f"self.{name}"] = _kind(value)
         return {
             text: kind for text, kind in found.items() if kind and not text.startswith((".", "_litverify"))
@@ -269,7 +270,7 @@ class Editor:
 
     def _holding(self, number: float) -> list[str]:
         """The names that had this value."""
-        values = {text: self._value(ast.parse(f"({text})", mode="eval").body) for text in self._atoms}
+        values = {text: self._value_of(text) for text in self._atoms}
         return [
             text
             for text, value in values.items()
@@ -398,7 +399,7 @@ class Editor:
         items = [item for item in items if not isinstance(item, ast.Slice | ast.Starred)]
         for one, other in combinations(items, 2) if len(items) <= 3 else pairwise(items):
             (a, b), (c, d), text = self.block.span(one), self.block.span(other), self.block.text
-            cost = _NAME if _literal(one) is not None else _COUNT
+            cost = _SIGN if _literal(one) is not None else _COUNT
             if text[a:b] != text[c:d]:
                 yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), cost)
 
@@ -459,7 +460,10 @@ class Editor:
         def written(number: Simple) -> tuple[str, float]:
             return _group(f"{_group(number.text())} * {start}"), _PER_DIGIT * number.digits
 
-        yield self._edit(first, _group(f"{NUMBER} * {start}"), _FACTOR, Unknown(1, written))
+        is_step = text in self._dt  # a stage often takes a part of it
+        yield self._edit(
+            first, _group(f"{NUMBER} * {start}"), _NAME if is_step else _FACTOR, Unknown(1, written)
+        )
         if not _is_sum(parent) or node is getattr(parent, "left", None):  # else its operator is changed
             yield self._edit(first, _group(f"-{start}"), _NAME)
 
@@ -469,7 +473,7 @@ class Editor:
         if _is_sum(parent):  # the whole sum gets it
             return
         is_whole = _is_sum(node) or not _is_product(parent) or isinstance(getattr(node, "op", None), ast.Pow)
-        terms = dict.fromkeys(self._dt, _POWER)
+        terms = {dt: _POWER for dt in self._dt if dt != text}
         if is_whole:
             terms |= self._terms
         for term, cost in terms.items():
@@ -485,9 +489,10 @@ class Editor:
     def _terms(self) -> dict[str, float]:
         """With their costs. A name that is worked out and never read is likely to belong to the one that is missing."""
         terms = {f"{factor} * {dt}": _TERM for dt in self._dt for factor in self._factors}
-        for name in (name for name in self._reads if isinstance(self.values.get(name), float)):
-            if name not in self.locals:  # Itô's correction holds the square of a parameter
-                terms[f"{name}**2"] = _DROP
+        for text in self._atoms:  # Itô's correction holds the square of a parameter
+            is_parameter = text not in self.locals and (self._reads[text] or "." in text)
+            if is_parameter and isinstance(self._value_of(text), float):
+                terms[f"{text}**2"] = _DROP
         for name in (
             name for name in self.locals if self._atoms.get(name) == "real" and not self._reads[name]
         ):

@@ -2,6 +2,8 @@
 
 import ast
 import difflib
+import linecache
+from contextlib import suppress
 from dataclasses import dataclass
 
 from litverify._base.console import for_console
@@ -37,13 +39,22 @@ def repair_of(edit: Edit) -> Repair:
     old, new = before[start:old_end], after[start:new_end]
     if [line.strip() for line in new] == ["pass"] and _parses([*before[:start], *before[old_end:]]):
         new = []
-    above, below = before[max(start - 1, 0) : start], before[old_end : old_end + 1]
-    first, around = block.first + start - len(above), len(above) + len(below)
-    lines = [f"--- {block.file}", f"+++ {block.file}"]
-    lines.append(f"@@ -{first},{len(old) + around} +{first},{len(new) + around} @@")
-    for mark, part in ((" ", above), ("-", old), ("+", new), (" ", below)):
-        lines += [mark + line for line in part]
-    return Repair(block.file, block.first + start, "\n".join(old), "\n".join(new), "\n".join(lines) + "\n")
+    line = block.first + start
+    return Repair(block.file, line, "\n".join(old), "\n".join(new), _diff(block.file, line, len(old), new))
+
+
+def _diff(file: str, line: int, count: int, new: list[str]) -> str:
+    """Of the whole file, with its own ends of lines. It replaces `count` lines."""
+    before = linecache.getlines(file)
+    with suppress(OSError, UnicodeError), open(file, encoding="utf-8", newline="") as stream:
+        before = stream.readlines()
+    last = before[line + count - 2]
+    end = last[len(last.rstrip("\r\n")) :]
+    after = [*before[: line - 1], *(text + end for text in new), *before[line + count - 1 :]]
+    lines = difflib.unified_diff(before, after, file, file, n=1)
+    return "".join(
+        text if text.endswith("\n") else text + "\n\\ No newline at end of file\n" for text in lines
+    )
 
 
 def _parses(lines: list[str]) -> bool:
@@ -62,3 +73,6 @@ class Repairs(list[Repair]):
     @for_console
     def __str__(self) -> str:
         return "\n".join([self.summary, *(repair.diff.rstrip("\n") for repair in self)])
+
+    def __repr__(self) -> str:
+        return str(self)

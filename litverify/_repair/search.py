@@ -29,6 +29,8 @@ _PATIENCE = 4
 """An edit is taken to loop if it makes this many times the calls and rounds of the unedited code's whole misfit."""
 _LONGEST_VERDICT = 40
 """Seconds. An edit may loop only on calls that the misfit does not make. The slowest verdicts take half of this."""
+_ROUNDING = 2e-3
+"""A copy that does the same may round otherwise, as when the code was compiled. A glance magnifies that to this."""
 _NUDGE = 0.125
 """By which a number is moved, to see what it does."""
 _EXPLAINED = 0.6
@@ -155,9 +157,8 @@ class _Search:
         self.patience = _PATIENCE * max(rounds, self.limit.rounds)
         own = self._measured(sieve.glance, lambda: program.code)
         self.outcome.is_readable = bool(seen)
-        if own is not None and not (
-            self.glance is not None and _length(own - self.glance) <= _length(own) / 2 + sieve.glance_bound
-        ):
+        gap = math.inf if own is None or self.glance is None else _length(own - self.glance)
+        if own is not None and gap > _ROUNDING * (1 + _length(own)):
             self.outcome.is_current = False
             return
         for place, (values, shared) in seen.items():
@@ -257,10 +258,10 @@ class _Search:
             return False
 
 
-def _rank(pair: tuple[float, Edit]) -> tuple[float, int]:
-    """Of two edits with one cost, the one that leaves the shorter code comes first."""
+def _rank(pair: tuple[float, Edit]) -> tuple[float, int, int]:
+    """Of two edits with one cost, the later line comes first: a slip is likelier in a formula than in its parts."""
     edit = pair[1]
-    return round(edit.cost, 6), len(edit.new) - (edit.span[1] - edit.span[0])
+    return round(edit.cost, 6), -_line(edit)[1], len(edit.new) - (edit.span[1] - edit.span[0])
 
 
 def _line(edit: Edit) -> tuple[str, int]:

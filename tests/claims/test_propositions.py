@@ -131,8 +131,15 @@ def test_the_solvers_floats_are_right_on_half_lines_and_the_line_at_any_scale_an
         Problem("half-line", "0", "z/(1 + z^2)", 1, Frame(scale=1e-6)),
         Problem("line", "1", "2 + sin(z)", 0, Frame(drift=1e-3)),
         Problem("line", "1", "sqrt(1 + z^2)", 0, Frame(scale=1e-6, noise=100)),
+        Problem("line", "cos(z)", "sqrt(1 + z^2)", 0, Frame(origin=1e6)),
     ],
-    ids=["rounding beside an end", "noise that fades", "a slow drift over short waves", "a narrow dip"],
+    ids=[
+        "rounding beside an end",
+        "noise that fades",
+        "a slow drift over short waves",
+        "a narrow dip",
+        "a far dip",
+    ],
 )
 def test_the_chart_has_a_unit_that_serves_where_the_rates_of_f_and_g_mislead(problem):
     floats_of(problem)

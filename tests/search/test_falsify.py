@@ -45,7 +45,7 @@ def pasted(result, code):
 @pytest.mark.parametrize(
     ("step", "shows_it"),
     [
-        (clipped, lambda sde, x0: abs(x0) >= 5 and not sde.f(x0)),
+        (clipped, lambda sde, x0: abs(x0) + abs(sde.g(x0)) >= 8 and not (sde.f(x0) or sde.g(x0, 1))),
         pytest.param(fixed_difference, lambda sde, x0: abs(sde.g(x0)) < 0.1, marks=slow),
         pytest.param(over_the_slope, lambda sde, x0: sde.g(x0, 1) == 0, marks=slow),
     ],

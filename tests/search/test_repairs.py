@@ -14,6 +14,7 @@ import litverify as lv
 from litverify._cli import main
 from litverify._repair.compiling import Limit, OutOfTime
 from litverify._repair.copying import Program
+from litverify._repair.repairs import _diff
 from litverify._repair.source import is_users
 
 MILSTEIN = """
@@ -66,7 +67,27 @@ def step(sde, x, dt, I):
     dB = np.array([I[j + 1] for j in range(sde.m)])
     return x + sde.f(x) * dt + np.einsum("pij,jp->pi", sde.g(x), dB)
 """
+INHERITED = """
+from dataclasses import dataclass
+
+class Euler:
+    def step(self, sde, x, dt, I):
+        return x + sde.f(x) * dt + sde.g(x) * I[1]
+
+@dataclass
+class Milstein(Euler):
+    half: float = 0.5
+
+    def step(self, sde, x, dt, I):
+        return super().step(sde, x, dt, I) + self.half * sde.g(x) * sde.g(x, 1) * (I[1] ** 2 - dt)
+
+method = Milstein()
+
+def step(sde, x, dt, I):
+    return method.step(sde, x, dt, I)
+"""
 CLAIMS = {
+    INHERITED: (lv.verify, {"order": 1}),
     MILSTEIN: (lv.verify, {"order": 1}),
     TABLEAU: (lv.verify, {"order": 1.5, "noise": "additive"}),
     LOOP: (lv.verify_solver, {"order": 0.5}),
@@ -96,7 +117,8 @@ def load(tmp_path, monkeypatch):
         (MILSTEIN, "0.5 * slope", "0.49 * slope"),
         (MILSTEIN, "(I[1] ** 2 - dt)", "I[1] ** 2"),
         (MILSTEIN, "+ b * I[1]", "+ np.abs(b) * I[1]"),
-        (TABLEAU, "= 3 / 2", "= 1 / 2"),
+        (INHERITED, "= 0.5", "= 0.1"),
+        pytest.param(TABLEAU, "= 3 / 2", "= 1 / 2", marks=slow),
         pytest.param(MILSTEIN, "** 2 - dt", "** 2 + dt", marks=slow),
         pytest.param(MILSTEIN, "b * np.sqrt(dt)", "b * dt", marks=slow),
         pytest.param(MILSTEIN, "(support) - b", "(support) - a", marks=slow),
@@ -137,9 +159,7 @@ def test_an_edit_that_fits_one_equation_alone_is_dropped(load):
     sde = lv.SDE("-x", "0.5*x", (0, "inf"))
     repairs = lv.verify(load(step.format("3 * sde.g(x) / x")).step, sde, order=1, seed=SEED).repairs()
     assert "on your equation alone" in repairs.summary
-    source = (
-        "def step(sde, x, dt, I):\n    return x + sde.f(x) * dt + sde.g(x) * (I[1] + sde.g(x, 2) * I[1, 1])\n"
-    )
+    source = step.format("sde.g(x, 2)")
     repairs = lv.verify(load(source, "other").step, sde, order=1, seed=SEED).repairs()
     assert ["sde.g(x, 1)" in repair.new for repair in repairs] == [True]
 
@@ -151,9 +171,20 @@ def test_a_function_in_a_notebook_is_mended_through_a_constant_of_an_earlier_cel
         file = f"<ipython-input-{k}-0123456789ab>"
         monkeypatch.setitem(linecache.cache, file, (len(cell), None, cell.splitlines(keepends=True), file))
         exec(compile(cell, file, "exec"), names)
-    repair = lv.verify(names["step"], order=1, seed=SEED).repairs()[0]
+    result = lv.verify(names["step"], order=1, seed=SEED)
+    repair = result.repairs()[0]
     assert (repair.file, repair.line, repair.new) == ("<ipython-input-0-0123456789ab>", 1, "HALF = 0.5")
     assert names["HALF"] == 0.49
+    names["HALF"] = 0.5
+    with pytest.warns(UserWarning, match="no longer fails"):
+        assert result.repairs() == []
+
+
+def test_a_diff_keeps_the_ends_of_the_files_lines(tmp_path):
+    (file := tmp_path / "mine.py").write_bytes(b"a = 1\r\nb = 2\r\nc = 3")
+    assert _diff(str(file), 2, 1, ["b = 4"]).endswith(
+        "@@ -1,3 +1,3 @@\n a = 1\r\n-b = 2\r\n+b = 4\r\n c = 3\n\\ No newline at end of file\n"
+    )
 
 
 def test_source_that_cannot_be_edited_gets_a_plain_message(load, tmp_path):

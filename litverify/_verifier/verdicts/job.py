@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from litverify._base.inputs import Array
 from litverify._verifier.findings import Findings
 from litverify._verifier.terms.subject import InitialValueProblem, Subject
 from litverify._verifier.verdicts.settings import Setting
@@ -43,11 +44,15 @@ class Job(ABC):
     def edited(self, subject: Subject, function: Code) -> Subject:
         """One of its subjects, with this function in place of its own."""
 
-    def run_once(self, function: Code, problem: InitialValueProblem, h: float) -> None:
-        """A short run with steps of length h."""
+    def run_once(self, function: Code, problem: InitialValueProblem, h: float) -> Array:
+        """A short run with steps of length h, shaped (paths, times) or (…, d)."""
         subject = self.subject(problem)
         assert subject
-        self.edited(subject, function).walk(np.array([problem.x0]), h, subject.noise(1), 1)
+        return (
+            self.edited(subject, function)
+            .walk(np.array([problem.x0]), h, subject.noise(4), 4)[:, 0]
+            .swapaxes(0, 1)
+        )
 
     def may_pass(self, function: Code, problem: InitialValueProblem) -> bool:
         """False if the function fails a check that costs far less than a verdict, on the problem that failed."""

@@ -1,5 +1,6 @@
 """`Verification.repairs`: what an edited copy of the code must do to count as mended."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,6 +14,7 @@ from litverify._repair.repairs import Repairs, repair_of
 from litverify._repair.search import Outcome, Sieve, search
 from litverify._verifier.findings import Fact
 from litverify._verifier.replay.reading import seed_for
+from litverify._verifier.replay.solver_calls import deviation
 from litverify._verifier.terms.subject import InitialValueProblem
 from litverify._verifier.verdicts.inquiry import time_scale
 from litverify._verifier.verdicts.job import Code, Job
@@ -22,6 +24,8 @@ from litverify._verifier.wording import sentences
 
 _STEP = 2.0**-10
 """Any short one will do, as a share of the whole time."""
+_FAR_OFF = 5
+"""The steps of right code have a root mean square within this factor of the equation's, even 16 of them."""
 
 
 class _Runs:
@@ -37,7 +41,14 @@ class _Runs:
         self._job.run_once(code, self._problem, self.h)
 
     def glance(self, code: Code) -> Array:
-        return np.array([0.0 if self._job.may_pass(code, self._problem) else 1.0])
+        """First, whether its steps are of about the right size, which takes one call."""
+        equation, x0, _ = self._problem
+        moves = np.diff(self._job.run_once(code, self._problem, self.h), axis=1)
+        size = np.linalg.norm(moves / deviation(equation, x0, self.h).max()) / math.sqrt(
+            math.prod(moves.shape[:2])
+        )
+        is_sound = 1 / _FAR_OFF < size < _FAR_OFF and self._job.may_pass(code, self._problem)
+        return np.array([0.0 if is_sound else 1.0])
 
     def misfit(self, code: Code) -> Array:
         return np.zeros(1)
@@ -56,10 +67,12 @@ class _Judge:
             own = failed.trial.subject
             self._problem, faults = InitialValueProblem(own.equation, own.x0, own.T), failed.faults
         self.sieve: Sieve = _Runs(job, self._problem)
+        self.is_plain = False
         with suppress(Exception):  # code that is far wrong may give no steps that can be used
             if subject := job.subject(self._problem):
                 subject.local_rate = time_scale(self._problem).rate
-                self.sieve = sieve_for(job, subject, faults)
+                self.sieve = sieve = sieve_for(job, subject, faults)
+                self.is_plain = sieve.is_plain
 
     def confirms(self, code: Code) -> bool:
         """On a fresh seed: the verdict that failed, and the search if there was one."""
@@ -93,6 +106,10 @@ def repairs(job: Job | None, failed: bool, seconds: float, progress: Callable[[f
     start = time.monotonic()
     with job.in_use(), np.errstate(all="ignore"):
         judge = _Judge(job)
+        if (
+            not judge.is_plain and job.again().verdict != "fail"
+        ):  # as when a notebook has changed a constant since
+            return _none(Fact("repair.passes_now"))
         outcome = search(job.function, judge, seconds - (time.monotonic() - start), progress)
     name = getattr(getattr(job.function, "func", job.function), "__name__", type(job.function).__name__)
     if not outcome.is_current:
@@ -101,6 +118,9 @@ def repairs(job: Job | None, failed: bool, seconds: float, progress: Callable[[f
         return _none(Fact("repair.no_source", name=name))
     found = Repairs(map(repair_of, outcome.edits))
     found.summary = sentences(_summary(outcome, seconds))
+    home = getattr(getattr(job.function, "__code__", None), "co_filename", None)
+    if home and any(repair.file != home for repair in found):
+        found.summary = f"{sentences([Fact('repair.shared', name=name)])} {found.summary}"
     if not (found or outcome.is_finished):
         warn(found.summary, UserWarning)
     return found

@@ -25,6 +25,8 @@ _LEFT, _MOST_LEFT = 0.1, 5 * _SMALL
 """A repair leaves at most the first as a share of the code's own misfit, and at most the second outright."""
 _NEXT_POWER = 20
 """On one rung s, the higher terms of right code give a misfit of up to this many times s."""
+_ROOM = 3
+"""The glance stays this far above the shortest rung, as code that goes through a transform rounds more than a step."""
 _CHANCE = 4
 """In standard errors: how far the sample covariance of right normals may stray."""
 _SAME = 1e-4
@@ -53,9 +55,8 @@ class Sieve:
 
         law = job.found.first(Law)
         self._rereads = isinstance(subject, Replayed) and (law is None or bool(law.faults))
-        self._whitening = _whitening(law) if self._rereads and not subject.system else None
-
         self._own = self._covariance(subject) if self._rereads else np.zeros((0, 0))
+        self._target = self._whitened(law) if law and self._rereads and not subject.system else None
         self._is_miscaled = (
             self._rereads and law is not None and any(flaw.kind == "variance" for flaw in law.faults)
         )
@@ -63,8 +64,10 @@ class Sieve:
         by_power = np.linalg.norm(self._misfit.coefficients(seen, self._rule), axis=1)
         by_power = np.nan_to_num(by_power, nan=math.inf)
         whole = math.hypot(*by_power, *self._noise_error(subject))
-        self.is_measured = whole > _SMALL or bool(faults)
-        is_sampled = self._rereads and self._whitening is None
+        self.is_plain = whole > _SMALL
+        """Whether the misfit alone shows that the code, as it is now, is wrong."""
+        self.is_measured = self.is_plain or bool(faults)
+        is_sampled = self._rereads and self._target is None
         self.bound = min(_LEFT * whole, _MOST_LEFT) if self.is_measured else _SMALL
         self.bound = max(self.bound, _SMALL * is_sampled)
         self._aim_glance(by_power)
@@ -74,7 +77,7 @@ class Sieve:
         wrong = np.flatnonzero(by_power > np.clip(by_power.max() / 2, _SMALL / 20, _SMALL))
         self._power = int(wrong[0]) + 1 if wrong.size else self._misfit.top
         size = min(by_power[self._power - 1], 1)
-        rung = max(size / 10 / _NEXT_POWER, self._misfit.shortest(self._power))
+        rung = max(size / 10 / _NEXT_POWER, _ROOM * self._misfit.shortest(self._power))
         self._rung = min(rung, self._misfit.rungs[-1])
         self.glance_bound = size / 4 + _NEXT_POWER * self._rung + _SMALL
 
@@ -122,16 +125,31 @@ class Sieve:
         if not self._rereads:
             return np.zeros(0)
         found = self._covariance(subject)
-        if self._whitening is None:  # they are scaled so that chance stays under the misfit of right code
-            draw = _sample(subject)
-            target = np.eye(len(found))
-            weight = _SMALL / (_CHANCE * math.sqrt(found.size / (draw.steps * draw.paths)))
-        else:
-            white = self._whitening[: len(found), : len(found)]
-            target, weight = white @ self._own @ white.T, 1.0
+        target, weight = self._target, 1.0
+        if target is None:  # they are scaled so that chance stays under the misfit of right code
+            target, weight = np.eye(len(found)), _SMALL / self._chance
         own, right = np.sqrt(np.diag(found)), np.sqrt(np.diag(target))
         correlations = np.abs(found / np.outer(own, own)) - np.abs(target / np.outer(right, right))
         return np.asarray(weight * np.append(np.log(own / right), correlations))
+
+    @property
+    def _chance(self) -> float:
+        """How far from 0 the `_noise_error` of right normals may lie."""
+        draw = _sample(self._subject)
+        return _CHANCE * math.sqrt(self._own.size / (draw.steps * draw.paths))
+
+    def _whitened(self, law: Law) -> Array | None:
+        """The sample covariance that right code would have, with no sampling error.
+
+        It is known if the code's normals are standard ones, mixed in every step as they are in a run of one step.
+        """
+        if (exact := law.noise.covariance) is None or any(flaw.kind != "variance" for flaw in law.faults):
+            return None
+        with suppress(np.linalg.LinAlgError):
+            white = np.linalg.inv(np.linalg.cholesky(exact[: len(self._own), : len(self._own)]))
+            target = np.asarray(white @ self._own @ white.T)
+            return target if np.abs(np.log(np.diag(target))).max() / 2 < self._chance else None
+        return None
 
     def _covariance(self, subject: Subject) -> Array:
         """Of a system's increments, or of the modes that a scalar solver draws."""
@@ -164,12 +182,3 @@ def sieve_for(job: Job, subject: Subject, faults: list[Fault]) -> Sieve:
         in_runs = Sieve(job, subject, faults, chains=True)
         return in_runs if in_runs.is_measured else sieve
     return sieve
-
-
-def _whitening(law: Law | None) -> Array | None:
-    """What makes the unedited code's normals standard ones, if that is known with no sampling error."""
-    with suppress(np.linalg.LinAlgError):
-        is_mixed = law and all(flaw.kind == "variance" for flaw in law.faults)
-        if law and is_mixed and (exact := law.noise.covariance) is not None:
-            return np.asarray(np.linalg.inv(np.linalg.cholesky(exact)))
-    return None

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from litverify._base.inputs import Array
 from litverify._solver.runs.workers import Workers
 from litverify._verifier.findings import Findings
 from litverify._verifier.replay.reading import READABLE, Reading
@@ -79,8 +80,8 @@ class SolverJob(Job):
         broken = self.found.all(Broken)
         return {"call": broken[-1].call} if broken and self.case.call is None else {}
 
-    def run_once(self, function: Code, problem: InitialValueProblem, h: float) -> None:
-        self.case.solver.twin(function).rehearse(problem.equation, problem.x0, h)
+    def run_once(self, function: Code, problem: InitialValueProblem, h: float) -> Array:
+        return self.case.solver.twin(function).rehearse(problem.equation, problem.x0, h)
 
     def may_pass(self, function: Code, problem: InitialValueProblem) -> bool:
         old = self.case.solver
