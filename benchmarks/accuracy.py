@@ -15,7 +15,7 @@ from timing import fastest, machine
 import litverify as lv
 
 ALLEN_CAHN = lv.SDE("x - x**3", "1 - x**2", (-1, 1))
-METHODS = ["lem", "lit1.5", "lit2", "lit2.5", "lit3", "lit4"]
+METHODS = ["lem", "lit1.5", "lit2", "lit2.5", "lit3", "lit4", "lrk1.5", "lsplit", "lweak2"]
 
 
 def strong_error(method, steps, paths=1000):
@@ -54,8 +54,8 @@ def main(paths=2000):
     figure = Figure(figsize=(6.8, 4.2), dpi=130, layout="constrained")
     axes = figure.subplots()
     print(machine())
-    for method, marker in zip(METHODS, "osD^vP", strict=True):
-        points, steps = [], 16 if method < "lit3" else 32 if method == "lit3" else 64
+    for method, marker in zip(METHODS, "osD^vP*Xh", strict=True):
+        points, steps = [], {"lit3": 32, "lit4": 64}.get(method, 16)
         while not points or (points[-1][1] < 150 and steps <= 2**14):
             [seconds] = fastest(job(method, steps, paths), rounds=3)
             points.append((strong_error(method, steps, 400), seconds / paths * 1e6))

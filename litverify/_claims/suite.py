@@ -18,6 +18,7 @@ from litverify._report.contents import Check, Section, Table, passes
 from litverify._report.pictures import paths_figure
 from litverify._solver.core.assumptions import regularity
 from litverify._solver.equation.sde import equation_of
+from litverify._solver.methods.after_the_transform import NAMED
 from litverify._solver.methods.implicit import IMPLICIT
 from litverify._solver.methods.names import COMPARISON, applicable, default
 from litverify._solver.runs.brownian import Brownian, Integrals
@@ -138,7 +139,11 @@ class Suite:
             )
 
     def orders(self) -> Iterator[Check]:
-        claims = [(method, method.order or 1) for method in self.methods]
+        methods = [
+            *self.methods,
+            *(method for method in NAMED if self.lit and not method.breaches(self.equation)),
+        ]
+        claims = [(method, method.order or 1) for method in methods]
         found = settle(
             claims,
             self.equation,
@@ -149,7 +154,7 @@ class Suite:
             self.workers,
             self._pace,
         )
-        shown = [(judged.study, method.order) for judged, method in zip(found, self.methods, strict=True)]
+        shown = [(judged.study, method.order) for judged, method in zip(found, methods, strict=True)]
         self.section.figures.append(figures.errors_figure(shown))
         self.section.tables.append(figures.orders_table(shown))
         if (horizon := found[0].study.T) < self.length:
@@ -160,10 +165,10 @@ class Suite:
             self.weakened.append(
                 f"no order is measured for {', '.join(exact)}, as the errors are at round-off"
             )
-        for method, (study, claimed, verdict, evidence) in zip(self.methods, found, strict=True):
+        for study, claimed, verdict, evidence in found:
             detail = sentences(evidence)
             claim = f"{study.method} has strong order {claimed:g}"
-            if not method.proved and verdict != "pass":  # it is lost near Feller's limit, and at a kink
+            if not self.lit and verdict != "pass":  # it is lost near Feller's limit, and at a kink
                 *_, verdict, evidence = judge(study, 0.5, self._pace)
                 detail = sentences(evidence)
                 claim = f"{study.method} converges, though order {claimed:g} is not confirmed"

@@ -146,7 +146,8 @@ def parser() -> argparse.ArgumentParser:
     solve.add_argument("--T", type=number, help="the last time (default: the model's)")
     solve.add_argument(
         "--method",
-        help="lit2-adaptive (the default), lit1.5-adaptive, ..., lem, lit1.5, ..., lamperti-implicit, em, sem, te",
+        help="lit2-adaptive (the default), lit1.5-adaptive, ..., lem, lit1.5, ..., lrk1.5, lsplit, lweak2, "
+        "lamperti-implicit, em, sem, te",
     )
     solve.add_argument("--steps", type=count, help="default: from the equation, at least 200")
     solve.add_argument("--dt", type=number, help="the longest step, in place of --steps")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import hypothesis
 from hypothesis import strategies as st
@@ -21,7 +21,8 @@ from litverify._falsify.cases import SHAPE, Case, Variation
 from litverify._falsify.hunt import Hunt, Tally
 from litverify._falsify.suspicion import in_call, in_steps, shortened
 from litverify._report.contents import Listing
-from litverify._solver.equation.sde import SDE, face
+from litverify._solver.equation.sde import SDE, equation_of, face
+from litverify._solver.methods.functions import Function
 from litverify._solver.methods.scheme import Scheme, as_typed, method_of
 from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System, any_equation
@@ -138,6 +139,13 @@ class Search:
             return Case(self.given, ())
         noise = self.claim["noise"]
         cases = self.variation.equations(noise, systems=noise not in (None, "additive"), takes_time=False)
+        if isinstance(self.code, Scheme | str) and noise in (
+            None,
+            "additive",
+        ):  # it may not apply to all of them
+            cases = cases.filter(
+                lambda case: not method_of(self.code).breaches(equation_of(case.arguments["sde"]))
+            )
         settings = hypothesis.settings(database=None, derandomize=True, max_examples=50)
         try:
             with suppress(NoSuchExample):
@@ -211,7 +219,7 @@ class Search:
     def _passes(self, function: Callable[..., Any], seed: int) -> bool:
         code: Any = function
         if isinstance(self.code, Scheme):
-            code = Scheme(function, calculus=self.code.calculus, whole_path=self.code.whole_path)
+            code = Scheme(replace(cast(Function, method_of(self.code)), function=function))
         examples = min(self.examples, _IN_A_REPAIR)
         return bool(
             Search(code, self.claim, self.given, examples, self.vary, self.verify is verify_solver).run(seed)
@@ -253,7 +261,11 @@ class Search:
     def _assembled(self, job: Job, seed: int) -> Verification:
         more = {"seed": seed, "examples": self.examples, "vary": self.vary or None}
         job = replace(job, arguments=job.arguments | {"seed": seed})
-        return verification(self._name.strip("'"), job, self._typed("falsify", self.given | more))
+        return verification(self._title, job, self._typed("falsify", self.given | more))
+
+    @property
+    def _title(self) -> str:
+        return self._name if self.verify is verify_solver else method_of(self.code).name
 
     @property
     def _name(self) -> str:
@@ -264,6 +276,8 @@ class Search:
     @property
     def _spelled(self) -> str:
         """How a call names the code. An instance or a lambda has no name that we can know."""
+        if isinstance(self.code, Scheme) and self.code.transformed:
+            return self._name if method_of(self.code).built_in else f"lv.{self.code!r}"
         code = getattr(method_of(self.code), "function", None) if isinstance(self.code, Scheme) else self.code
         if isinstance(code, partial):
             bound = [*map(repr, code.args), *(f"{name}={value!r}" for name, value in code.keywords.items())]
@@ -276,7 +290,7 @@ class Search:
     def _typed(self, function: str, arguments: dict[str, Any]) -> str:
         """A call to paste."""
         claim = dict(self.claim)
-        if isinstance(self.code, Scheme):
+        if isinstance(self.code, Scheme) and not self.code.transformed:
             claim |= {"calculus": self.code.calculus, "whole_path": self.code.whole_path or None}
         if claim["calculus"] == "ito":
             claim["calculus"] = None

@@ -12,7 +12,7 @@ import numpy as np
 
 from litverify._repair.copying import NUMBER
 from litverify._repair.source import Block, Place, names_read
-from litverify._repair.spelling import CLOSE, OPEN, Simple, digits_of, near
+from litverify._repair.spelling import CLOSE, OPEN, Simple, bracketed, digits_of, near
 
 # The costs only rank repairs that all pass. An edit of what is there comes before one that adds to it. One that has no
 # number to fit is the greater coincidence, and so comes before one that has.
@@ -196,7 +196,7 @@ class Editor:
     def _replaced(self, node: ast.AST, new: str, cost: float) -> Edit:
         """With what it does to the names that are read."""
         lost = Counter(names_read(node))
-        lost.subtract(names_read(ast.parse(f"({new})")))
+        lost.subtract(names_read(ast.parse(bracketed(f"({new})"))))
         for name in lost.keys() & self.locals.keys():
             before, after = self._reads[name], self._reads[name] - lost[name]
             cost += _UNUSED * (bool(before) - bool(after))

@@ -27,6 +27,6 @@ def method_for(given: Any, equation: AnyEquation) -> Method:
     method = method_of(given)
     if method is EM:
         return Function(EM.name, EM.order, vector_euler)
-    if method.built_in:
+    if method.built_in or method.transformed:
         raise InputError(f"{method.name} is for scalar equations. A system takes 'em', or a step function.")
     return method

@@ -22,6 +22,7 @@ from litverify._verifier.convergence.verdict import settle
 
 marked = pytest.mark.litverify("Orders and limits")
 ORDERS = {"lem": 1, "lit1.5": 1.5, "lit2": 2}
+WITH_NAMED = ORDERS | {"lrk1.5": 1.5, "lsplit": 1, "lweak2": 1}
 HORIZON = 0.25
 """For generated equations. By T = 1 a few paths reach a multiple root, where H changes so fast that the order shows
 only on thousands of steps, and a study takes minutes."""
@@ -58,7 +59,7 @@ def test_orders_on_generated_equations_reject_the_neighbouring_half_orders():
     """
 
     def has_its_orders(sde):
-        grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in ORDERS.items()]
+        grid, claims = np.linspace(*sde.domain, 41)[1:-1], [(method_of(m), o) for m, o in WITH_NAMED.items()]
         x0 = grid[[np.abs(sde.g(grid)).argmax()]]
         with mock.patch("litverify._verifier.convergence.verdict._RETRY", 2**24):
             found = settle(claims, equation_of(sde), x0, HORIZON, 600, SEED, Workers())
@@ -73,7 +74,7 @@ def test_orders_on_generated_equations_reject_the_neighbouring_half_orders():
     fitted = [row for row in found if all(math.isfinite(study.order) for study, _ in row[2])]
     assert_coverage(fitted, 12)
     figure = figures.orders_figure([claim for *_, claims in fitted for claim in claims])
-    table = table_of(found, list(ORDERS), lambda claims: [figures.fitted(*s.fit()) for s, _ in claims])
+    table = table_of(found, list(WITH_NAMED), lambda claims: [figures.fitted(*s.fit()) for s, _ in claims])
     report(Section("Orders on generated equations", figures=[figure], tables=[table]))
 
 

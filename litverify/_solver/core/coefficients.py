@@ -67,6 +67,17 @@ def coefficient_table(
     return transform.cached(("lit", order, level, within, knots), build)
 
 
+def derivative_table(transform: Transform, derivative: int, level: int) -> Table:
+    """One derivative of H as a function of y, over all of the level."""
+
+    def build() -> Table:
+        drift, column = transform.drift(level, derivative), slice(derivative, derivative + 1)
+        floor = FLOOR_SHARE * transform.central_sizes(derivative)[column] + LEAST_SIZE
+        return transform.in_y(level, lambda u: drift(u, column), drift, floor=floor, tolerance=_TOLERANCE)
+
+    return transform.cached(("derivative", derivative, level), build)
+
+
 @lru_cache(maxsize=64)
 def step_table(table: Table, order: float, h: float) -> Lookup:
     """Column 0 gathers the terms without noise, for this h; column k goes with row k of a tile."""

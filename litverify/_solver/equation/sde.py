@@ -29,7 +29,7 @@ from litverify._solver.equation.reading import (
     read_state,
 )
 
-_MAX_DERIVATIVE = 12
+MAX_DERIVATIVE = 12
 """The highest that users may ask for. The expression grows with each one."""
 _CHART_TIME = 0.37
 """The time at which f and g set the chart's centre and unit. It is not round, since a forcing often vanishes there."""
@@ -141,22 +141,22 @@ class SDE:
 
     def phi(self, x: ArrayLike) -> Array:
         """The Lamperti transform Φ(x) = ∫dx/g. It is zero at the middle of a bounded domain."""
-        return _elementwise(self._equation.phi, reals("x", x))
+        return elementwise(self._equation.phi, reals("x", x))
 
     def phi_inv(self, y: ArrayLike) -> Array:
         """Φ⁻¹(y), as the nearest float strictly inside the domain."""
-        return _elementwise(lambda flat: self._equation.chart.x(self._equation.u(flat)), y)
+        return elementwise(lambda flat: self._equation.chart.x(self._equation.u(flat)), y)
 
     def H(self, y: ArrayLike, derivative: int = 0) -> Array:
         """The drift f/g − g'/2 of Y = Φ(X), or a derivative of it in y."""
-        order = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
+        order = whole("derivative", derivative, 0, MAX_DERIVATIVE)
         if self._equation.timed:
             raise InputError("H depends on time here, and is not offered. Form it from sde.f and sde.g.")
-        return _elementwise(lambda flat: self._equation.transform.H(self._equation.u(flat), order), y)
+        return elementwise(lambda flat: self._equation.transform.H(self._equation.u(flat), order), y)
 
     def distance(self, y: ArrayLike) -> tuple[Array, Array]:
         """Φ⁻¹(y) − a and b − Φ⁻¹(y), with full relative precision even where x has rounded to an end."""
-        lower, upper = self._equation.chart.distances(np.asarray(_elementwise(self._equation.u, y)))
+        lower, upper = self._equation.chart.distances(np.asarray(elementwise(self._equation.u, y)))
         return lower[()], upper[()]
 
     def __repr__(self) -> str:
@@ -233,8 +233,8 @@ def altered(equation: Equation, f: Expr, g: Expr) -> SDE:
 
 def _differentiated(expr: Expr, derivative: int) -> Expr:
     # Users' steps call this in their loops, so a plain int skips the full check.
-    if type(derivative) is not int or not 0 <= derivative <= _MAX_DERIVATIVE:
-        derivative = whole("derivative", derivative, 0, _MAX_DERIVATIVE)
+    if type(derivative) is not int or not 0 <= derivative <= MAX_DERIVATIVE:
+        derivative = whole("derivative", derivative, 0, MAX_DERIVATIVE)
     for _ in range(derivative):
         expr = expr.derivative
     return expr
@@ -251,10 +251,12 @@ def _value(expr: Expr, x: ArrayLike, t: ArrayLike | None) -> Array:
     return expr(reals("x", x))
 
 
-def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Array:
+def elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Array:
     """Apply a function of flat arrays to any shape. NaN stays NaN."""
     array = reals("y", values)
     is_number = ~np.isnan(array)
+    if is_number.all():
+        return function(array.ravel()).reshape(array.shape)[()]
     result = np.full(array.shape, math.nan)
     result[is_number] = function(array[is_number])
     return result[()]

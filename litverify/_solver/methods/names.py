@@ -10,17 +10,21 @@ from litverify._base.inputs import nearest, shown
 from litverify._solver.core.multi_indices import MAX_ORDER, Word, check_order
 from litverify._solver.equation.equation import Equation
 from litverify._solver.methods.adaptive import Adaptive
+from litverify._solver.methods.after_the_transform import NAMED
 from litverify._solver.methods.comparison import EM, SEM, TE
 from litverify._solver.methods.implicit import IMPLICIT
 from litverify._solver.methods.lit import LIT
 from litverify._solver.methods.method import Method
+from litverify._solver.methods.transformed import Transformed
 from litverify._solver.time.coefficients import HIGHEST_ORDER
 
 LITS = (LIT("lem", 1.0), *(LIT(f"lit{k / 2:g}", k / 2) for k in range(3, int(2 * MAX_ORDER) + 1)))
 ADAPTIVE = tuple(Adaptive(f"{method.name}-adaptive", method.order) for method in LITS[1:])
 DEFAULT = ADAPTIVE[1]
 COMPARISON = (EM.name, SEM.name, TE.name)
-METHODS: dict[str, Method] = {method.name: method for method in (*ADAPTIVE, *LITS, IMPLICIT, EM, SEM, TE)}
+METHODS: dict[str, Method] = {
+    method.name: method for method in (*ADAPTIVE, *LITS, *NAMED, IMPLICIT, EM, SEM, TE)
+}
 _SPELT_OUT = {
     **dict.fromkeys(["euler", "eulermaruyama"], EM.name),
     **dict.fromkeys(["tamed", "tamedeuler", "tamedem", "tamedeulermaruyama"], TE.name),
@@ -71,13 +75,13 @@ def default(equation: Equation, held: Collection[Word] | None = None) -> Method:
 
 def checked(method: Method, equation: Equation) -> Method:
     """The method, if its assumptions hold on this equation. A refusal says which other method applies, if any."""
-    if equation.timed and method.transformed:
+    if equation.timed and method.transformed and not isinstance(method, Transformed):
         return _with_time(method, equation)
     if not (breaches := method.breaches(equation)):
         return method
     texts = [str(breach) for breach in breaches]
     advice = [str(breach) for breach in DEFAULT.breaches(equation)]
-    if not advice and IMPLICIT.breaches(equation):
+    if not advice and (equation.timed or IMPLICIT.breaches(equation)):
         advice = [f"Use method={DEFAULT.name!r}."]
     elif not advice:
         advice = [f"Use method={IMPLICIT.name!r} for order 1, or the default, method={DEFAULT.name!r}."]

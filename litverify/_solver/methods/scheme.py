@@ -12,6 +12,7 @@ from litverify._solver.equation.equation import Equation
 from litverify._solver.methods import names
 from litverify._solver.methods.functions import Function, StepFunction, check_arguments
 from litverify._solver.methods.method import Method
+from litverify._solver.methods.transformed import Transformed
 
 _CALCULI = {"ito": "ito", "itô": "ito", "itō": "ito", "stratonovich": "stratonovich"}
 
@@ -24,6 +25,9 @@ class Scheme:
     `whole_path`, the function is `solver(sde, x0, t, I)`: each integral is shaped (paths, steps), and it returns
     x shaped (paths, steps + 1). With calculus="stratonovich", `sde.f` is the Stratonovich drift f − gg'/2. The
     integrals are Itô's in either case.
+
+    With `transformed`, the function is handed dY = H(Y)dt + dB as `sde`, and y = Φ(x) as its state. Its paths then
+    stay strictly inside the domain.
     """
 
     name: str
@@ -31,6 +35,7 @@ class Scheme:
     """The strong order under the method's assumptions; None for a function."""
     calculus: str
     whole_path: bool
+    transformed: bool
     _method: Method
 
     def __init__(
@@ -40,12 +45,14 @@ class Scheme:
         calculus: str = "ito",
         whole_path: bool = False,
         name: str | None = None,
+        transformed: bool = False,
     ) -> None:
-        inner = _read(method, check_calculus(calculus), bool(whole_path), name)
+        inner = _read(method, check_calculus(calculus), bool(whole_path), name, bool(transformed))
         object.__setattr__(self, "name", inner.name)
         object.__setattr__(self, "order", inner.order)
         object.__setattr__(self, "calculus", inner.calculus)
         object.__setattr__(self, "whole_path", inner.whole_path)
+        object.__setattr__(self, "transformed", inner.transformed)
         object.__setattr__(self, "_method", inner)
 
     def formula(self, latex: bool = False) -> str:
@@ -57,7 +64,8 @@ class Scheme:
         return f"{self.name}: {self.formula()}" if self._method.built_in else self.name
 
     def __repr__(self) -> str:
-        return f"Scheme({as_typed(self._method)})"
+        typed = as_typed(self._method)
+        return typed if typed.startswith("Scheme(") else f"Scheme({typed})"
 
     def _repr_latex_(self) -> str | None:
         return f"${self.formula(latex=True)}$" if self._method.built_in else None
@@ -74,7 +82,7 @@ def check_calculus(calculus: Any) -> str:
     return _CALCULI[calculus.lower()]
 
 
-def _read(method: Any, calculus: str, whole_path: bool, name: str | None) -> Method:
+def _read(method: Any, calculus: str, whole_path: bool, name: str | None, transformed: bool) -> Method:
     if isinstance(method, Method):
         return method
     if callable(method):
@@ -82,15 +90,21 @@ def _read(method: Any, calculus: str, whole_path: bool, name: str | None) -> Met
             function = getattr(method, "func", method)  # a partial has the name of what it wraps
             name = getattr(function, "__name__", type(method).__name__)
         check_arguments(method, name, "sde, x0, t, I" if whole_path else "sde, x, dt, I")
-        return Function(str(name), None, method, calculus, whole_path)
-    if calculus != "ito" or whole_path or name:
-        raise InputError(f"calculus, whole_path and name describe a function, not method={shown(method)}.")
+        return (Transformed if transformed else Function)(str(name), None, method, calculus, whole_path)
+    if calculus != "ito" or whole_path or name or transformed:
+        raise InputError(
+            f"calculus, whole_path, name and transformed describe a function, not method={shown(method)}."
+        )
     return names.by_name(method)
 
 
 def as_typed(method: Method) -> str:
     """How a call names it."""
-    return repr(method.name) if method.built_in else method.name
+    if method.built_in:
+        return repr(method.name)
+    if not method.transformed:
+        return method.name
+    return f"Scheme({method.name}, transformed=True{', whole_path=True' * method.whole_path})"
 
 
 def method_of(given: Any) -> Method:

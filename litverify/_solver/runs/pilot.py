@@ -22,6 +22,7 @@ from litverify._solver.methods.adaptive import off_the_ends
 from litverify._solver.methods.comparison import EM
 from litverify._solver.methods.method import Method
 from litverify._solver.methods.names import DEFAULT
+from litverify._solver.methods.transformed import Transformed
 
 PATHS = 64
 """Enough for the quantiles that are read from them, and one block of the kernel's."""
@@ -145,6 +146,8 @@ def _by_euler(equation: Equation, x0: Array, T: float) -> Survey:
 
 def states(method: Method, equation: Equation, x0: Array, T: float) -> Array:
     """Where a method's paths go, shaped (times, paths). Only their starts, if that cannot be told."""
+    if isinstance(method, Transformed) and not equation.timed:  # it applies where the paper's scheme does
+        method = method.like
     if method.proved and not equation.timed:
         return _by_fixed_steps(method, equation, tuple(sample(x0, PATHS).tolist()), T)
     if DEFAULT.breaches(equation) or survey(equation, x0, T).beside:

@@ -44,7 +44,7 @@ def default_steps(method: Method, equation: Equation, x0: Array, T: float) -> in
     if method.halves:
         halvings = float(np.median(pilot.survey(equation, x0, T).halvings))
         return int(rounded(min(max(halvings, _FEWEST), _MOST_SHOWN)))
-    if not method.built_in:  # as Euler's scheme, for all that is known
+    if not (method.built_in or method.transformed):  # as Euler's scheme, for all that is known
         method = EM
     for_stability = 2 * T * method.stiffness(equation)
     for_forcing = _steps_for_forcing(method, equation, x0, T)

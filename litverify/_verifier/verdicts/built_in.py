@@ -62,6 +62,14 @@ def timed_equation(additive: bool = False) -> Model:
     return Model(SDE(f, g, (-1, 1), name="Polynomial, with time"), 0.5, 1.0)
 
 
+@cache
+def separable() -> Model:
+    """With time, in the form that has a transform: f is a sum of products a(t)·f(x), and g is one such product."""
+    f = "(1 - x^2)(x - 0.2 + 0.5sin(1.3t + 0.3)(1 + x/2))"
+    g = "0.6(1 - x^2)(1 + x/3)(1 + 0.4sin(1.1t + 0.2))"
+    return Model(SDE(f, g, (-1, 1), name="Polynomial, with time"), 0.5, 1.0)
+
+
 _STATES = ["x", "y", "z"]
 _START = (0.4, -0.3, 0.2)
 _WIDE_DRIFT = [

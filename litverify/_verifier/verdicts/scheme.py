@@ -106,7 +106,7 @@ def verify(
         found += _of_its_loop(method, case, setting, seed)
     options = {
         "calculus": None if scheme.calculus == "ito" else scheme.calculus,
-        "whole_path": scheme.whole_path or None,
+        "whole_path": (scheme.whole_path and not scheme.transformed) or None,
         "noise": noise,
     }
     call = command(
@@ -201,7 +201,8 @@ def _as_it_runs(
     def tried(method: Function) -> Setting:
         setting = setting_for(Scheme(method))
         with warnings.catch_warnings(action="ignore"), suppress(LimitError):
-            _few_steps(method, setting.problems[0], 0, Workers(1))
+            problem = setting.problems[0]
+            _few_steps(method_for(Scheme(method), problem.equation), problem, 0, Workers(1))
         return setting
 
     try:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from litverify._base.errors import InputError, LimitError
+from litverify._base.errors import AssumptionError, InputError, LimitError
 from litverify._base.inputs import Array, nearest, real, shown
 from litverify._model_file import Model
 from litverify._report.contents import Verdict, combined
@@ -135,7 +135,10 @@ class Setting:
         """The built-in equation with time, for the kind of noise that is claimed unless another is given."""
         if self.system:
             return self._alike(built_in.shaped(kind or self.noise, d, m, True))
-        return self._alike(built_in.timed_equation(additive=self.noise == "additive"))
+        general = self._alike(built_in.timed_equation(additive=self.noise == "additive"))
+        if isinstance(_fails(self.rehearse, general), AssumptionError):  # it steps after the transform
+            return self._alike(built_in.separable())
+        return general
 
     @property
     def takes_time(self) -> bool:
