@@ -131,7 +131,7 @@ FAULTS = {
     "repair: a number is not rounded": ("_repair/spelling.py", "key=lambda number: number.digits", "key=lambda number: -number.digits", "search/test_repairs.py"),
     "repair: an edit for one equation is kept": ("_repair/search.py", "if holds_widely > outcome.holds_widely:", "if False:", "search/test_repairs.py"),
     "repair: the limit of time is not kept": ("_repair/compiling.py", "self.rounds > self.most_rounds or time.monotonic() > self.until", "self.rounds > self.most_rounds", "search/test_repairs.py"),
-    "calls: no gap is ever sure": ("_verifier/verdicts/ordinary_calls.py", "_SUSPECT, _SURE = 2.5, 6.2", "_SUSPECT, _SURE = 2.5, 62", "verifier/test_ordinary_calls.py::test_right_code_passes_and_opens_with_what_it_assumes"),
+    "calls: no gap is ever sure": ("_verifier/verdicts/paired_calls.py", "_SUSPECT, _SURE = 2.5, 6.2", "_SUSPECT, _SURE = 2.5, 62", "verifier/test_ordinary_calls.py::test_right_code_passes_and_opens_with_what_it_assumes"),
     "law at T: any bias allowed": ("_verifier/verdicts/near_an_end.py", "_BIAS = 0.5", "_BIAS = 5.0", "verifier/test_loops_as_written.py::test_near_an_end_the_law_at_T_decides"),
     "causes: tested at the first state alone": ("_verifier/terms/causes.py", "if len(own) == len(names)]", "if len(own) == len(names)][:1]", "verifier/test_causes.py::test_single_steps_name_the_slips_that_fit_and_no_other"),
     "paths: a scheme's bias not allowed": ("_verifier/paths/bias.py", "_MARGIN = 1.25", "_MARGIN = 0.0", f"{PATHS}right_paths_pass_and_are_told_what_could_have_been_missed"),

@@ -50,6 +50,12 @@ class Variation:
         self.given = {kind: _checked(kind, value) for kind, value in vary.items() if value is not True}
         self.off = [kind for kind, value in self.given.items() if value is False]
 
+    def plain(self) -> "Variation":
+        """With x, f and g in their first units alone."""
+        own = {kind: self.given.get(kind, False) for kind in FRAME}
+        firsts = {kind: value[:1] if isinstance(value, list) else value for kind, value in own.items()}
+        return Variation(self.given | firsts)
+
     def _choices(self, kinds: tuple[str, ...]) -> dict[str, Any]:
         return {
             kind: [_PLAIN[kind]] if kind in self.off else self.given[kind]

@@ -10,8 +10,11 @@ from hypothesis import strategies as st
 from hypothesis.database import ExampleDatabase
 
 from litverify._falsify.cases import Case
+from litverify._verifier.replay.reading import seed_for
 from litverify._verifier.verdicts.result import Verification
 
+_ROUND = 10
+"""After so many examples Hypothesis mostly varies earlier ones. A new round draws afresh, which covers far more."""
 _MOST_DOUBTS = 6
 """After so many verdicts have failed to confirm a suspicion, further ones are only counted. Each takes seconds."""
 
@@ -28,6 +31,8 @@ class Tally:
     """What became of the cases of one or more hunts."""
 
     def __init__(self) -> None:
+        self.known: dict[str, bool] = {}
+        """Whether each case fails, by its arguments. No case is tried or counted twice."""
         self.kinds = Counter[str]()
         self.judged = self.unclear = 0
         self.refusals: list[str] = []
@@ -44,7 +49,7 @@ class Hunt:
         tally: Tally,
     ) -> None:
         self._suspects, self._verdict, self._tally = suspects, verdict, tally
-        self._known: dict[str, bool] = {}
+        self._known = tally.known
         self._first: tuple[Case, Verification] | None = None
         self._failing: list[Case] = []
         """Those that Hypothesis has been told fail. The last is the simplest."""
@@ -60,7 +65,6 @@ class Hunt:
         """The simplest case that fails, with its verdict. With a `name`, the database keeps failures under that."""
         database = hypothesis.settings().database
         settings = hypothesis.settings(
-            max_examples=examples,
             database=_Shelf(database, name) if database and name else None,
             derandomize=False,
             deadline=None,
@@ -71,19 +75,19 @@ class Hunt:
             print_blob=False,
         )
 
-        @settings  # outermost, as a seed would else switch the database off
-        @hypothesis.seed(seed)
-        @hypothesis.given(cases)
         def holds(case: Case) -> None:
-            progress(min(len(self._known) / examples, 1))
             if self._fails(case):
                 self._failing.append(case)
                 raise _FoundError
 
-        try:
-            holds()
-        except _FoundError:
-            return self._simplest()
+        for done in range(0, examples, _ROUND):
+            progress(done / examples)
+            test = hypothesis.seed(seed_for(seed, 10, done))(hypothesis.given(cases)(holds))
+            try:
+                # The settings come last, as a seed would else switch the database off.
+                hypothesis.settings(settings, max_examples=min(_ROUND, examples - done))(test)()
+            except _FoundError:
+                return self._simplest()
         return None
 
     def _fails(self, case: Case) -> bool:

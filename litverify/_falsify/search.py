@@ -1,7 +1,6 @@
 """`falsify`."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -15,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from litverify._base.errors import InputError
 from litverify._base.heartbeat import watched
-from litverify._base.inputs import short, whole
+from litverify._base.inputs import whole
 from litverify._expressions.graph import ZERO
 from litverify._falsify.cases import SHAPE, Case, Variation
 from litverify._falsify.hunt import Hunt, Tally
+from litverify._falsify.pasting import call_text
 from litverify._falsify.suspicion import in_call, in_steps, shortened
 from litverify._report.contents import Listing
 from litverify._solver.equation.sde import SDE, equation_of, face
 from litverify._solver.methods.functions import Function
-from litverify._solver.methods.scheme import Scheme, as_typed, method_of
+from litverify._solver.methods.scheme import Scheme, method_of
 from litverify._solver.runs.brownian import check_seed
 from litverify._systems.system import System, any_equation
 from litverify._verifier.findings import Fact, Finding, Note, Untested
@@ -40,6 +40,8 @@ from litverify._verifier.wording import say
 
 _IN_A_REPAIR = 30
 """The most examples of the search that an edited copy must pass, after the case that the code failed."""
+_IN_PLAIN_UNITS = 0.25
+"""The share of the examples for that. A fifth of its starts are far out, so 25 examples seldom miss them all."""
 _FOR_CALLS = 3
 """A solver's calls get one example for so many equations. There are far fewer kinds of them."""
 _FOR_VERDICTS = 16
@@ -179,19 +181,25 @@ class Search:
             if broken and "grid" not in self.variation.given:  # the draws may have missed them
                 known = [Case({"call": call}, ("grid",)) for call in broken]
                 yield _Part(st.sampled_from(known), suspects, len(known))
-        if (cases := self._problems(job)) is None:
+        if (cases := self._problems(job, self.variation)) is None:
             return
         if not _needs_verdicts(job):
             if not failed or any(each.verdict == "fail" for each in job.found.all(Tried)):
-                yield _Part(cases, partial(in_steps, job), self.examples)
+                # Shrinking cannot trade a wild unit for another start, so the plain units have a hunt of their own.
+                has_units = "sde" not in self.given and "equation" not in self.variation.given
+                plain = self._problems(job, self.variation.plain()) if has_units else None
+                share = int(self.examples * _IN_PLAIN_UNITS) if plain is not None else 0
+                if plain is not None and share:
+                    yield _Part(plain, partial(in_steps, job), share)
+                yield _Part(cases, partial(in_steps, job), self.examples - share)
         elif not failed:
             yield _Part(
                 cases, partial(self._fails_in_full, first, seed), max(self.examples // _FOR_VERDICTS, 2)
             )
 
-    def _problems(self, job: Job) -> st.SearchStrategy[Case] | None:
+    def _problems(self, job: Job, variation: Variation) -> st.SearchStrategy[Case] | None:
         """Equations with their starts, or starts on the one equation."""
-        variation, setting = self.variation, job.setting
+        setting = job.setting
         if "sde" not in self.given and "equation" not in variation.off:
             cases = variation.equations(
                 setting.noise or self.claim["noise"], setting.system, setting.takes_time
@@ -261,45 +269,13 @@ class Search:
     def _assembled(self, job: Job, seed: int) -> Verification:
         more = {"seed": seed, "examples": self.examples, "vary": self.vary or None}
         job = replace(job, arguments=job.arguments | {"seed": seed})
-        return verification(self._title, job, self._typed("falsify", self.given | more))
-
-    @property
-    def _title(self) -> str:
-        return self._name if self.verify is verify_solver else method_of(self.code).name
-
-    @property
-    def _name(self) -> str:
-        if self.verify is verify_solver:
-            return str(getattr(getattr(self.code, "func", self.code), "__name__", type(self.code).__name__))
-        return as_typed(method_of(self.code))
-
-    @property
-    def _spelled(self) -> str:
-        """How a call names the code. An instance or a lambda has no name that we can know."""
-        if isinstance(self.code, Scheme) and self.code.transformed:
-            return self._name if method_of(self.code).built_in else f"lv.{self.code!r}"
-        code = getattr(method_of(self.code), "function", None) if isinstance(self.code, Scheme) else self.code
-        if isinstance(code, partial):
-            bound = [*map(repr, code.args), *(f"{name}={value!r}" for name, value in code.keywords.items())]
-            return f"functools.partial({', '.join([self._name, *bound])})"
-        has_name = (
-            code is None or isinstance(code, str) or (inspect.isfunction(code) and self._name.isidentifier())
-        )
-        return self._name if has_name else "your_code"
+        name = job.case.solver.name if isinstance(job.case, Inquiry) else method_of(self.code).name
+        return verification(name, job, self._typed("falsify", self.given | more))
 
     def _typed(self, function: str, arguments: dict[str, Any]) -> str:
-        """A call to paste."""
-        claim = dict(self.claim)
-        if isinstance(self.code, Scheme) and not self.code.transformed:
-            claim |= {"calculus": self.code.calculus, "whole_path": self.code.whole_path or None}
-        if claim["calculus"] == "ito":
-            claim["calculus"] = None
-        if "sde" in arguments:
-            claim["noise"] = None
-        words = [
-            f"{name}={_typed(value)}" for name, value in (claim | arguments).items() if value is not None
-        ]
-        return f"lv.{function}({', '.join([self._spelled, *words])})"
+        defaults = {"calculus": None} if self.claim["calculus"] == "ito" else {}
+        defaults |= {"noise": None} if "sde" in arguments else {}  # an equation has its own kind
+        return call_text(function, self.code, self.claim | defaults | arguments)
 
 
 class _Part(NamedTuple):
@@ -348,17 +324,3 @@ def _is_solver(code: Any, claim: dict[str, Any]) -> bool:
 def _has_every_term(case: Case) -> bool:
     equation = any_equation(case.arguments["sde"])
     return equation.f.derivative is not ZERO and equation.g.derivative.derivative is not ZERO
-
-
-def _typed(value: Any) -> str:
-    """As Python source, in short numbers."""
-    if isinstance(value, SDE):
-        domain = ", ".join(short(end) if abs(end) < float("inf") else f"'{end}'" for end in value.domain)
-        return "lv." + re.sub(r"domain=\([^)]*\)", f"domain=({domain})", repr(value))
-    if isinstance(value, System):
-        return f"lv.{value!r}"
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{name!r}: {item!r}' for name, item in value.items())}}}"
-    if isinstance(value, tuple):
-        return f"({', '.join(map(_typed, value))}{',' * (len(value) == 1)})"
-    return short(value) if isinstance(value, float) and float(short(value)) == value else repr(value)

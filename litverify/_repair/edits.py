@@ -6,12 +6,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import combinations, islice, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from litverify._repair.context import Context, called, is_product, is_sum, literal
 from litverify._repair.copying import NUMBER
-from litverify._repair.source import Block, Place, names_read
+from litverify._repair.source import Block, names_read
 from litverify._repair.spelling import CLOSE, OPEN, Simple, bracketed, digits_of, near
 
 # The costs only rank repairs that all pass. An edit of what is there comes before one that adds to it. One that has no
@@ -39,8 +38,6 @@ _IN_A_SIZE = 0.3
 _PER_DIGIT = 0.15
 """For each digit that a new number has, beyond those of the old one."""
 
-_LARGEST_COUNT = 10_000
-"""A larger whole number is a seed, which as a size would fill the memory."""
 _FIRST_TIMES = {"t0": "t0", "t_span": "t_span[0]", "t": "t[0]"}
 """For each parameter of a solver that holds its first time, how that is written."""
 _GUARDS = {
@@ -57,8 +54,6 @@ _GUARDS = {
     "nan_to_num",
 }
 _ARRAYS = {"empty", "zeros", "full", "ones"}
-_COUNTERS = {"range", "int", "round", "ceil", "floor", "arange", "linspace", "empty", "zeros", "reshape"}
-"""What goes into these is a size or a count, which no factor could mend."""
 _OPERATORS: dict[type, tuple[str, dict[str, float]]] = {
     ast.Add: ("+", {"-": _SIGN, "*": _FACTOR}),
     ast.Sub: ("-", {"+": _SIGN}),
@@ -101,60 +96,18 @@ class Edit(NamedTuple):
         return Edit(self.block, self.span, new, self.cost + cost)
 
 
-def _kind(value: Any) -> str | None:
-    """Only names of one kind are taken for each other."""
-    if isinstance(value, bool):
-        return None
-    if isinstance(value, int | np.integer):
-        return "count" if abs(int(value)) < _LARGEST_COUNT else None
-    if isinstance(value, float | np.floating | list | tuple) or hasattr(value, "__array__"):
-        return "real"
-    return "function" if callable(value) and not isinstance(value, type) else None
-
-
 def _group(text: str) -> str:
     return f"{OPEN}{text}{CLOSE}"
 
 
-def _is_product(node: ast.AST | None) -> bool:
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div)
-
-
-def _is_sum(node: ast.AST | None) -> bool:
-    return isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
-
-
-def _literal(node: ast.AST) -> float | None:
-    """The value of a number as people write one: 0.5, -2 or -1/3."""
-    match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            return float(value)
-        case ast.UnaryOp(op=ast.USub(), operand=inner) if (size := _literal(inner)) is not None:
-            return -size
-        case ast.BinOp(op=ast.Div(), left=top, right=bottom):
-            above, below = _literal(top), _literal(bottom)
-            return above / below if above is not None and below else None
-    return None
-
-
-def _called(node: ast.AST) -> str:
-    """The last name of the function in a call."""
-    return ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
-
-
-class Editor:
-    """The edits of one function or assignment. `values` are those that its names had in a run with steps of `h`."""
-
-    def __init__(self, place: Place, values: dict[str, Any], shared: dict[str, Any], h: float) -> None:
-        self.block, self.root = place
-        self.locals, self.values, self.h = values, shared | values, h
-        self._reads = Counter(names_read(self.root))
+class Editor(Context):
+    """The edits of one function or assignment."""
 
     def __iter__(self) -> Iterator[Edit]:
         for node in self._nodes:
             if isinstance(node, ast.stmt):
                 yield from self._of_statement(node)
-            elif (value := _literal(node)) is not None:
+            elif (value := literal(node)) is not None:
                 yield from self._of_number(node, value)
             else:
                 yield from self._of_operator(node)
@@ -165,30 +118,6 @@ class Editor:
             if isinstance(node, ast.expr) and self._is_real(node):
                 yield from self._of_size(node)
                 yield from self._of_missing_term(node)
-
-    @cached_property
-    def _nodes(self) -> list[ast.AST]:
-        """Its statements and the expressions that they read, but for those of inner functions, and for messages."""
-        root = self.root
-        waiting, found = [root], list[ast.AST]()
-        if isinstance(root, ast.FunctionDef | ast.Lambda):
-            body = root.body if isinstance(root.body, list) else [root.body]
-            waiting = [*root.args.defaults, *filter(None, root.args.kw_defaults), *body]
-        while waiting:
-            node = waiting.pop(0)
-            if isinstance(node, ast.FunctionDef | ast.Lambda | ast.JoinedStr | ast.Raise | ast.Assert):
-                continue
-            if isinstance(node, ast.stmt | ast.expr) and not isinstance(
-                getattr(node, "ctx", None), ast.Store
-            ):
-                found.append(node)
-            if _literal(node) is None:
-                waiting += [
-                    child
-                    for child in ast.iter_child_nodes(node)
-                    if child is not getattr(node, "annotation", None)
-                ]
-        return found
 
     def _edit(self, node: ast.AST, new: str, cost: float, unknown: Unknown | None = None) -> Edit:
         return Edit(self.block, self.block.span(node), new, cost, unknown)
@@ -207,81 +136,6 @@ class Editor:
             start, end = start - 1, end + 1
         return Edit(self.block, (start, end), _group(new), cost)
 
-    # What is known of an expression
-
-    def _value(self, node: ast.AST) -> Any:
-        """That of a name or of its attribute."""
-        if isinstance(node, ast.Attribute):
-            return getattr(self._value(node.value), node.attr, None)
-        return self.values.get(node.id) if isinstance(node, ast.Name) else None
-
-    def _value_of(self, text: str) -> Any:
-        return self._value(ast.parse(f"({text})", mode="eval").body)
-
-    def _counts(self, node: ast.AST) -> bool:
-        """Whether it is part of an index, a size or a count."""
-        for parent in self.block.above(node):
-            is_index = isinstance(parent, ast.Subscript) and node is parent.slice
-            is_size = isinstance(parent, ast.keyword) and parent.arg in ("size", "shape", "axis")
-            if is_index or is_size or _called(parent) in _COUNTERS:
-                return True
-            node = parent
-        return False
-
-    @cached_property
-    def _sizes(self) -> set[str]:
-        """The names that set the size of an array. A power of dt in one could fill the memory."""
-        return {
-            name
-            for node in self._nodes
-            if _called(node) in _COUNTERS - {"range"}
-            for name in names_read(node)
-        }
-
-    def _is_real(self, node: ast.expr) -> bool:
-        """Whether it may be a float or an array of them, whose value is used."""
-        parent = self.block.parents[node]
-        if isinstance(parent, ast.Attribute | ast.Subscript | ast.Expr) or node is getattr(
-            parent, "func", None
-        ):
-            return False
-        if isinstance(node, ast.Name | ast.Attribute):
-            is_number = _kind(self._value(node)) == "real"
-        else:
-            is_number = isinstance(node, ast.BinOp | ast.UnaryOp | ast.Call | ast.Subscript)
-        return is_number and _literal(node) is None and not self._counts(node)
-
-    @cached_property
-    def _atoms(self) -> dict[str, str]:
-        """What a name or an entry may have been taken for, with its kind."""
-        read = {name for name in self._reads if name in self.values}
-        constants = {name for name, value in self.values.items() if isinstance(value, float | np.ndarray)}
-        found = {name: _kind(self.values[name]) for name in sorted({*self.locals, *read, *constants})}
-        for node in self._nodes:
-            if isinstance(node, ast.Subscript) and not isinstance(self.block.parents[node], ast.Subscript):
-                found[self.block.of(node)] = "real"
-            elif isinstance(node, ast.Attribute):
-                found[self.block.of(node)] = _kind(self._value(node))
-        for name, value in getattr(self.locals.get("self"), "__dict__", {}).items():
-            found[f"self.{name}"] = _kind(value)
-        return {
-            text: kind for text, kind in found.items() if kind and not text.startswith((".", "_litverify"))
-        }
-
-    def _holding(self, number: float) -> list[str]:
-        """The names that had this value."""
-        values = {text: self._value_of(text) for text in self._atoms}
-        return [
-            text
-            for text, value in values.items()
-            if isinstance(value, float) and math.isclose(value, number, rel_tol=0.05)
-        ]
-
-    @cached_property
-    def _dt(self) -> list[str]:
-        """The step's name, if it has one here."""
-        return sorted(self._holding(self.h), key=lambda name: -self._reads[name])[:1]
-
     def _root_of(self, text: str) -> str:
         """A square root, in the way of this code."""
         for name, call in (("sqrt", "sqrt"), ("np", "np.sqrt"), ("math", "math.sqrt")):
@@ -289,14 +143,12 @@ class Editor:
                 return f"{call}({text})"
         return f"{_group(text)} ** 0.5"
 
-    # The edits
-
     def _of_statement(self, node: ast.stmt) -> Iterator[Edit]:
         """An update may be needless, as a guard is, or have the wrong operator."""
         if isinstance(node, ast.AugAssign):
             yield from self._of_operator(node)
         if isinstance(node, ast.Assign | ast.AugAssign | ast.Expr) and node is not self.root:
-            yield self._edit(node, "pass", _GUARD if _called(node.value) in _GUARDS else _DROP + _UNUSED)
+            yield self._edit(node, "pass", _GUARD if called(node.value) in _GUARDS else _DROP + _UNUSED)
         if isinstance(node, ast.Assign) and len(node.targets) == 1 and node is not self.root:
             target = self.block.of(node.targets[0])
             if isinstance(node.targets[0], ast.Name) and target not in names_read(node.value):
@@ -310,7 +162,7 @@ class Editor:
             for change in (0.5, -0.5, 1, -1):
                 yield self._edit(node, _group(f"{value + change:g}"), _NUMBER)
         elif is_whole and (self._counts(node) or isinstance(parent, ast.Call)):
-            is_size = any(_called(each) in _ARRAYS for each in self.block.above(node))
+            is_size = any(called(each) in _ARRAYS for each in self.block.above(node))
             for change in (1, -1):
                 yield self._edit(node, _group(f"{value + change:g}"), _COUNT + _IN_A_SIZE * is_size)
         if self._counts(node):
@@ -319,7 +171,7 @@ class Editor:
             return
 
         def written(number: Simple) -> tuple[str, float]:
-            if number.value in ((0, 1) if _is_product(parent) else (0,) if _is_sum(parent) else ()):
+            if number.value in ((0, 1) if is_product(parent) else (0,) if is_sum(parent) else ()):
                 cost = _AS_NOTHING
             elif number.value == -value:
                 cost = _SIGN - _NUMBER
@@ -337,7 +189,7 @@ class Editor:
 
     def _of_subscripts(self, node: ast.AST) -> Iterator[Edit]:
         """Two letters of an `einsum` in each other's place."""
-        if isinstance(node, ast.Constant) and _called(self.block.parents[node]) == "einsum":
+        if isinstance(node, ast.Constant) and called(self.block.parents[node]) == "einsum":
             text = self.block.of(node)
             for k in (k for k in range(1, len(text) - 2) if text[k : k + 2].isalpha()):
                 yield self._edit(node, text[:k] + text[k + 1] + text[k] + text[k + 2 :], _COUNT)
@@ -355,7 +207,7 @@ class Editor:
         old, others = _OPERATORS.get(type(operator), ("", {}))
         start = self.block.text.find(old, self.block.span(left)[1], self.block.span(right)[0])
         for new, cost in others.items():
-            if new != "**" or _literal(right) in (2, 3, 0.5):
+            if new != "**" or literal(right) in (2, 3, 0.5):
                 yield Edit(self.block, (start, start + len(old)), new, cost)
 
     def _of_parts(self, node: ast.AST) -> Iterator[Edit]:
@@ -366,7 +218,7 @@ class Editor:
             case ast.Call(func=function, args=arguments):
                 parts = [*arguments, *([function.value] if isinstance(function, ast.Attribute) else [])]
                 parts = [part for part in parts if not isinstance(part, ast.Starred)]
-                cost = _GUARD if _called(node) in _GUARDS else _DROP
+                cost = _GUARD if called(node) in _GUARDS else _DROP
             case ast.IfExp(body=one, orelse=other):
                 parts, cost = [one, other], _GUARD
             case ast.BinOp(left=left, right=right):
@@ -376,7 +228,7 @@ class Editor:
             case ast.Attribute(value=inner, attr="T"):
                 parts = [inner]
         for part in parts:
-            if _literal(part) is None or isinstance(node, ast.BinOp):
+            if literal(part) is None or isinstance(node, ast.BinOp):
                 yield self._replaced(node, self.block.of(part), cost)
         parent = self.block.parents[node]
         if isinstance(parent, ast.If) and node is parent.test:
@@ -399,7 +251,7 @@ class Editor:
         items = [item for item in items if not isinstance(item, ast.Slice | ast.Starred)]
         for one, other in combinations(items, 2) if len(items) <= 3 else pairwise(items):
             (a, b), (c, d), text = self.block.span(one), self.block.span(other), self.block.text
-            cost = _SIGN if _literal(one) is not None else _COUNT
+            cost = _SIGN if literal(one) is not None else _COUNT
             if text[a:b] != text[c:d]:
                 yield Edit(self.block, (a, d), _group(text[c:d]) + text[b:c] + _group(text[a:b]), cost)
 
@@ -436,12 +288,12 @@ class Editor:
             yield self._edit(node, _group(f"{_group(text)} ** 2"), _DROP if text in self._dt else _POWER)
         if getattr(self._value(node), "ndim", 0) == 2 or isinstance(getattr(parent, "op", None), ast.MatMult):
             yield self._edit(node, f"{_group(text)}.T", _COUNT)
-        if _called(parent) == "sqrt" and "np" in self.values:
+        if called(parent) == "sqrt" and "np" in self.values:
             yield self._edit(node, f"np.maximum({text}, 0)", _POWER)
         for first_time in [_FIRST_TIMES[name] for name in _FIRST_TIMES if name in self.locals][:1]:
             for sign in "+-":
                 yield self._edit(node, _group(f"{_group(text)} {sign} {first_time}"), _FACTOR)
-        if _is_product(parent):  # the whole product gets the rest
+        if is_product(parent):  # the whole product gets the rest
             return
         for dt in () if sets_size else self._dt:
             root = (self._holding(math.sqrt(self.h)) or [self._root_of(dt)])[0]
@@ -453,7 +305,7 @@ class Editor:
                 yield from (self._replaced(node, step, _FACTOR) for step in (dt, root))
 
         first = node
-        while isinstance(first, ast.BinOp) and _is_product(first):
+        while isinstance(first, ast.BinOp) and is_product(first):
             first = first.left
         start = _group(self.block.of(first))
 
@@ -464,15 +316,15 @@ class Editor:
         yield self._edit(
             first, _group(f"{NUMBER} * {start}"), _NAME if is_step else _FACTOR, Unknown(1, written)
         )
-        if not _is_sum(parent) or node is getattr(parent, "left", None):  # else its operator is changed
+        if not is_sum(parent) or node is getattr(parent, "left", None):  # else its operator is changed
             yield self._edit(first, _group(f"-{start}"), _NAME)
 
     def _of_missing_term(self, node: ast.expr) -> Iterator[Edit]:
         """A multiple of dt, or of dt times something that the code has at hand."""
         parent, text = self.block.parents[node], self.block.of(node)
-        if _is_sum(parent):  # the whole sum gets it
+        if is_sum(parent):  # the whole sum gets it
             return
-        is_whole = _is_sum(node) or not _is_product(parent) or isinstance(getattr(node, "op", None), ast.Pow)
+        is_whole = is_sum(node) or not is_product(parent) or isinstance(getattr(node, "op", None), ast.Pow)
         terms = {dt: _POWER for dt in self._dt if dt != text}
         if is_whole:
             terms |= self._terms
@@ -506,10 +358,10 @@ class Editor:
         found = [text for text, kind in self._atoms.items() if kind == "real"]
         calls = [node for node in self._nodes if isinstance(node, ast.Call)]
         for call in (
-            call for call in calls if _called(call) in ("f", "g") or ast.unparse(call.func) in self.locals
+            call for call in calls if called(call) in ("f", "g") or ast.unparse(call.func) in self.locals
         ):
             arguments = self.block.text[self.block.span(call.func)[1] : self.block.span(call)[1]]
-            owner = self.block.of(call.func).removesuffix(_called(call))
+            owner = self.block.of(call.func).removesuffix(called(call))
             names = (
                 ("f", "g") if owner else [name for name in self.locals if self._atoms.get(name) == "function"]
             )

@@ -13,8 +13,8 @@ from litverify._base.inputs import Array
 from litverify._report.contents import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F3C8D", "#8C6D31"]
-_MARKERS = "osD^vP*Xh"
+_COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #7F3C8D #8C6D31 #777777".split()  # noqa: SIM905
+_MARKERS = "osD^vP*Xh<"
 _STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -85,7 +85,11 @@ def _errors(axes: Axes, figure: Figure) -> None:
         errors[errors <= 0] = np.nan
         shown += errors[errors > 0].tolist()
         bars = np.abs(_numbers(series["intervals"]).T - errors)
-        style: Any = {"color": _COLOURS[k % 9], "marker": _MARKERS[k % 9], "markersize": 5}
+        style: Any = {
+            "color": _COLOURS[k % len(_COLOURS)],
+            "marker": _MARKERS[k % len(_MARKERS)],
+            "markersize": 5,
+        }
         order = float(series["order"])
         label = _label(series) + (f": {order:.2f}" if np.isfinite(order) else ": exact" if order > 0 else "")
         axes.errorbar(dt, errors, bars, linewidth=1, capsize=2, markerfacecolor="white", **style)
@@ -130,7 +134,7 @@ def _paths(axes: Axes, figure: Figure) -> None:
     """Paths of each method. A cross marks where one first leaves the domain."""
     t, (a, b), seen = _numbers(figure["t"]), map(float, figure["domain"]), []
     for k, series in enumerate(figure["series"]):
-        x, colour = _numbers(series["x"]), _COLOURS[k % 9]
+        x, colour = _numbers(series["x"]), _COLOURS[k % len(_COLOURS)]
         lines = axes.plot(t, x.T, color=colour, linewidth=1.3 if len(x) < 5 else 0.7, zorder=9 - k)
         some = f": {len(x)} of {figure['paths']:,} paths" if figure.get("paths", 0) > len(x) else ""
         lines[0].set_label(_label(series) + some)

@@ -45,7 +45,7 @@ def pasted(result, code):
 @pytest.mark.parametrize(
     ("step", "shows_it"),
     [
-        (clipped, lambda sde, x0: abs(x0) + abs(sde.g(x0)) >= 8 and not (sde.f(x0) or sde.g(x0, 1))),
+        (clipped, lambda sde, x0: abs(x0) + abs(sde.g(x0)) >= 8 and not sde.f(x0)),
         pytest.param(fixed_difference, lambda sde, x0: abs(sde.g(x0)) < 0.1, marks=slow),
         pytest.param(over_the_slope, lambda sde, x0: sde.g(x0, 1) == 0, marks=slow),
     ],
@@ -137,19 +137,30 @@ def refusing(sde, x, dt, I):
     return milstein(sde, x, dt, I)
 
 
+def beside_an_easy_case(f, g, x0):
+    line = ("-inf", "inf")
+    return {"vary": {"equation": [(lv.SDE("-x", "1", line), 0), (lv.SDE(f, g, line), x0)]}}
+
+
 @pytest.mark.parametrize(
     ("code", "order", "options", "says"),
     [
         (milstein, 1, {}, r"The search tried \d+ cases: \d+ on the whole line"),
-        (in_single_precision, 1, {"vary": {"origin": [0, 100], "scale": [1, 1e-5]}}, "cannot be judged"),
-        (tamed, 0.5, {"vary": {"scale": [1, 1e3]}}, "cannot be judged"),
-        (refusing, 1, {"vary": {"origin": [0, 1e3], "scale": False}}, "ValueError: too far out"),
+        (
+            in_single_precision,
+            1,
+            beside_an_easy_case("0", "1e-5", 100),
+            "1 of the search's cases, on which single",
+        ),
+        (tamed, 0.5, beside_an_easy_case("-x", "1000", 1000), "The search tried"),
+        (refusing, 1, beside_an_easy_case("0", "1", 1000), "ValueError: too far out"),
         pytest.param(rounding, 0.5, {}, "grids and ways to call it", marks=slow),
     ],
 )
 def test_right_code_passes_and_is_told_what_was_tried(code, order, options, says):
     result = assert_not_falsified(code, order=order, seed=SEED, examples=12, **options)
     assert result.case is None
+    assert "looked wrong" not in str(result)
     assert re.search(says, " ".join(str(result).split())), result
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from litverify._base.errors import AssumptionError
-from litverify._expressions.graph import Expr
+from litverify._expressions.graph import ZERO, Expr
 from litverify._solver.core import singularities
 from litverify._solver.core.asymptotics import bounded, integrable, limit, probe
 from litverify._solver.core.ball_series import Precise
@@ -89,7 +89,13 @@ class Analysis:
         g = self.precise.values(OFF_CENTRE, 1, lambda point: [point.g[0]], of=self.precise.g)[0]
         sign = 1.0 if g > 0 else -1.0
         lower, upper = self.finite_range
-        return Transform(self.precise, sign, (lower is not False, upper is not False))
+        phi = None if self.f is ZERO else self._noise_alone.transform
+        return Transform(self.precise, sign, (lower is not False, upper is not False), phi)
+
+    @cached_property
+    def _noise_alone(self) -> "Analysis":
+        """That of the same g with no drift. It works out what does not depend on f, once for every drift."""
+        return analyse(ZERO, self.g, self.chart)
 
     @property
     def obstacles(self) -> list[Breach]:
@@ -104,6 +110,8 @@ class Analysis:
     @cached_property
     def finite_range(self) -> list[bool | None]:
         """For each end, whether 1/g is integrable there. None is undecided."""
+        if self.f is not ZERO:
+            return self._noise_alone.finite_range
 
         def at(side: int) -> bool | None:
             depths, (slopes,) = probe(self.precise, side, 1, lambda p: [p.scale / p.g[0]], relative=True)

@@ -64,9 +64,15 @@ _LARGEST_PUSH = 1e300
 
 
 class Transform:
-    """Φ, Φ⁻¹ and H for a g that keeps the sign `sign`. `finite` says where Φ's range may have an end."""
+    """Φ, Φ⁻¹ and H for a g that keeps the sign `sign`. `finite` says where Φ's range may have an end.
 
-    def __init__(self, precise: Precise, sign: float, finite: tuple[bool, bool]) -> None:
+    Φ does not depend on f. So it shares the tables of Φ and Φ⁻¹ with `phi`, another transform of the same g.
+    """
+
+    def __init__(
+        self, precise: Precise, sign: float, finite: tuple[bool, bool], phi: "Transform | None" = None
+    ) -> None:
+        self._phi = phi
         self.chart = precise.chart
         self.sign = sign
         self.finite = finite
@@ -174,7 +180,7 @@ class Transform:
 
     def x(self, y: Array, within: Window | None = None) -> Array:
         """Φ⁻¹ at each y of a flat array: from one table within the first level, and by way of u beyond it."""
-        offsets = self.cached(("offsets", within), lambda: self._offsets(within))
+        offsets = self.offsets(within)
         low, high, _ = offsets.window
         least = math.nextafter(self.chart.a, self.chart.b)
         most = math.nextafter(self.chart.b, self.chart.a)
@@ -195,8 +201,13 @@ class Transform:
             return centre, centre
         return (a, a) if math.isfinite(a) else (b, b)
 
+    def offsets(self, within: Window | None) -> Table:
+        """x less its origin, in y. A window belongs to one drift, so a table with one is not shared."""
+        if self._phi and not within:
+            return self._phi.offsets(None)
+        return self.cached(("offsets", within), lambda: self._offsets(within))
+
     def _offsets(self, within: Window | None) -> Table:
-        """x less its origin, in y."""
         chart = self.chart
 
         def offset(u: Array) -> Array:
@@ -217,6 +228,8 @@ class Transform:
 
     def psi(self, level: int) -> Table:
         """Ψ and dΨ/du, in u."""
+        if self._phi:
+            return self._phi.psi(level)
 
         def build() -> Table:
             reach, budget = _LEVELS[level]
@@ -268,6 +281,8 @@ class Transform:
 
     def inverse(self, level: int) -> Table:
         """u as a function of y."""
+        if self._phi:
+            return self._phi.inverse(level)
         return self.cached(
             ("inverse", level), lambda: self.in_y(level, lambda u: u[:, None], floor=_OFFSET_FLOOR)
         )

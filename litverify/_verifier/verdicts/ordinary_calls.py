@@ -9,7 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -18,15 +18,12 @@ import numpy as np
 from litverify._base.errors import InputError
 from litverify._base.inputs import Array, positive, real, reals, shown
 from litverify._solver.equation.equation import Equation
-from litverify._systems.system import AnyEquation, fields_of
+from litverify._systems.system import fields_of
 from litverify._verifier.findings import Assumes, Fact, Finding, Findings, Untested
-from litverify._verifier.paths.bias import Local
-from litverify._verifier.paths.moments import residuals
-from litverify._verifier.paths.recorded import Recorded
-from litverify._verifier.replay.reading import seed_for
 from litverify._verifier.replay.solver_calls import Solver, Untidy, rounding_at
 from litverify._verifier.terms.points import State
-from litverify._verifier.verdicts.inquiry import Inquiry, time_scale
+from litverify._verifier.verdicts.inquiry import Inquiry
+from litverify._verifier.verdicts.paired_calls import SAME, STEPS, Call
 from litverify._verifier.verdicts.spine import Checklist
 
 ORIGIN = Checklist[Inquiry]()
@@ -34,20 +31,8 @@ ORIGIN = Checklist[Inquiry]()
 CALLS = Checklist[Inquiry]()
 GIVEN = Checklist[Inquiry]()
 
-_STEPS = 4
-"""Floats hold four times any dt exactly, and multistep solvers take so many."""
 _SHORT = 0.04
 """A short last step, as a share of the others. A whole step's noise is then five times too large."""
-_LOOKS = (2, 48, 192)
-"""The paths of each look. The first ends the matter if they are the same, and the second if nothing is suspect."""
-_SUSPECT, _SURE = 2.5, 6.2
-"""In standard errors of a sign test. By Hoeffding's bound, one of 100 such tests passes the second 1 time in 10⁶."""
-_SAME = 1e-4
-"""Two steps from one state that differ by less than this share of their size differ by rounding."""
-_ALIKE = 0.02
-"""The same for two steps from states that lie a few steps apart, once each is standardised."""
-_APART = 3
-"""The term in ΔB² is z²/2 times a coefficient, and this much covers it for 99 normals z in 100."""
 _MOST_STEPS, _MOST_TIMES = 1000, 64
 """Of the caller's own call. It is made for up to 192 paths, and the steps of a grid are judged all at once."""
 _SHARE_DIGITS = 9
@@ -57,117 +42,6 @@ _WHOLE = 1e-9
 
 Typed = dict[str, Any]
 """A call as someone would type it: {"t": […]}, {"T": …, "dt": …}, {"t0": …} or a whole {"x0": …}."""
-Steps = Callable[[int, int], Array]
-"""Takes a seed and a number of paths. Gives some steps of each, shaped (paths, steps, d)."""
-
-
-class _Gap(NamedTuple):
-    """How the steps of two calls differ, where that is surest."""
-
-    size: float
-    """The ratio of their root mean squares."""
-    shift: float
-    """The difference of their means, in units of the tidy step's size."""
-
-
-def _gap(inquiry: Inquiry, untidy: Steps, tidy: Steps, slack: float) -> _Gap | None:
-    """None if the two have the same law, to within the `slack`.
-
-    With the same law, either is the larger as often as the other, on the same draws or on others. So the signs of
-    their differences give a test that needs no assumption. On the same draws every sign shows a slip.
-    """
-    for count in _LOOKS:
-        seed = seed_for(inquiry.seed, 7, count)
-        a, b = (np.nan_to_num(steps(seed, count), nan=1e100).clip(-1e100, 1e100) for steps in (untidy, tidy))
-        size = np.sqrt(np.square(b).mean(axis=0)) + 1e-300
-        gaps = np.array([a - b, np.abs(a) - np.abs(b)])
-        signs = np.where(np.abs(gaps) > slack * size, np.sign(gaps), 0)
-        scores = np.abs(signs.sum(axis=1)).max(axis=0) / math.sqrt(count)
-        if scores.max() > _SURE:
-            worst = np.unravel_index(scores.argmax(), scores.shape)
-            sizes, shifts = np.sqrt(np.square(a).mean(axis=0)) / size, (a - b).mean(axis=0) / size
-            return _Gap(sizes[worst], shifts[worst])
-        if not signs.any() or (count > _LOOKS[0] and scores.max() < _SUSPECT):
-            break
-    return None
-
-
-@dataclass(frozen=True)
-class _Call:
-    """A call of a few steps, which is tidy unless it says otherwise."""
-
-    inquiry: Inquiry
-    equation: AnyEquation
-    x0: State
-    h: float
-    steps: int = _STEPS
-    untidy: Untidy | None = None
-    t0: float | None = None
-
-    @classmethod
-    def of(cls, inquiry: Inquiry) -> "_Call":
-        """Its step is a number that someone might type, and whose small multiples floats divide exactly."""
-        equation, x0, h = inquiry.start
-        typed = (float(f"{digit}e{math.floor(math.log10(h))}") for digit in (9, 8, 7, 6, 5, 4, 3, 2, 1))
-        exact = [dt for dt in typed if dt <= h and (_STEPS * dt + dt) / dt == _STEPS + 1]
-        return cls(inquiry, equation, x0, exact[0] if exact and not inquiry.solver.t0 else h)
-
-    def paths(self, seed: int, count: int) -> Array:
-        """Shaped (paths, times, d)."""
-        x = self.inquiry.solver(
-            self.equation, self.x0, self.h, self.steps, seed, count, None, self.t0, self.untidy
-        )
-        return x.reshape(*x.shape[:2], -1)
-
-    def taken(self) -> int:
-        """The steps that it takes."""
-        return len(self.paths(0, 1)[0]) - 1
-
-    def slack(self, share: float) -> float:
-        """That share of a step, and what rounding may add."""
-        x = self.paths(0, 2)
-        step = math.sqrt(np.square(np.diff(x, axis=1)).mean()) + 1e-300
-        return share + 2 * float(self.inquiry.can.unit + rounding_at(x, np.ravel(self.x0)).max()) / step
-
-    def beside(self, tidy: "_Call", steps: slice = np.s_[:]) -> _Gap | None:
-        """Where both should take these steps from the same states."""
-
-        def moves(call: _Call) -> Steps:
-            return lambda seed, count: np.diff(call.paths(seed, count), axis=1)[:, steps]
-
-        return _gap(self.inquiry, moves(self), moves(tidy), tidy.slack(_SAME))
-
-    def is_same(self, tidy: "_Call", steps: slice = np.s_[:]) -> bool:
-        """Stricter, where a seed repeats a run: the very same steps, and not only the same law."""
-        if not self.inquiry.can.repeats:
-            return not self.beside(tidy, steps)
-        own, other = (np.diff(call.paths(0, 2), axis=1)[:, steps] for call in (self, tidy))
-        return bool(np.abs(own - other).max() <= tidy.slack(_SAME) * np.abs(other).max())
-
-    def beside_even(self, shares: tuple[float, ...], share: float) -> _Gap | None:
-        """Its steps, which should take these shares of h: those of one share, beside a run whose steps all take it."""
-        even = replace(self, h=share * self.h, untidy=None)
-        which = np.flatnonzero(np.array(shares) == share)
-        window = np.s_[which[0] : which[-1] + 2]
-
-        def steps_of(call: _Call, lengths: Array) -> Steps:
-            t = self.inquiry.solver.t0 + np.append(0, lengths.cumsum())
-
-            def standardised(seed: int, count: int) -> Array:
-                x = call.paths(seed, count)[:, window]
-                recorded = Recorded(self.equation, x, t[window])
-                local = Local(recorded, next(recorded.lots()))
-                # Near an end, or in a state with no noise, a step depends too much on where it starts.
-                moves = np.where(local.usable & (local.move > local.scale / 2), residuals(local), 0)
-                return moves.T.reshape(count, x.shape[1] - 1, -1)[:, which - window.start]
-
-            return standardised
-
-        # The two runs take such a step from other states. Its term in ΔB² then differs, by more on long steps.
-        rate = time_scale(self.inquiry.setting.problems[0]).rate
-        apart = _APART * math.sqrt(even.h * rate * min(1, self.h * self.steps * rate))
-        own, other = steps_of(self, self.h * np.array(shares)), steps_of(even, np.full(self.steps, even.h))
-        return _gap(self.inquiry, own, other, even.slack(max(_ALIKE, apart)))
 
 
 class Broken(NamedTuple):
@@ -221,7 +95,7 @@ def checked_call(call: Any, solver: Solver, x0: State) -> Typed:
 
 def outcome(inquiry: Inquiry, call: Typed) -> Findings | None:
     """What is wrong with this call, if anything. None if the code refuses it."""
-    tidy = _Call.of(inquiry)
+    tidy = Call.of(inquiry)
     try:
         with warnings.catch_warnings(action="ignore"):
             if "t" in call:
@@ -258,22 +132,22 @@ def _later_start(inquiry: Inquiry, found: Findings) -> Iterator[object]:
 @CALLS.add()
 def _uneven_grid(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """A grid whose last step is short."""
-    t = inquiry.solver.first + _Call.of(inquiry).h * np.array([*range(_STEPS), _STEPS - 1 + _SHORT])
+    t = inquiry.solver.first + Call.of(inquiry).h * np.array([*range(STEPS), STEPS - 1 + _SHORT])
     return _first_wrong(inquiry, found, [{"t": [float(f"{each:.15g}") for each in t]}])
 
 
 @CALLS.add()
 def _remainder(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """A T that dt does not divide."""
-    dt = _Call.of(inquiry).h
-    T = inquiry.solver.first + float(f"{(_STEPS - 1 + _SHORT) * dt:.12g}")
+    dt = Call.of(inquiry).h
+    T = inquiry.solver.first + float(f"{(STEPS - 1 + _SHORT) * dt:.12g}")
     return _first_wrong(inquiry, found, [{"T": T, "dt": dt}])
 
 
 @CALLS.add()
 def _inexact_ratio(inquiry: Inquiry, found: Findings) -> Iterator[object]:
     """Round numbers whose ratio floats miss, as they give 0.3/0.1 = 2.9999999999999996."""
-    calls = inexact(math.floor(math.log10(_Call.of(inquiry).h)) + 1)
+    calls = inexact(math.floor(math.log10(Call.of(inquiry).h)) + 1)
     return _first_wrong(inquiry, found, [] if inquiry.solver.t0 else calls)
 
 
@@ -307,7 +181,7 @@ def _given_call(inquiry: Inquiry, found: Findings) -> Iterator[object]:
 def _from_later(inquiry: Inquiry, later: float) -> Iterator[object]:
     """With f and g shifted to suit, a run that starts at another time is the same run."""
     solver = inquiry.solver
-    tidy = _Call(inquiry, *inquiry.start)  # its step is a power of two, so its times are exact
+    tidy = Call(inquiry, *inquiry.start)  # its step is a power of two, so its times are exact
     if not inquiry.setting.given:
         timed = replace(tidy, equation=inquiry.setting.timed().equation)
         with suppress(Exception):  # it may not take time
@@ -315,14 +189,14 @@ def _from_later(inquiry: Inquiry, later: float) -> Iterator[object]:
     call = replace(tidy, untidy=Untidy(later=later))
 
     seen = None
-    if (taken := call.taken()) != _STEPS:
-        seen = Fact("calls.other_count", taken=taken, steps=_STEPS)
+    if (taken := call.taken()) != STEPS:
+        seen = Fact("calls.other_count", taken=taken, steps=STEPS)
     elif solver.own_formula(tidy.equation, tidy.x0, tidy.h):
         yield Untested("calls.own_time")
         seen = _ignores_time(call, tidy, later)
     elif gap := call.beside(tidy):
         # Steps of T/n are longer by the factor T/(T − t0), and their noise by the root of that.
-        longer = 1 + later / (_STEPS * tidy.h)
+        longer = 1 + later / (STEPS * tidy.h)
         cause = None
         if longer > 0 and call.is_same(replace(tidy, h=longer * tidy.h)):
             cause = Fact("causes.fits", cause=Fact("causes.last_time_for_length"))
@@ -330,13 +204,13 @@ def _from_later(inquiry: Inquiry, later: float) -> Iterator[object]:
             cause = Fact("causes.fits", cause=Fact("causes.time_from_0"))
         seen = Fact("calls.gap", size=gap.size, shift=gap.shift, cause=cause)
     if seen and {"t0", "t_span"} & set(solver.names):
-        run = Fact("calls.later", t0=later, T=later + _STEPS * tidy.h, steps=_STEPS)
+        run = Fact("calls.later", t0=later, T=later + STEPS * tidy.h, steps=STEPS)
         yield Finding(solver.name, Fact("calls.later_claim"), "fail", run, seen)
     elif seen:
-        yield Assumes("calls.from_0", t0=later, T=later + _STEPS * tidy.h, points=_STEPS + 1)
+        yield Assumes("calls.from_0", t0=later, T=later + STEPS * tidy.h, points=STEPS + 1)
 
 
-def _ignores_time(call: _Call, tidy: _Call, later: float) -> Fact | None:
+def _ignores_time(call: Call, tidy: Call, later: float) -> Fact | None:
     """For code with its own formulas in t: the very same steps, though f or g is another at the later time."""
     x0 = np.ravel(call.x0)
     change = max(
@@ -350,7 +224,7 @@ def _ignores_time(call: _Call, tidy: _Call, later: float) -> Fact | None:
     return None
 
 
-def _on_times(tidy: _Call, t: Array) -> Iterator[object]:
+def _on_times(tidy: Call, t: Array) -> Iterator[object]:
     """Each step should be like that of an even grid with steps of its length."""
     h = float(np.diff(t).max())
     shares = tuple((np.diff(t) / h).round(_SHARE_DIGITS).tolist())
@@ -359,7 +233,7 @@ def _on_times(tidy: _Call, t: Array) -> Iterator[object]:
         yield Assumes("calls.even", t=t)
 
 
-def _on_length(tidy: _Call, T: float, dt: float) -> Iterator[object]:
+def _on_length(tidy: Call, T: float, dt: float) -> Iterator[object]:
     """If dt does not divide the time, it may cut its last step short, or shorten them all."""
     inquiry, solver = tidy.inquiry, tidy.inquiry.solver
     length = T - solver.first
@@ -392,18 +266,18 @@ def _on_length(tidy: _Call, T: float, dt: float) -> Iterator[object]:
     yield Assumes("calls.divides", T=T, dt=dt)
 
 
-def _miscounts(call: _Call, T: float, length: float) -> Iterator[object]:
+def _miscounts(call: Call, T: float, length: float) -> Iterator[object]:
     """Where dt divides the time, though perhaps not in floats."""
     x = call.paths(0, 2)
     taken = x.shape[1] - 1 + call.inquiry.solver.spares
     # A last step that is cut to next to nothing does no harm.
     moves = np.abs(np.diff(x, axis=1))
-    is_cut = taken == call.steps + 1 and moves[:, -1].max() <= _SAME * moves.max()
+    is_cut = taken == call.steps + 1 and moves[:, -1].max() <= SAME * moves.max()
     if taken != call.steps and not is_cut and not (call.inquiry.can.repeats and _spreads(call, length)):
         yield Assumes("calls.exact", T=T, dt=call.h, taken=taken, steps=call.steps)
 
 
-def _spreads(call: _Call, length: float) -> bool:
+def _spreads(call: Call, length: float) -> bool:
     """Whether it takes equal steps that end at T."""
     taken = call.taken()
     with suppress(Exception):  # it may count these steps otherwise
@@ -416,7 +290,7 @@ def inexact(exponent: int) -> list[Typed]:
     calls = [
         (steps, float(f"{steps * digit}e{exponent}"), float(f"{digit}e{exponent}"))
         for digit in (1, 2, 3)
-        for steps in range(_STEPS, 60)
+        for steps in range(STEPS, 60)
     ]
     miscounts: list[Callable[[int, float, float], bool]] = [
         lambda steps, T, dt: int(T / dt) != steps,
@@ -428,7 +302,7 @@ def inexact(exponent: int) -> list[Typed]:
     return [{"T": T, "dt": dt} for _, T, dt in filter(None, firsts)]
 
 
-def _from_whole(tidy: _Call, x0: Array) -> Iterator[object]:
+def _from_whole(tidy: Call, x0: Array) -> Iterator[object]:
     tidy = replace(tidy, x0=tuple(map(float, x0)) if x0.ndim else float(x0))
     if replace(tidy, untidy=Untidy(whole_x0=True)).beside(tidy):
         yield Assumes("calls.floats", x0=x0.tolist())

@@ -9,6 +9,7 @@ from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import litverify as lv
+from litverify._solver.core.assumptions import analyse
 from litverify._solver.equation.sde import equation_of
 from litverify.strategies import broken_equations, equations, points
 
@@ -77,3 +78,17 @@ def test_a_property_that_fails_shrinks_to_the_simplest_equation_of_its_kind():
 
     with pytest.raises(AssertionError, match=r"SDE\('\S*\(x - 0.1\)\*\*2\*\(1.1 - x\)', "):
         on_equations(has_no_drift, [(2, 1)], each=25)
+
+
+def test_a_new_drift_shares_phi_and_its_paths_do_not_depend_on_which_drifts_came_before():
+    def paths_after(others):
+        analyse.cache_clear()
+        for beta in (*others, 2):
+            sde = lv.SDE("beta*x*(1 - x) - x", "0.5x*(1 - x)", (0, 1), {"beta": beta})
+            found = lv.solve(sde, 0.1, 1, 20, paths=8, seed=0)
+            tables.append(equation_of(sde).transform.psi(0))
+        return found.x
+
+    tables = []
+    assert np.array_equal(paths_after([]), paths_after([40]))
+    assert tables[0] is not tables[1] is tables[2]

@@ -89,7 +89,7 @@ def test_the_search_and_the_repairs_take_it():
         return y + np.clip(sde.f(y), -50, 50) * dt + sde.g(y) * I[1]
 
     assert lv.falsify("lrk1.5", order=1.5, seed=SEED, examples=20)
-    vary = {"drift": [1, 1000], "scale": False, "origin": False}
+    vary = {"domain": ["interval"], "drift": [1000], "scale": False, "origin": False}
     result = lv.falsify(lv.Scheme(slipped, transformed=True), order=1, seed=SEED, examples=20, vary=vary)
     assert "lv.Scheme(slipped, transformed=True)" in str(result)
     assert result.repairs()[0].new.strip() == "return y + sde.f(y) * dt + sde.g(y) * I[1]"
