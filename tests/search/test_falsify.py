@@ -101,7 +101,7 @@ def typed_by_x0(f, g, x0, dt, steps, paths, rng):
 @pytest.mark.parametrize(
     ("solver", "names"),
     [
-        (first_gap, {"t"}),
+        pytest.param(first_gap, {"t"}, marks=slow),  # the manual's example has this one too
         pytest.param(truncating, {"T", "dt"}, marks=slow),
         pytest.param(from_zero, {"t0"}, marks=slow),
         pytest.param(typed_by_x0, {"x0"}, marks=slow),
