@@ -44,6 +44,7 @@ FAULTS = {
     "no inward rounding below": ("_solver/core/chart.py", "if x < least:", "if False:", SOLVE),
     "no inward rounding above": ("_solver/core/chart.py", "elif x > most:", "elif False:", SOLVE),
     "the two distances swapped": ("_solver/core/chart.py", "np.maximum(lower, TINY), np.maximum(upper, TINY)", "np.maximum(upper, TINY), np.maximum(lower, TINY)", SOLVE),
+    "an integral runs on to the end of the step of a hit": ("_solver/runs/integrals.py", "length = hit[path] - elapsed[step, 0]", "length = h", "solver/runs/test_accumulate.py::test_integrals_stop_at_the_hit"),
     "a loose table": ("_solver/core/coefficients.py", "_TOLERANCE = 2e-14", "_TOLERANCE = 2e-6", ORACLE),
     "Assumption 3 unchecked": ("_solver/core/assumptions.py", "if not math.isfinite(ratio):", "if False:", "solver/equation/test_equation.py"),
     "no ½ in L⁰": ("_solver/core/terms.py", "+= value / 2", "+= value", "solver/core/test_terms.py"),

@@ -186,6 +186,11 @@ def computed(name: str, value: Any, sde: Any) -> Any:
     return number_in(Scope(equation_of(sde).sde.params, sde.state), name, value)
 
 
+def names_of(sde: SDE) -> Scope:
+    """Its state and its parameters, those that depend on time too."""
+    return read_params(sde._definition.params, sde.state)  # noqa: SLF001
+
+
 def equation_of(sde: Any) -> Equation:
     """What the inner code reads of `sde`, if it is one."""
     if hasattr(sde, "_equation") and not isinstance(sde, SDE):

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from litverify._base.console import for_console
 from litverify._base.errors import InputError, warn
 from litverify._base.heartbeat import watched
 from litverify._base.inputs import Array, check_size, reals, shown, whole
+from litverify._expressions.graph import Expr
 from litverify._report.contents import Figure
 from litverify._report.pictures import SHARES, Pictured
 from litverify._solver.core.multi_indices import Word
@@ -26,6 +27,8 @@ from litverify._solver.runs.accuracy import strong_error
 from litverify._solver.runs.arguments import problem_of, surveyed
 from litverify._solver.runs.brownian import Brownian
 from litverify._solver.runs.grid import Grid
+from litverify._solver.runs.integral_error import warn_of_integrals
+from litverify._solver.runs.integrals import TIME_SLACK, Sums, evaluated, read_expectations, read_integrands
 from litverify._solver.runs.pilot import sample
 from litverify._solver.runs.problem import Batch, Problem
 from litverify._solver.runs.workers import Progress, Workers, split
@@ -46,8 +49,6 @@ _TAIL_WEIGHT = 1 / 8
 """The share of the bins that are spaced evenly in log-odds, and so resolve the tails."""
 _SHARE_POINTS = 1 << 17
 """Of the grid on which that spacing is inverted: as many as the most paths from which edges are taken."""
-_TIME_SLACK = 1e-12
-"""Relative. A hit at a saved time counts by that time, however the two have rounded."""
 _LARGEST_SQUARABLE = 1e150
 """Squares overflow from 1.3e154, and their sums sooner."""
 
@@ -69,6 +70,10 @@ class Ensemble(Pictured):
     seed: int | None
     _problem: Problem | None = None
     _absorbed: Array | None = None
+    expected: Mapping[str, Array] = field(default_factory=dict)
+    """At each time, the mean of each integral in `accumulate` and of each expression in `expect`."""
+    standard_error: Mapping[str, Array] = field(default_factory=dict)
+    """Of each of `expected`, from sampling alone."""
 
     @property
     def absorbed(self) -> Array:
@@ -115,6 +120,7 @@ class _Tally(NamedTuple):
 
     paths: Any
     mean: Array
+    """Of x at each time, and after those of each of `Ensemble.expected` in turn."""
     squares: Array
     """The sum of the squared deviations from the mean."""
     least: Array
@@ -166,16 +172,23 @@ def ensemble(
     checkpoint: str | os.PathLike[str] | None = None,
     tol: float | None = None,
     times: ArrayLike | None = None,
+    accumulate: Mapping[str, Any] | None = None,
+    expect: Mapping[str, str] | None = None,
 ) -> Ensemble:
     """Summarise the paths that `solve` would give for the same arguments, without storing them.
 
     The result is the same to the bit for any `threads` or `executor`. Finished batches are kept in the folder
     `checkpoint`, if one is named, and the same call takes up from them.
+
+    `expect` names expressions in x, t and the integrals of `accumulate`. With accumulate={"r": "x"} and
+    expect={"bond": "exp(-r)"}, `expected["bond"]` is E exp(−∫x dt), and `standard_error["bond"]` its sampling error.
     """
     x0 = computed("x0", x0, sde)
     T = computed("T", T, sde)
     grid = Grid.checked(t0, T, times, save_every)
     problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
+    integrands = read_integrands(accumulate, sde)
+    expectations = read_expectations(expect, list(integrands), sde)
     workers = Workers(threads, executor, progress, checkpoint)
     bins = whole("bins", bins, 3)
     check_size(
@@ -197,30 +210,42 @@ def ensemble(
 
     def task(cut: range) -> "partial[_Tally]":
         blocks = [problem.batch(cut[k : k + _BLOCK]) for k in range(0, len(cut), _BLOCK)]
-        return partial(_tally, blocks, inner, deadlines)
+        sums = Sums(problem.equation, list(integrands.values()), problem.absorbing)
+        return partial(_tally, blocks, inner, deadlines, sums, list(expectations.values()), problem.grid.t)
 
     legs = [(leg.T, leg.steps, leg.saved.tobytes()) for leg in problem.grid.legs]
     about = repr(
         (problem.equation.identity, problem.method, problem.noises, legs, bins, problem.x0.tobytes())
     )
+    if integrands or expectations:
+        about += repr(
+            [[expr.__reduce__()[1] for expr in each.values()] for each in (integrands, expectations)]
+        )
     parts = workers.resumed(about, cuts, task, problem.grid.total, problem.method.compiled)
     total = reduce(_Tally.merged, (_Tally(*part) for part in parts))
     problem.check_reached(total.hits[:, -1])
     problem.warn_if_unmet(total.unmet)
-    summary = _summary(sde, problem, total, inner)
+    summary = _summary(sde, problem, total, inner, [*integrands, *expectations])
     _warn_of_lost_moments(summary)
+    # The standard error is the first to overflow, but one path has none.
+    results = summary.standard_error if problem.paths > 1 else summary.expected
+    warn_of_integrals(
+        problem, integrands, {name: not np.isfinite(row).all() for name, row in results.items()}
+    )
     return summary
 
 
-def _summary(sde: SDE, problem: Problem, total: _Tally, inner: Array) -> Ensemble:
+def _summary(sde: SDE, problem: Problem, total: _Tally, inner: Array, names: list[str]) -> Ensemble:
     least = total.least[:, None]
     most = total.most[:, None]
     divisor = problem.paths - 1 if problem.paths > 1 else math.nan
+    means = total.mean.reshape(-1, len(inner))
+    variances = total.squares.reshape(means.shape) / divisor
     return Ensemble(
         sde=sde,
         t=problem.grid.t,
-        mean=total.mean,
-        variance=total.squares / divisor,
+        mean=means[0],
+        variance=variances[0],
         edges=np.hstack([least, inner.clip(least, most), most]),
         counts=total.counts,
         paths=problem.paths,
@@ -228,6 +253,8 @@ def _summary(sde: SDE, problem: Problem, total: _Tally, inner: Array) -> Ensembl
         seed=problem.seed,
         _problem=problem if problem.method.built_in else None,
         _absorbed=total.hits[:, :-1] * problem.absorbing[:, None] / problem.paths,
+        expected=dict(zip(names, means[1:], strict=True)),
+        standard_error=dict(zip(names, np.sqrt(variances[1:] / problem.paths), strict=True)),
     )
 
 
@@ -257,28 +284,34 @@ def _inner_edges(pilot: Batch, bins: int) -> Array:
     return np.vstack(rows)
 
 
-def _tally(blocks: list[Batch], inner: Array, deadlines: Array, tick: Tick) -> _Tally:
-    return reduce(_Tally.merged, (_tally_block(block, inner, deadlines, tick) for block in blocks))
+def _tally(blocks: list[Batch], *arguments: Any) -> _Tally:
+    return reduce(_Tally.merged, (_tally_block(block, *arguments) for block in blocks))
 
 
-def _tally_block(batch: Batch, inner: Array, deadlines: Array, tick: Tick) -> _Tally:
+def _tally_block(
+    batch: Batch, inner: Array, deadlines: Array, sums: Sums, expectations: list[Expr], t: Array, tick: Tick
+) -> _Tally:
     times = len(inner)
-    mean, squares, least, most = np.empty((4, times))
+    mean, squares = np.empty((2, 1 + len(sums.integrands) + len(expectations), times))
+    least, most = np.empty((2, times))
     counts = np.zeros((times, inner.shape[1] + 1), np.int64)
-    for first, values in batch.march(tick):
+    for first, values in batch.march(tick, sums):
         x = values.x
         rows = slice(first, first + len(x))
-        with np.errstate(over="ignore", invalid="ignore"):
-            # Measured from the first path, a small spread about a large mean keeps its digits.
-            shifted = x - x[:, :1]
-            mean[rows] = x[:, 0] + shifted.mean(axis=1)
-            squares[rows] = shifted.var(axis=1) * x.shape[1]
+        with np.errstate(all="ignore"):
+            variables = [x, *sums.latest]
+            expected = [evaluated(expr, variables, t[rows, None]) for expr in expectations]
+            for k, value in enumerate(variables + expected):
+                # Measured from the first path, a small spread about a large mean keeps its digits.
+                shifted = value - value[:, :1]
+                mean[k, rows] = value[:, 0] + shifted.mean(axis=1)
+                squares[k, rows] = shifted.var(axis=1) * x.shape[1]
             least[rows] = np.fmin.reduce(x, axis=1)
             most[rows] = np.fmax.reduce(x, axis=1)
         _count(np.array(x, order="C"), inner[rows], counts[rows])
-    deadlines = deadlines * (1 + _TIME_SLACK)
+    deadlines = deadlines * (1 + TIME_SLACK)
     hits = np.array([np.searchsorted(np.sort(at_end), deadlines, side="right") for at_end in batch.hits])
-    return _Tally(len(batch.paths), mean, squares, least, most, counts, batch.unmet, hits)
+    return _Tally(len(batch.paths), mean.ravel(), squares.ravel(), least, most, counts, batch.unmet, hits)
 
 
 @kernel

@@ -20,6 +20,7 @@ from litverify._solver.methods.method import Method
 from litverify._solver.runs.brownian import MAX_PATHS, Brownian, stream_of
 from litverify._solver.runs.given import Given
 from litverify._solver.runs.grid import Grid
+from litverify._solver.runs.integrals import Sums
 from litverify._solver.runs.noise_resolution import own_noise
 
 
@@ -166,8 +167,11 @@ class Batch:
     hits: Array = field(default_factory=lambda: np.zeros((2, 0)))
     """Once it has marched: the stepper's, or none."""
 
-    def march(self, tick: Tick) -> Iterator[tuple[int, Values]]:
-        """The saved values, a few times at once, each lot with the number of its first saved time."""
+    def march(self, tick: Tick, sums: Sums | None = None) -> Iterator[tuple[int, Values]]:
+        """The saved values, a few times at once, each lot with the number of its first saved time.
+
+        `sums.latest` holds the integrals at the times of each lot.
+        """
         stepper = self.method.start(self.equation, self.x0, len(self.paths), self.T)
         first = stepper.values(stepper.state[None])
         x0 = np.broadcast_to(self.x0, len(self.paths))
@@ -180,11 +184,13 @@ class Batch:
             y = np.where(stuck, np.copysign(np.inf, values.y), values.y)
             return values._replace(x=np.where(stuck, x0, values.x), y=y)
 
+        sums = sums or Sums(self.equation, [], None)
+        sums.begin(x0)
         yield 0, shown_values(first._replace(x=x0[None]))
         done = 1
         for track, saved in self.legs:
-            for values in stepper.march(track._replace(tick=tick), saved):
-                yield done, shown_values(values)
+            for values in sums.march(stepper, track._replace(tick=tick), saved, shown_values):
+                yield done, values
                 done += len(values.x)
         hits, unmet = stepper.outcome()
         self.unmet = unmet[unmet > 0]

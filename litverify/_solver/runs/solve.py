@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -25,6 +25,8 @@ from litverify._solver.runs.accuracy import strong_error
 from litverify._solver.runs.arguments import problem_of, surveyed
 from litverify._solver.runs.brownian import Brownian
 from litverify._solver.runs.grid import Grid
+from litverify._solver.runs.integral_error import warn_of_integrals
+from litverify._solver.runs.integrals import Sums, read_integrands
 from litverify._solver.runs.problem import Batch, Pieces, Problem
 from litverify._solver.runs.workers import Progress, Workers
 
@@ -44,6 +46,8 @@ class Solution(Pictured):
     _u: Array | None = None
     _problem: Problem | None = None
     _hits: Array | None = None
+    accumulated: Mapping[str, Array] = field(default_factory=dict)
+    """The integrals that `accumulate` named, from t0 to each saved time or to absorption, shaped like x."""
 
     @property
     def hit_time(self) -> Array:
@@ -119,6 +123,7 @@ def solve(
     progress: Progress = False,
     tol: float | None = None,
     times: ArrayLike | None = None,
+    accumulate: Mapping[str, Any] | None = None,
 ) -> Solution:
     """Solve from x0 at time t0 up to time T.
 
@@ -130,25 +135,31 @@ def solve(
     `x0` is a number or one value a path. The start is saved, and then either `times`, or each `save_every`-th step
     and the end. Memory follows those alone.
 
+    `accumulate` names expressions in x and t, written as f and g are, to integrate over time along each path. With
+    {"r": "x"}, `accumulated["r"]` is ∫x dt. It changes no path, and warns if the steps are too long for it.
+
     Without `noise`, a `Brownian` fine enough for the method's strong order is made from `seed`, or from a
     fresh seed that the solution records. A path is the same to the bit for any `paths`, `threads` or `executor`.
     """
     x0, T = computed("x0", x0, sde), computed("T", T, sde)
     grid = Grid.checked(t0, T, times, save_every)
     problem = problem_of(sde, x0, grid, steps, dt, tol, method, paths, seed, noise)
+    integrands = read_integrands(accumulate, sde)
     workers = Workers(threads, executor, progress)
     what = f"paths={problem.paths:,} at {problem.grid.saved:,} saved times"
     check_size(
-        problem.paths * problem.grid.saved,
+        problem.paths * problem.grid.saved * (1 + len(integrands)),
         what,
         "Raise save_every, use fewer paths, or summarise them: ensemble, or solve --summary.",
     )
     problem, work = surveyed(problem)
-    out = [np.empty((problem.grid.saved, problem.paths)) for _ in range(problem.stored)]
+    shape = (len(integrands) + problem.stored, problem.grid.saved)
+    out = [np.empty((problem.grid.saved, problem.paths)) for _ in range(shape[0])]
+    sums = partial(Sums, problem.equation, list(integrands.values()), problem.absorbing)
     cuts = workers.cut(problem.paths, work, problem.method.compiled)
     views = [[array[:, cut.start : cut.stop] for array in out] for cut in cuts]
     tasks = (
-        partial(_store, problem.batch(cut), (problem.stored, problem.grid.saved), None if executor else view)
+        partial(_store, problem.batch(cut), sums(), shape, None if executor else view)
         for cut, view in zip(cuts, views, strict=True)
     )
     results = workers.run(tasks, len(cuts), problem.paths * problem.grid.total, problem.method.compiled)
@@ -163,10 +174,13 @@ def solve(
     hits = np.hstack(reached)
     problem.check_reached(np.isfinite(hits).sum(axis=1))
     problem.warn_if_unmet(np.concatenate(unmet))
-    x, y, u = Values(*(array.T for array in out))
+    x, y, u = Values(*(array.T for array in out[len(integrands) :]))
+    accumulated = {name: array.T for name, array in zip(integrands, out, strict=False)}
     if y is not None and problem.equation.y_scale != 1:
         y *= problem.equation.y_scale
     _warn_if_lost(x[:, -1], problem.method.name)
+    lost = {name: not np.isfinite(array[:, -1]).all() for name, array in accumulated.items()}
+    warn_of_integrals(problem, integrands, lost)
     kept = problem if problem.method.built_in else None  # a function may not pickle
     return Solution(
         sde,
@@ -178,16 +192,17 @@ def solve(
         u,
         kept,
         problem.hit_times(hits) if hits.size else None,
+        accumulated,
     )
 
 
 def _store(
-    batch: Batch, shape: tuple[int, int], out: list[Array] | None, tick: Tick
+    batch: Batch, sums: Sums, shape: tuple[int, int], out: list[Array] | None, tick: Tick
 ) -> tuple[list[Array], Array, Array]:
-    """A batch's saved values, written into `out` when the worker shares our memory; and its `unmet` and `hits`."""
+    """A batch's integrals and saved values, in `out` if the worker shares our memory; and its `unmet` and `hits`."""
     out = out or list(np.empty((*shape, len(batch.paths))))
-    for first, values in batch.march(tick):
-        for target, value in zip(out, values, strict=False):
+    for first, values in batch.march(tick, sums):
+        for target, value in zip(out, (*sums.latest, *values), strict=False):
             target[first : first + len(values.x)] = value
     return out, batch.unmet, batch.hits
 
