@@ -12,7 +12,7 @@ INTEGRANDS = {"mean": "x", "square": "x^2", "above": "x > 0.5"}
 
 
 def main():
-    warnings.filterwarnings("ignore", "The steps are too long")
+    warnings.filterwarnings("ignore", ".*steps are too long")
     noise = lv.Brownian(1, 8192, 1000, seed=0)
 
     def integrals(steps, method=None):

@@ -153,7 +153,8 @@ def test_with_no_noise_and_a_wall():
 def test_paths_keep_their_bits_and_integrals_do_not_depend_on_batches_or_saved_times(sde, method):
     run = {"x0": 0.3, "T": 1, "steps": 60, "method": method, "seed": 0, "paths": 5000}
     plain, summed = lv.solve(sde, **run), lv.solve(sde, **run, accumulate=R)
-    assert np.array_equal(plain.x, summed.x) and np.array_equal(plain.hit_time, summed.hit_time)
+    assert np.array_equal(plain.x, summed.x)
+    assert np.array_equal(plain.hit_time, summed.hit_time)
     with ThreadPoolExecutor(1) as pool:
         few = lv.solve(sde, **run | {"paths": 20}, save_every=20, executor=pool, accumulate=R)
     assert np.array_equal(few.accumulated["r"], summed.accumulated["r"][:20, ::20])
@@ -184,7 +185,8 @@ def test_an_integrand_is_written_as_f_is():
         "symbols": sympy.Symbol("x") > 0.5,
     }
     text, *others = lv.solve(CIR, 0.3, 1, 400, paths=9, seed=0, accumulate=named).accumulated.values()
-    assert text.any() and all(np.array_equal(text, other) for other in others)
+    assert text.any()
+    assert all(np.array_equal(text, other) for other in others)
 
 
 @pytest.mark.parametrize("run", [lv.solve, lv.ensemble])
