@@ -142,9 +142,13 @@ class Sums:
             g = self.equation.g(middle, t_middle)
             shift = g * area * (1.5 / h)
             deviation = np.abs(g) * (h**0.5 / 4)
-            reach = _CLEARANCE * (np.abs(shift) + deviation)  # even in the area, so the choice adds no bias
+            bend = np.diff(self.equation.f(x, t), axis=0) * (-h / 8)  # of Hermite's cubic, at the middle
+            reach = _CLEARANCE * (
+                np.abs(shift) + np.abs(bend) + deviation
+            )  # even in the area, so the choice adds no bias
             fits = (middle - reach > self.equation.chart.a) & (middle + reach < self.equation.chart.b)
-            below, above = middle + shift - deviation, middle + shift + deviation
+            centre = middle + bend + shift
+            below, above = centre - deviation, centre + deviation
             for mean, a in zip(means, self.integrands, strict=True):
                 np.copyto(mean, (mean + a(below, t_middle) + a(above, t_middle)) / 3, where=fits)
         parts: Array = h * means
