@@ -182,7 +182,7 @@ def test_an_integrand_is_written_as_f_is():
     named = {
         "text": "x > theta",
         "function": lambda x: (1 + np.sign(x - 0.5)) / 2,
-        "symbols": sympy.Symbol("x") > 0.5,
+        "symbols": sympy.Heaviside(sympy.Symbol("x") - 0.5),
     }
     text, *others = lv.solve(CIR, 0.3, 1, 400, paths=9, seed=0, accumulate=named).accumulated.values()
     assert text.any()
