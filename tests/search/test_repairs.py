@@ -86,7 +86,18 @@ method = Milstein()
 def step(sde, x, dt, I):
     return method.step(sde, x, dt, I)
 """
+TIMED = """
+import numpy as np
+
+def step(f, g, x0, t0, dt, steps, paths, rng):
+    x = [np.full(paths, float(x0))]
+    for k in range(steps):
+        t = k * dt + t0
+        x.append(x[-1] + f(x[-1], t) * dt + g(x[-1], t) * rng.normal(0, dt**0.5, paths))
+    return np.transpose(x)
+"""
 CLAIMS = {
+    TIMED: (lv.verify_solver, {"order": 0.5}),
     INHERITED: (lv.verify, {"order": 1}),
     MILSTEIN: (lv.verify, {"order": 1}),
     TABLEAU: (lv.verify, {"order": 1.5, "noise": "additive"}),
@@ -126,6 +137,7 @@ def load(tmp_path, monkeypatch):
         pytest.param(TABLEAU, "(1 / 3, 2 / 3)", "(2 / 3, 1 / 3)", marks=slow),
         pytest.param(LOOP, "np.sqrt(h)", "h", marks=slow),
         pytest.param(LOOP, "np.sqrt(h)", "np.sqrt(dt)", marks=slow),
+        pytest.param(TIMED, " + t0", "", marks=slow),  # an edit that made it raise on time would pass too
         pytest.param(SYSTEM, "pij,", "pji,", marks=slow),
     ],
     ids=lambda text: text if len(text) < 40 else "",

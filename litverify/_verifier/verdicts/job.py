@@ -37,6 +37,10 @@ class Job(ABC):
         """With this function in place of its own, and some other arguments."""
 
     @abstractmethod
+    def setting_of(self, function: Code) -> Setting:
+        """Its equations, rehearsed by this function in place of its own."""
+
+    @abstractmethod
     def subject(self, problem: InitialValueProblem) -> Subject | None:
         """The code on a problem. None if its noise is not known."""
 

@@ -68,6 +68,7 @@ class _Judge:
             self._problem, faults = InitialValueProblem(own.equation, own.x0, own.T), failed.faults
         self.sieve: Sieve = _Runs(job, self._problem)
         self.is_plain = False
+        self._features = job.setting.features()
         with suppress(Exception):  # code that is far wrong may give no steps that can be used
             if subject := job.subject(self._problem):
                 subject.local_rate = time_scale(self._problem).rate
@@ -77,7 +78,10 @@ class _Judge:
     def confirms(self, code: Code) -> bool:
         """On a fresh seed: the verdict that failed, and the search if there was one."""
         job = self.job
-        if not (job.may_pass(code, self._problem) and job.again(code, seed=self.seed, **job.repeated)):
+        # Code is not tried on what it refuses. So an edit could pass by raising an exception where it was wrong.
+        if not (job.may_pass(code, self._problem) and self._features <= job.setting_of(code).features()):
+            return False
+        if not job.again(code, seed=self.seed, **job.repeated):
             return False
         return not job.passes_search or job.passes_search(code, self.seed)
 

@@ -132,6 +132,10 @@ class _SchemeJob(Job):
     def again(self, function: Code | None = None, **changes: Any) -> Verification:
         return verify(Scheme(_with_function(self.method, function)), **self.arguments | changes)
 
+    def setting_of(self, function: Code) -> Setting:
+        scheme = Scheme(_with_function(self.stepped, function))
+        return replace(self.setting, rehearse=partial(_rehearse, scheme, self.arguments["seed"], Workers(1)))
+
     def subject(self, problem: InitialValueProblem) -> Subject:
         method = method_for(Scheme(self.stepped), problem.equation)
         subject = Stepped(method, *problem, self.arguments["seed"], Workers(1))

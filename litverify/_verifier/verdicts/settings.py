@@ -145,6 +145,18 @@ class Setting:
         """Whether the code runs on an equation with time, and is written for one."""
         return not self._refusal(self.timed(), _TIME)
 
+    def features(self) -> set[str]:
+        """Of those that a verdict tries only if the code runs on them, the kinds that it does run on."""
+        if self.given:
+            return set()
+        tried = [(self.timed(), _TIME)]
+        if self.system and self.noise:
+            shapes = _SQUARE if self.noise == "diagonal" else _SHAPES | _SQUARE
+            tried += [
+                (self._alike(built_in.shaped(self.noise, *shape, False)), shapes[shape]) for shape in shapes
+            ]
+        return {feature.kind for problem, feature in tried if not self._refusal(problem, feature)}
+
     def _with_time(self, trial_on: TrialMaker) -> Findings:
         return self._further(self.timed(), _TIME, trial_on)
 

@@ -1,6 +1,7 @@
 """`verify_solver`: the checks, turned on a solver with its own loop and its own generator."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from litverify._verifier.verdicts.ordinary_calls import CALLS, GIVEN, ORIGIN, ch
 from litverify._verifier.verdicts.probing import NOISE, PROBES, START
 from litverify._verifier.verdicts.result import Verification
 from litverify._verifier.verdicts.settings import Setting
-from litverify._verifier.verdicts.solver_job import SolverJob
+from litverify._verifier.verdicts.solver_job import SolverJob, rehearsal
 from litverify._verifier.verdicts.solver_trials import TRIALS
 from litverify._verifier.verdicts.spine import Capabilities, run
 from litverify._verifier.verdicts.verification import command, verification
@@ -72,9 +73,7 @@ def verify_solver(
         raise InputError(
             f"{code.name} takes neither g nor sde, so give the equation that it solves, as sde=."
         )
-    setting = Setting.of(
-        sde, x0, t0, T, noise, claim, lambda problem: code.rehearse(problem.equation, problem.x0, 2.0**-10)
-    )
+    setting = Setting.of(sde, x0, t0, T, noise, claim, partial(rehearsal, code))
     if call is not None:
         call = checked_call(call, code, setting.problems[0].x0)
     options: dict[str, Any] = {

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -21,8 +21,14 @@ from litverify._verifier.verdicts.job import Code, Job
 from litverify._verifier.verdicts.ordinary_calls import GIVEN, ORIGIN, Broken
 from litverify._verifier.verdicts.probing import PROBES, START, reading_of, seeds
 from litverify._verifier.verdicts.result import Verification
+from litverify._verifier.verdicts.settings import Setting
 from litverify._verifier.verdicts.solver_trials import as_method, reading_on
 from litverify._verifier.verdicts.spine import Capabilities, run
+
+
+def rehearsal(solver: Solver, problem: InitialValueProblem) -> Array:
+    """A few steps, of any short length."""
+    return solver.rehearse(problem.equation, problem.x0, 2.0**-10)
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,9 @@ class SolverJob(Job):
                 reading = reading_of(replace(self.case, can=can))
                 return replace(can, reading=reading if isinstance(reading, Reading) else None, brownian=False)
         return can
+
+    def setting_of(self, function: Code) -> Setting:
+        return replace(self.setting, rehearse=partial(rehearsal, self.case.solver.twin(function)))
 
     def subject(self, problem: InitialValueProblem) -> Subject | None:
         inquiry, can, law = self.case, self._can, self.found.first(Law)
