@@ -18,7 +18,7 @@ import numpy as np
 from litverify._base.errors import ExpressionError, InputError, LimitError
 from litverify._base.inputs import nearest, real, shown
 from litverify._expressions import forms
-from litverify._expressions.graph import ARITHMETIC, PI, Expr, T, X, constant, variable
+from litverify._expressions.graph import ARITHMETIC, ONE, PI, ZERO, Expr, T, X, constant, variable
 from litverify._expressions.names import Scope
 from litverify._expressions.parse import parse
 
@@ -60,7 +60,9 @@ def to_entries(name: str, source: Any, scope: Scope) -> Any:
 
 
 def _is_sympy(value: Any) -> bool:
-    return type(value).__module__.startswith("sympy.") and hasattr(value, "as_expr")
+    """The class of an undefined function has no module, and that of a user's own has theirs."""
+    inherits = any(str(kind.__module__).startswith("sympy.") for kind in type(value).__mro__)
+    return inherits and hasattr(value, "as_expr") and not isinstance(value, type)
 
 
 def _from_sympy(source: Any, scope: Scope) -> Expr:
@@ -88,17 +90,15 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
             return PI if kind == "Pi" else forms.E
         if term.is_Float or term.is_NumberSymbol:
             return constant(real("a constant", term))
+        if term.is_Function and not str(type(term).__module__).startswith("sympy."):
+            raise ExpressionError(f"{kind} is not one of SymPy's own functions. Put its formula in its place")
+        if kind == "BooleanTrue":
+            return ONE
         if kind == "Piecewise":
-            pieces = [
-                (convert(value), None if type(holds).__name__ == "BooleanTrue" else convert(holds))
-                for value, holds in term.args
-            ]
-            return reduce(
-                lambda rest, piece: _where(piece[1] or constant(1), piece[0], rest), pieces[::-1], constant(0)
-            )
+            return _piecewise([(convert(holds), convert(value)) for value, holds in term.args])
         if getattr(term, "rel_op", None) in forms.COMPARISONS:
             return _compared(term.rel_op, *map(convert, term.args))
-        args = [convert(arg) for arg in term.args[: 1 if kind == "Heaviside" else None]]
+        args = [convert(arg) for arg in term.args]
         if kind in forms.UNARY and len(args) == 1:
             return forms.UNARY[kind](*args)
         rule = {
@@ -107,6 +107,7 @@ def _from_sympy(source: Any, scope: Scope) -> Expr:
             "Pow": forms.power,
             "And": operator.mul,
             "Or": _either,
+            "Heaviside": forms.heaviside,
             **forms.BINARY,
         }.get(kind)
         if rule is None:
@@ -140,7 +141,21 @@ def _compared(comparison: str, a: Expr, b: Expr) -> Expr:
 
 
 def _where(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
-    return holds * then + (1 - holds) * otherwise
+    return forms.only_while(holds, then) + forms.only_while(1 - holds, otherwise)
+
+
+def _piecewise(pieces: list[tuple[Expr, Expr]]) -> Expr:
+    """The first value whose condition holds. Where none does it is NaN, as in SymPy."""
+    total, none_yet = ZERO, ONE
+    for holds, value in pieces:
+        total += forms.only_while(none_yet * holds, value)
+        none_yet *= 1 - holds
+    return total * ((1 - none_yet) / (1 - none_yet))
+
+
+def _clip(a: Expr, a_min: Expr | None = None, a_max: Expr | None = None) -> Expr:
+    raised = a if a_min is None else forms.BINARY["max"](a, a_min)
+    return raised if a_max is None else forms.BINARY["min"](raised, a_max)
 
 
 def _either(a: Expr, b: Expr) -> Expr:
@@ -154,7 +169,6 @@ _LOGIC: dict[str, Callable[..., Expr]] = {
     **dict.fromkeys(["invert", "logical_not"], lambda a: 1 - a),
 }
 _TESTS: dict[str, Callable[..., Expr]] = {
-    "heaviside": lambda a, _: forms.UNARY["step"](a),
     "less": partial(_compared, "<"),
     "greater": partial(_compared, ">"),
     "less_equal": partial(_compared, "<="),
@@ -178,18 +192,41 @@ _RULES: dict[str, Callable[..., Expr]] = {
     "ones_like": lambda a: constant(1),
     "zeros_like": lambda a: constant(0),
     "full_like": lambda a, b: b,
-    "clip": lambda a, low, high: forms.BINARY["min"](forms.BINARY["max"](a, low), high),
+    "heaviside": forms.heaviside,
+    "clip": _clip,
 }
+_KEYWORDS = {
+    "clip": {"a": 0, "a_min": 1, "min": 1, "a_max": 2, "max": 2},
+    "full_like": {"a": 0, "fill_value": 1},
+}
+"""The places of the arguments that NumPy also takes by name."""
 
 
-def _apply(name: str, *args: Any) -> _Traced:
+def _positional(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> list[Any]:
+    """The arguments in order, with None for a bound that is absent. A keyword that cannot be followed is refused."""
+    given = dict(enumerate(args))
+    for key, value in options.items():
+        if key in _KEYWORDS.get(name, ()):
+            given[_KEYWORDS[name][key]] = value
+        elif not (value is None or (key == "dtype" and np.dtype(value) == float)):
+            raise ExpressionError(f"the keyword {key} of {name} cannot be traced. Write it without that")
+    for place, unbounded in ((1, -math.inf), (2, math.inf)) if name == "clip" else ():
+        if isinstance(given.get(place), float) and given[place] == unbounded:
+            del given[place]
+    return [given.get(place) for place in range(max(given) + 1)]
+
+
+def _apply(name: str, /, *given: Any, **options: Any) -> _Traced:
     if name not in _RULES:
         raise ExpressionError(f"{name} is not among the allowed forms")
+    args = _positional(name, given, options)
     conditions = args if name in _LOGIC else args[:1] if name == "where" else ()
     if not all(map(_is_condition, conditions)):
         raise ExpressionError(f"{name} takes a condition such as t > 1, not a number")
     product = name == "multiply" and all(map(_is_condition, args))
-    return _Traced(_RULES[name](*map(_lift, args)), product or name in _LOGIC or name in _TESTS)
+    step = name == "heaviside" and _is_condition(args[-1])
+    exprs = [None if arg is None and name == "clip" else _lift(arg) for arg in args]
+    return _Traced(_RULES[name](*exprs), product or step or name in _LOGIC or name in _TESTS)
 
 
 def _is_condition(value: Any) -> bool:
@@ -206,11 +243,17 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> _Traced:
         if ufunc.__name__ in ("equal", "not_equal"):
             self.__bool__()
-        return _apply(ufunc.__name__, *args)
+        return _apply(ufunc.__name__, *args, **options)
+
+    def _as_a_float_does(self, other: Any) -> Any:
+        """`y += 1` then binds y to a new value, and passes no `out`."""
+        return NotImplemented
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __ipow__ = __iand__ = __ior__ = _as_a_float_does
 
     def __array_function__(self, function: Any, kinds: Any, args: Any, options: Any) -> Any:
         if function.__name__ in _RULES:
-            return _apply(function.__name__, *args)
+            return _apply(function.__name__, *args, **options)
         return function.__wrapped__(*args, **options)
 
     def __getattr__(self, name: str) -> Any:

@@ -8,12 +8,18 @@ from functools import partial
 import numpy as np
 
 from litverify._base.errors import ExpressionError, LimitError
-from litverify._expressions.graph import FUNCTIONS, HALF, ONE, PI, Expr, call, constant
+from litverify._expressions.graph import FUNCTIONS, HALF, ONE, PI, Expr, T, call, constant, substituted
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 60
 MAX_EXPONENT = 1_000
 MAX_OPERATIONS = 3_000
+
+_BOUNDED = ("+", "-", "*", "sin", "cos", "atan", "tanh", "erf", "abs", "sign", "hold", "linear")
+"""These have a value wherever their arguments do."""
+_SIZES = 0.37 * 4.0 ** np.arange(-16, 17)
+_PROBES = np.concatenate([_SIZES, -_SIZES])
+"""Times and states at which an arm is tried. None is a round number, at which a pole is likelier."""
 
 E = call("exp", ONE)
 CONSTANTS = {"pi": PI, "π": PI, "e": E, "E": E}
@@ -61,6 +67,32 @@ COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "<": lambda a, b: 1 - UNARY["step"](a - b),
 }
 """Each is 1 where it holds, and else 0."""
+
+
+def heaviside(a: Expr, at_zero: Expr) -> Expr:
+    """0 below zero, and 1 above."""
+    sign = call("sign", a)
+    return sign * (sign + 1) / 2 + at_zero * (1 - sign**2)
+
+
+def only_while(holds: Expr, arm: Expr) -> Expr:
+    """`arm` at the times when a condition holds, and 0 at the others, even if it has no value then.
+
+    At those it is read at one fixed time at which it has a value, as 0·∞ would be NaN.
+    """
+    if not (holds.timed and any(map(_may_fail_in_time, arm.nodes))):
+        return holds * arm
+    # A short window lies between two of the numbers in its condition.
+    marks = np.unique([item(np.zeros(())) for item in holds.nodes if not (item.timed or item.varies)])
+    t = np.append(marks[:-1] + 0.37 * np.diff(marks), _PROBES)
+    states_with_a_value = np.isfinite(arm(_PROBES[:, None], t)).sum(axis=0)
+    safe = t[np.argmax(states_with_a_value + (holds(t, t) == 1) / 2)]
+    return holds * substituted(arm, holds * T + (1 - holds) * constant(float(safe)), T)
+
+
+def _may_fail_in_time(item: Expr) -> bool:
+    natural_power = item.op == "^" and item.value > 0 and item.value.denominator == 1
+    return bool(item.args) and item.args[-1].timed and not (natural_power or item.op in _BOUNDED)
 
 
 def _chosen(a: Expr, b: Expr, larger: int) -> Expr:

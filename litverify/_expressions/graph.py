@@ -306,11 +306,11 @@ def elementary(expr: Expr) -> Expr:
     return result
 
 
-def substituted(expr: Expr, value: Expr) -> Expr:
-    """With `value` in place of x."""
+def substituted(expr: Expr, value: Expr, old: Expr = X) -> Expr:
+    """With `value` in place of x, or of `old`."""
 
     def rule(item: Expr, *args: Expr) -> Expr:
-        return value if item is X else node(item.op, *args, value=item.value, data=item.data)
+        return value if item is old else node(item.op, *args, value=item.value, data=item.data)
 
     result: Expr = expr.fold(rule)
     return result

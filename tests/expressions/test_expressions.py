@@ -11,7 +11,7 @@ import litverify as lv
 
 pytestmark = pytest.mark.filterwarnings("ignore:The parameter .* is not used")
 X = np.array([-1.5, 0.1, 0.37, 0.9, 2.0])
-x = sympy.Symbol("x")
+x, t = sympy.symbols("x t")
 
 
 def read(f, **params):
@@ -55,6 +55,60 @@ def test_a_coefficient_is_read_as_meant(f, expected):
     np.testing.assert_allclose(read(f).f(X), expected, rtol=1e-14)
 
 
+def in_place(x, t):
+    y = 2 * x
+    y += t
+    y **= 2
+    return y
+
+
+STATES, TIMES = np.meshgrid([-2, 0, 0.5, 3], [-1, 0, 0.5, 1, 2, 1000.5, 2000.25, 3000])
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x, t: np.where(t > 1, 1 / t, 1),
+        lambda x, t: np.where(t <= 1, x, x / (t - 1)),
+        lambda x, t: np.where(t > 1, np.log(t - 1), np.where(t < 0, np.sqrt(-t), x)),
+        lambda x, t: np.where(t < 1, 0, np.where(t < 5, np.sin(x / t), 3)),
+        lambda x, t: np.where(t > 1000, np.exp(1000 - t), 1) * x,
+        lambda x, t: np.where((t > 2000) & (t < 2001), np.sqrt((t - 2000) * (2001 - t)), x),
+        lambda x, t: np.clip(x, 0, None) + np.clip(t, None, 1),
+        lambda x, t: np.clip(x, 0, np.inf) + np.clip(t, -np.inf, 1),
+        lambda x, t: np.clip(x, a_max=1, a_min=-1) + x.clip(max=t) + x.clip(0),
+        lambda x, t: np.full_like(x, fill_value=2) * np.exp(x, dtype=float, out=None),
+        lambda x, t: np.heaviside(x, 0.3) + 2 * np.heaviside(t - 1, 0) + np.heaviside(t, x),
+        in_place,
+    ],
+)
+def test_a_function_has_the_values_that_numpy_gives_it(f):
+    with np.errstate(all="ignore"):
+        expected = f(STATES, TIMES)
+    np.testing.assert_allclose(lv.SDE(f, 1, (-np.inf, np.inf)).f(STATES, t=TIMES), expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        sympy.Heaviside(x) + 2 * sympy.Heaviside(t - 1, 0),
+        sympy.Piecewise((x, t <= 0), (x / t, t < 2), (sympy.log(t - 1), True)),
+        sympy.Piecewise((x, t < 1), (1 / t, t < 5)),
+        sympy.Piecewise((x, t > 0)),
+    ],
+    ids=str,
+)
+def test_an_expression_has_the_values_that_sympy_gives_it(f):
+    with np.errstate(invalid="ignore"):
+        expected = np.vectorize(lambda a, b: float(f.subs({t: b, x: a})))(STATES, TIMES)
+    np.testing.assert_allclose(lv.SDE(f, 1, (-np.inf, np.inf)).f(STATES, t=TIMES), expected, rtol=1e-14)
+
+
+def test_a_run_is_refused_where_no_piece_applies():
+    with pytest.raises(lv.AssumptionError, match="no finite value at t = 1"):
+        lv.solve(lv.SDE(sympy.Piecewise((-x, t < 1)), 1, (-np.inf, np.inf)), 0, 2, 4)
+
+
 @pytest.mark.parametrize("name", ["β", "gamma", "lambda", "N", "I", "E", "S", "e", "t", "μ"])
 def test_any_word_can_name_a_parameter(name):
     np.testing.assert_array_equal(read(f"{name}*x", **{name: 3}).f(X), 3 * X)
@@ -90,6 +144,14 @@ def test_derivatives_agree_with_sympy(name):
         (lambda x: x if x > 0 else 0, "branches on x"),
         (lambda x: float(x), "symbolic x"),
         (None, "real number"),
+        (lambda x: np.exp(x, where=False), "keyword where of exp"),
+        (lambda x: np.multiply(x, 2, out=x), "keyword out of multiply"),
+        (lambda x: np.full_like(x, 0.5, dtype=int), "keyword dtype of full_like"),
+        (sympy.Function("h")(x), "h is not one of SymPy's"),
+        (x + sympy.Function("step")(x), "step is not one of SymPy's"),
+        (sympy.Function("h"), "h is not one of SymPy's"),
+        (type("Hill", (sympy.Function,), {"__module__": __name__})(x), "Hill is not one of SymPy's"),
+        (sympy.Function("h")(x).diff(x), "h is not one of SymPy's"),
     ],
 )
 def test_a_bad_coefficient_is_named_with_its_cause(f, message):
