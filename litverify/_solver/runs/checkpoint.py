@@ -1,7 +1,7 @@
 """Finished batches on disk, from which an interrupted run takes up."""
 
 import hashlib
-import zipfile
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from litverify._base.version import VERSION
 
 _NAME_DIGITS = 24
 """Of a run's hash, in hexadecimal: 96 bits, so no two runs share a name by chance."""
+_DIGEST_BYTES = hashlib.sha256().digest_size
+"""A file ends with the hash of the rest. An archive's own checksums leave out its list of contents."""
 
 
 class Checkpoint:
@@ -34,9 +36,10 @@ class Checkpoint:
         if not self._earlier or self._path(paths) not in self._earlier:
             return False
         try:
-            return bool(self.load(paths))
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            data = self._path(paths).read_bytes()
+        except OSError:
             return False
+        return hashlib.sha256(data[:-_DIGEST_BYTES]).digest() == data[-_DIGEST_BYTES:]
 
     def load(self, paths: range) -> list[Any]:
         with self._path(paths).open("rb") as stream:
@@ -44,6 +47,9 @@ class Checkpoint:
 
     def store(self, paths: range, arrays: Sequence[Any]) -> Sequence[Any]:
         if self._folder is not None:
+            archive = io.BytesIO()
+            np.savez_compressed(archive, *arrays)
             with replacing(self._path(paths)) as stream:
-                np.savez_compressed(stream, *arrays)
+                stream.write(archive.getbuffer())
+                stream.write(hashlib.sha256(archive.getbuffer()).digest())
         return arrays

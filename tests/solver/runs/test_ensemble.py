@@ -11,6 +11,7 @@ from scipy import stats
 import litverify as lv
 from litverify._cli import main
 from litverify._solver.runs import ensemble
+from litverify._solver.runs.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.litverify("Ensembles")
 SHARES = np.array([0.001, 0.05, 0.5, 0.9, 0.999])
@@ -106,6 +107,18 @@ def test_a_checkpoint_serves_the_same_run_alone_and_survives_damage(tmp_path, mo
         np.array_equal(vars(found)[name], vars(expected)[name]) for name in ("mean", "variance", "counts")
     )
     assert np.array_equal(run(2, checkpoint=tmp_path).mean, run(2).mean)
+
+
+def test_a_batch_with_any_one_bit_flipped_counts_as_missing(tmp_path):
+    Checkpoint(tmp_path, "a run").store(range(3), [np.arange(3.0), np.array(7)])
+    checkpoint, [file] = Checkpoint(tmp_path, "a run"), tmp_path.iterdir()
+    with file.open("r+b", buffering=0) as stream:
+        for place, byte in enumerate(file.read_bytes()):
+            for flip in (1, 2, 4, 8, 16, 32, 64, 128, 0):
+                stream.seek(place)
+                stream.write(bytes([byte ^ flip]))
+                assert (range(3) in checkpoint) == (flip == 0)
+    assert [array.tolist() for array in checkpoint.load(range(3))] == [[0, 1, 2], 7]
 
 
 def test_solve_writes_a_summary_and_a_fan_chart(tmp_path):
