@@ -208,4 +208,4 @@ class Timed:
             if halving
             else math.inf,
         )
-        return Parts(forced, forced, forced_ends(terms.beside_ends, weights, self.speed, track.h))
+        return Parts(forced, forced, forced_ends(terms.beside_ends, weights, weights_table, track.h))

@@ -34,10 +34,10 @@ from litverify._solver.ends.zones import (
     ROOM_USED,
     strictness,
 )
-from litverify._solver.time.timeline import Weights
+from litverify._solver.time.timeline import Timeline, Weights, mean_sizes
 
 _MOST_CLOCK_CHANGE = 0.2
-"""Of s² over a part, relative. The time of a hit is then right to second order in that."""
+"""Of s² over a part, relative, and of any weight in an instant. A hit's time is right to second order in that."""
 _MOST_WALL_CHANGE = 0.03
 """Of μ·τ over a part, in deviations. A wall remembers when the drift came, and a path is off by an eighth of that."""
 _MOST_DELTA_CHANGE = 0.02
@@ -48,9 +48,10 @@ _MOST_FINAL_CHANGE = 0.016
 """The mass beside an end goes as z^δ with the δ of that instant. So in the last part of a step, δ may change by only
 this share, times the chance to land there. That moves the CDF by 0.016/2e = 0.003 at most."""
 _INSTANT = 2.0**-12
-"""Over a part below this share of the grid's step, the weights count as constant. Halving a jump must end."""
+"""Below this share of the grid's step, it is enough that each weight changes little in proportion to itself. Where the
+noise fades, δ and μ grow without bound, and their own limits would let no part through."""
 _QUIETEST = 1e-10
-"""The least s² beside an end, as a share of its largest. In a pause, δ and μ would have no value."""
+"""The least s² beside an end, as a share of its mean. In a pause, δ and μ would have no value."""
 _HELD_BITS = 9
 """A chain's table is built for the W_k/τ rounded to this many bits, or 0.2%, and so serves many parts."""
 _CHAIN_STRIDE = 8
@@ -117,9 +118,12 @@ class ForcedEnds(NamedTuple):
     sides: tuple[Side, Side]
     reachable: int
     weights: Weights
-    speed: float
+    quietest: float
+    """The least s²."""
     h: float
     """The grid's step."""
+    rounding: float
+    """That of time. Over a part so short the weights count as constant, as halving a jump must end."""
 
     def step_beside(
         self, part: Part, state: Any, lanes: Any, y: Array, done: Any, hits: Array
@@ -135,10 +139,15 @@ class ForcedEnds(NamedTuple):
         return taken, absorbed + taken
 
 
-def forced_ends(drifts: Sequence[Drifts], weights: Weights, speed: float, h: float) -> ForcedEnds | None:
+def forced_ends(
+    drifts: Sequence[Drifts], weights: Weights, timeline: Timeline, h: float
+) -> ForcedEnds | None:
     """As a kernel takes them."""
     sides = [Side.of(each) for each in drifts]
-    return ForcedEnds((sides[0], sides[-1]), len(sides), weights, speed, h) if sides else None
+    if not sides:
+        return None
+    quietest = _QUIETEST * float(mean_sizes(timeline)[0])
+    return ForcedEnds((sides[0], sides[-1]), len(sides), weights, quietest, h, timeline.rounding)
 
 
 @inline
@@ -158,7 +167,7 @@ def _prepare(ends: ForcedEnds, side: Side, part: Part, y: Array, done: Any) -> t
     drifts = side.drifts
     weights = ends.weights
     base = drifts.zone
-    tau = max(weights.integrals[0], _QUIETEST * ends.speed * part.h)
+    tau = max(weights.integrals[0], ends.quietest * part.h)
     delta, delta_change = _mixed(weights, tau, drifts.deltas)
     mu, mu_change = _mixed(weights, tau, drifts.mus)
     inflow, inflow_change = _mixed(weights, tau, drifts.inflows)
@@ -176,7 +185,10 @@ def _prepare(ends: ForcedEnds, side: Side, part: Part, y: Array, done: Any) -> t
         and delta_change <= most_delta_change
         and not (base.chained and relative_change > _MOST_INFLOW_CHANGE)
     )
-    instant = part.h <= _INSTANT * ends.h
+    instant = part.h <= _INSTANT * ends.h and clock_change <= _MOST_CLOCK_CHANGE
+    for k in range(1, drifts.deltas.size):
+        instant &= weights.swings[k] <= _MOST_CLOCK_CHANGE * abs(weights.integrals[k])
+    instant |= part.h <= ends.rounding
     nearest = 0.0
     if part.last and not (base.absorbs or instant) and relative_change > _MOST_FINAL_CHANGE:
         # A path from z lands beside the end with a chance of about exp(−z²/2τ).

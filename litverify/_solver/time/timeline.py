@@ -21,6 +21,10 @@ _ROUNDINGS = 8 * 2.0**-52
 _FIRST_CELLS = 16
 _MOST_CELLS = 1 << 20
 """With three weights, that is 200 MB."""
+_MOST_UNSEEN = 0.003
+"""The share of a weight's integral that may lie within the rounding of one time. It is the promise on a CDF."""
+_WITHIN_ROUNDING = 16.0 ** -np.arange(16)
+"""The shares of that rounding at which it is sought, on both sides of a landmark: down to 1e-30 of the span."""
 _PLACES = -np.cos(np.linspace(0, math.pi, 2 * DEGREE + 1))
 """Chebyshev's points, which include a cell's edges. A polynomial is fitted at every other one, and tested between."""
 _TO_POWERS = np.linalg.inv(polyvander(_PLACES[::2], DEGREE))
@@ -92,7 +96,32 @@ def timeline(weights: Sequence[Expr], size: Expr, start: float, end: float) -> T
     edges = np.append(lows[order], edges[-1])
     rough = np.zeros(edges.size, bool)
     rough[np.searchsorted(edges, landmarks([size], start, end).breaks - start - rounding)] = True
-    return Timeline(edges, np.concatenate(kept_powers)[order], rough, rounding)
+    table = Timeline(edges, np.concatenate(kept_powers)[order], rough, rounding)
+    _check_seen(weights, table, np.concatenate([[start], marks, [end]]))
+    return table
+
+
+def mean_sizes(timeline: Timeline) -> Array:
+    """About the mean size of each function over the span. It is exact for one that keeps its sign."""
+    in_cells = timeline.powers[..., ::2] @ (1 / np.arange(1, DEGREE + 2, 2))
+    return np.asarray(np.average(np.abs(in_cells), axis=0, weights=np.diff(timeline.edges)))
+
+
+def _check_seen(weights: Sequence[Expr], table: Timeline, marks: Array) -> None:
+    """Refuse a burst that is too brief for the table. `marks` are the start, the landmarks and the end."""
+    start, end = marks[[0, -1]]
+    offsets = table.rounding * np.append(_WITHIN_ROUNDING, -_WITHIN_ROUNDING)
+    t = marks[:, None] + offsets
+    # A jump that is meant for the start or the end may be a few floats inside.
+    inside = (t > start + 4 * math.ulp(start)) & (t < end - 4 * math.ulp(end))
+    for weight, mean in zip(weights, mean_sizes(table), strict=False):
+        unseen = np.nan_to_num(np.abs(weight(t, t) * offsets), posinf=0) * inside
+        if unseen.max() > _MOST_UNSEEN * mean * (end - start):
+            when = marks[unseen.max(axis=1).argmax()]
+            raise LimitError(
+                f"f or g has a burst at t = {when:.12g} that is too brief to follow in a run from t = {start:g} to "
+                f"{end:g}. Solve over a short time that holds it, and go on from there with t0."
+            )
 
 
 _PART = np.dtype(

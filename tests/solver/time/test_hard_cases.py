@@ -224,3 +224,47 @@ def test_what_is_not_supported_is_refused_with_a_way_that_works():
     with pytest.warns(RuntimeWarning, match='Say ends="absorb"'):
         lv.solve(lv.SDE("sin(t) - x", "sqrt(x)", HALF), 1, 6)
     assert lv.solve(lv.SDE("sin(t) - x", "sqrt(x)", HALF, ends="absorb"), 1, 6, seed=SEED).x[0, -1] == 0
+
+
+def burst(k, start=0):
+    """The variance by each time of the noise √(10k)·exp(−kt) + 0.001, which is 0.001 before `start`."""
+
+    def variance(t):
+        gone = -np.expm1(-k * np.maximum(t - start, 0))
+        return 5 * gone * (2 - gone) + 0.002 * math.sqrt(10 / k) * gone + 1e-6 * t
+
+    return variance
+
+
+@pytest.mark.parametrize(
+    ("g", "t0", "variance"),
+    [
+        ("sqrt(0.2/t)", 1e-9, lambda t: 0.2 * np.log(t / 1e-9)),
+        ("sqrt(1e9)*exp(-1e8*t) + 0.001", 0, burst(1e8)),
+        ("1e5*exp(-1e9*abs(t - 0.3))*(t > 0.3) + 0.001", 0, burst(1e9, 0.3)),
+    ],
+    ids=["a pole before the start", "at the start", "later"],
+)
+def test_paths_are_absorbed_on_the_clock_of_a_noise_that_is_over_at_once(g, t0, variance):
+    """X is Brownian motion at the time ∫g²dt, so the reflection principle gives the law of the hit."""
+
+    def cdf(t):
+        return special.erfc(1 / np.sqrt(2 * variance(t)))
+
+    run = lv.SDE(0, g, HALF, ends="absorb"), 1, 1, 10
+    assert_promise(0.003, 4000, run, hit_time=cdf, t0=t0)
+
+
+def test_a_burst_of_drift_absorbs_paths_though_it_adds_up_to_nothing():
+    """X − 1 is about −1e7·t·exp(−1e6·t), which passes −1 at the root below. The noise moves that by 0.04%."""
+    sde = lv.SDE("-1e7*(1 - 1e6*t)*exp(-1e6*t)", 1, HALF, ends="absorb")
+    hit_time = lv.solve(sde, 1, 1, 10, paths=20, seed=SEED).hit_time
+    np.testing.assert_allclose(hit_time, -special.lambertw(-0.1).real / 1e6, rtol=0.01)
+
+
+def test_a_burst_that_is_lost_in_the_rounding_of_time_is_refused_and_the_advice_works():
+    sde = lv.SDE(0, "sqrt(1e15)*exp(-1e14*t) + 0.001", LINE)
+    with pytest.raises(lv.LimitError, match=r"burst at t = 0 .* a short time that holds it"):
+        last(sde, 0, 1)
+    x = lv.solve(sde, last(sde, 0, 1e-12), 1, 4, paths=2000, seed=SEED + 1, t0=1e-12).x[:, -1]
+    assert_law(x, stats.norm(0, math.sqrt(burst(1e14)(1))).cdf)
