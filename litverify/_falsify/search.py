@@ -113,6 +113,11 @@ class Search:
             raise InputError(
                 f"vary has {self.narrowed[0]!r}, but sde= fixes the equation. Leave one of them out."
             )
+        if self.narrowed and self.given and "sde" not in self.given and "equation" not in self.variation.off:
+            raise InputError(
+                f"{next(iter(self.given))}= has no meaning here, as each drawn equation has its own start and times. "
+                "Leave it out, or give sde."
+            )
 
     def run(self, seed: int | None, progress: Callable[[float], None] = lambda share: None) -> Verification:
         is_kept, seed = seed is None, check_seed(seed)
@@ -124,13 +129,11 @@ class Search:
         with job.in_use():
             for k, part in enumerate(self._parts(job, first, seed)):
                 hunt = Hunt(part.suspects, partial(self._confirmation, first, seed_for(seed, 9)), tally)
+                shelf = f"{k} {name}" if is_kept else None
                 with suppress(Unsatisfiable):
-                    if found := hunt.run(
-                        part.cases, part.examples, seed, f"{k} {name}" if is_kept else None, progress
-                    ):
-                        return self._failure(
-                            Fact("search.found"), self._whole(first, found[0]), found[1], seed
-                        )
+                    if found := hunt.run(part.cases, part.examples, seed, shelf, progress):
+                        case, result = found
+                        return self._failure(Fact("search.found"), self._whole(first, case), result, seed)
         if plain.verdict == "fail":
             return self._failure(Fact("search.plain"), first, plain, seed)
         return self._pass(job, tally, seed)
@@ -141,10 +144,8 @@ class Search:
             return Case(self.given, ())
         noise = self.claim["noise"]
         cases = self.variation.equations(noise, systems=noise not in (None, "additive"), takes_time=False)
-        if isinstance(self.code, Scheme | str) and noise in (
-            None,
-            "additive",
-        ):  # it may not apply to all of them
+        is_scalar = noise in (None, "additive")
+        if isinstance(self.code, Scheme | str) and is_scalar:  # a method may not apply to all of them
             cases = cases.filter(
                 lambda case: not method_of(self.code).breaches(equation_of(case.arguments["sde"]))
             )

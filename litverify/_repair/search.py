@@ -107,11 +107,9 @@ def search(code: Code, judge: Judge, seconds: float, progress: Callable[[float],
 
 
 def _length(misfit: Array | None) -> float:
-    return (
-        math.inf
-        if misfit is None
-        else float(np.nan_to_num(np.linalg.norm(misfit), nan=math.inf, posinf=math.inf))
-    )
+    if misfit is None:
+        return math.inf
+    return float(np.nan_to_num(np.linalg.norm(misfit), nan=math.inf, posinf=math.inf))
 
 
 class _Search:
@@ -135,9 +133,8 @@ class _Search:
             is_due = [length < self.sieve.bound and edit.cost < high for length, edit in waiting]
             self._confirm([edit for _, edit in sorted(compress(waiting, is_due), key=_rank)])
             waiting = [pair for pair, due in zip(waiting, is_due, strict=True) if not due]
-        if (
-            not self.outcome.edits
-        ):  # a scheme with memory, or with few digits, keeps some misfit when it is right
+        # A scheme with memory, or with few digits, keeps some misfit when it is right.
+        if not self.outcome.edits:
             self._confirm([edit for _, edit in sorted(waiting, key=lambda pair: pair[0] * pair[1].cost)])
 
     def _edits(self) -> Iterator[Edit]:
@@ -180,9 +177,8 @@ class _Search:
 
     def _sifted(self, edit: Edit) -> list[tuple[float, Edit]]:
         """The edit with the length of its misfit, if that is much less than the code's own."""
-        if edit.unknown and not (
-            self.sieve.is_measured and self.glance is not None and self.misfit is not None
-        ):
+        can_solve = self.sieve.is_measured and self.glance is not None and self.misfit is not None
+        if edit.unknown and not can_solve:
             return []
         try:
             copy = self.program.edited(edit.block, bracketed(edit.text))

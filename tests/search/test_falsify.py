@@ -235,6 +235,7 @@ def test_an_order_of_one_and_a_half_is_not_failed_where_its_terms_vanish():
         ({"vary": {"domain": ["interval"], "start": [5]}}, "leaves no case"),
         ({"vary": {"equation": ["x"]}}, "must be an SDE"),
         ({"vary": {"scale": [2]}, "sde": lv.models.sis()}, "sde= fixes the equation"),
+        ({"vary": {"scale": [2]}, "x0": 1}, "x0= has no meaning"),
         ({"examples": 0}, "examples=0 must be at least 1"),
     ],
 )
