@@ -149,7 +149,7 @@ def beside_an_easy_case(f, g, x0):
         (
             in_single_precision,
             1,
-            beside_an_easy_case("0", "1e-5", 100),
+            beside_an_easy_case("0", "1e-7", 1),
             "1 of the search's cases, on which single",
         ),
         (tamed, 0.5, beside_an_easy_case("-x", "1000", 1000), "The search tried"),
