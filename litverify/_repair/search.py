@@ -27,6 +27,8 @@ Code = Callable[..., Any]
 
 _PATIENCE = 4
 """An edit is taken to loop if it makes this many times the calls and rounds of the unedited code's whole misfit."""
+_FEWEST_ROUNDS = 20_000
+"""But never at fewer, as code that is far wrong may be turned away after one short run. They take some milliseconds."""
 _LONGEST_VERDICT = 40
 """Seconds. An edit may loop only on calls that the misfit does not make. The slowest verdicts take half of this."""
 _ROUNDING = 2e-3
@@ -151,7 +153,7 @@ class _Search:
         self.glance = self._measured(sieve.glance, lambda: copy)
         rounds = self.limit.rounds
         self.misfit = self._measured(sieve.misfit, lambda: copy)
-        self.patience = _PATIENCE * max(rounds, self.limit.rounds)
+        self.patience = max(_PATIENCE * max(rounds, self.limit.rounds), _FEWEST_ROUNDS)
         own = self._measured(sieve.glance, lambda: program.code)
         self.outcome.is_readable = bool(seen)
         gap = math.inf if own is None or self.glance is None else _length(own - self.glance)
