@@ -88,7 +88,7 @@ class _Judge:
     def holds_widely(self, code: Code) -> bool:
         """A verdict on the built-in equations has tried others than the one on which the edit was fitted."""
         job, equation = self.job, self.job.setting.problems[0].equation
-        if not job.setting.given or job.passes_search:
+        if not job.setting.given:
             return job.case.can.takes_equation
         noise = job.setting.noise or ("additive" if equation.g.derivative is ZERO else None)
         built_in = {"sde": None, "x0": None, "t0": 0, "T": None, "steps": None, "keep_domain": False}
